@@ -1,0 +1,67 @@
+"""Simulation studies of the ALM-GARCH volatility model.
+
+The names below are the public interface. They load on first use, so that `--help` stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from almsim.errors import AlmsimError, AlmsimWarning, ClusterError, ExplosionError, InputError, StoreError
+
+if TYPE_CHECKING:
+    from almsim.cli.api import open_results, plot, replay, required_sample_size, run, write_report
+    from almsim.data.reader import read_markets, read_returns
+    from almsim.estimation.fitted import Fit, channel_tests, fit
+    from almsim.model.params import Params
+    from almsim.model.simulation import simulate
+    from almsim.stability.certificate import certificate
+    from almsim.study.experiment import Experiment, Field
+    from almsim.study.statistics import Statistic
+
+__version__ = "0.1.0"
+__all__ = [
+    "AlmsimError",
+    "AlmsimWarning",
+    "ClusterError",
+    "Experiment",
+    "ExplosionError",
+    "Field",
+    "Fit",
+    "InputError",
+    "Params",
+    "Statistic",
+    "StoreError",
+    "certificate",
+    "channel_tests",
+    "fit",
+    "open_results",
+    "plot",
+    "read_markets",
+    "read_returns",
+    "replay",
+    "required_sample_size",
+    "run",
+    "simulate",
+    "write_report",
+]
+_HOMES = {
+    "cli.api": ("open_results", "plot", "replay", "required_sample_size", "run", "write_report"),
+    "data.reader": ("read_markets", "read_returns"),
+    "estimation.fitted": ("Fit", "channel_tests", "fit"),
+    "model.params": ("Params",),
+    "model.simulation": ("simulate",),
+    "stability.certificate": ("certificate",),
+    "study.experiment": ("Experiment", "Field"),
+    "study.statistics": ("Statistic",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"almsim.{module}"), name)
+    raise AttributeError(f"module 'almsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""ALM-GARCH as the paper defines it, with tau = 1."""

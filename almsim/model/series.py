@@ -1,0 +1,49 @@
+"""What counts as a series of returns."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from almsim.errors import AlmsimWarning, InputError
+from almsim.model.params import Floats
+
+SHORTEST = 100
+SHORT = 500
+
+
+def finite_vector(values: Any, name: str = "The series") -> Floats:
+    try:
+        if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
+            raise TypeError
+        array = np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers only.") from None
+    if array.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional, but has shape {array.shape}: pick one column.")
+    bad = np.flatnonzero(~np.isfinite(array))
+    if bad.size:
+        raise InputError(f"{name} has {bad.size} non-finite (NaN or infinite) value(s), first at position {bad[0]}.")
+    return np.asarray(array)
+
+
+def looks_like_prices(values: Floats) -> bool:
+    """Returns change sign; prices, and gross returns, never do."""
+    return bool(np.all(values >= 0))
+
+
+def check_returns(values: Any, name: str = "The series") -> Floats:
+    """`values` as an array that can be fitted, or an `InputError` that says why it cannot."""
+    returns = finite_vector(values, name)
+    if len(returns) < SHORTEST:
+        raise InputError(f"{name} is too short: it has {len(returns)} returns, and a fit needs at least {SHORTEST}.")
+    if np.ptp(returns[1:]) == 0:
+        raise InputError(f"{name} is constant, so it has no volatility to model.")
+    if looks_like_prices(returns):
+        raise InputError(f"{name} is never negative: it looks like prices, not returns. Use np.diff(np.log(prices)).")
+    if not 1e-100 < np.abs(returns).max() < 1e100:
+        raise InputError(f"{name} is too large or too small to square: rescale it.")
+    if len(returns) < SHORT:
+        message = f"{name} has only {len(returns)} returns; estimates from fewer than {SHORT} are unreliable."
+        warnings.warn(message, AlmsimWarning, stacklevel=3)
+    return returns
