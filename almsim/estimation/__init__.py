@@ -1,0 +1,1 @@
+"""Gaussian quasi-maximum likelihood: the lane kernel, the optimiser and inference."""
