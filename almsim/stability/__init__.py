@@ -1,0 +1,1 @@
+"""The stability certificate and the diagnostic frontier, for Gaussian innovations."""
