@@ -1,0 +1,1 @@
+"""Rival models, one-step forecasts, losses and comparison tests."""

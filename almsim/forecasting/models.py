@@ -1,0 +1,69 @@
+"""The models by name, and the window scheme that turns them into forecasts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from almsim.estimation.qml import Options, maximise
+from almsim.forecasting.fitted import FittedModel
+from almsim.model.params import RESTRICTIONS, Floats
+from almsim.model.recursion import variance_path
+
+PARAMETER_COUNTS = {"alm": 5, "lm": 3, "garch": 3, "gjr": 4, "cgarch": 5, "fiaparch": 6, "egarch": 4, "figarch": 4}
+MODELS = (*PARAMETER_COUNTS, "har")
+RESTRICTION_OF = {"alm": "full", "lm": "joint"}
+
+
+def fit_model(
+    model: str, series: Floats, options: Options, rng: np.random.Generator, unconditional: bool = False
+) -> FittedModel:
+    """`series` holds realized variances for `har`, and returns for the others.
+
+    `unconditional` starts GARCH, GJR and component GARCH at their unconditional variance, not the sample's.
+    """
+    if model in RESTRICTION_OF:
+        optima, level = maximise(series, options), float(np.mean(series**2))
+        params = optima.params(RESTRICTION_OF[model])
+        converged = bool(optima.converged[RESTRICTIONS.index(RESTRICTION_OF[model])])
+        return FittedModel(
+            params.to_array(), converged, lambda longer: variance_path(longer, params, options.start, level)
+        )
+    # Imported on demand: they bring in much of SciPy.
+    if model == "har":
+        from almsim.forecasting.har import fit_har
+
+        return fit_har(series)
+    if model == "cgarch":
+        from almsim.forecasting.component import fit_component
+
+        return fit_component(series, unconditional)
+    if model == "fiaparch":
+        from almsim.forecasting.fiaparch import fit_fiaparch
+
+        return fit_fiaparch(series, rng)
+    from almsim.forecasting.arch_models import fit_arch
+
+    return fit_arch(model, series, unconditional)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Days from `first` to `total` are held out. The model is refitted every `refit` days, on the last `span` or all."""
+
+    total: int
+    first: int
+    refit: int
+    span: int | None = None
+
+    @property
+    def count(self) -> int:
+        return -(-(self.total - self.first) // self.refit)
+
+    def forecast(
+        self, number: int, model: str, series: Floats, options: Options, rng: np.random.Generator
+    ) -> tuple[Floats, FittedModel]:
+        """One-step forecasts for the days of one window, from a fit to the days before it."""
+        origin = self.first + number * self.refit
+        begin = max(origin - self.span, 0) if self.span else 0
+        fitted = fit_model(model, series[begin:origin], options, rng)
+        return fitted.filter(series[begin : origin + self.refit])[origin - begin :], fitted
