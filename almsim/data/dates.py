@@ -1,0 +1,161 @@
+"""Dates as people write them. The order of day and month is decided from the whole column."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from almsim.data.grids import Value
+from almsim.data.vocabulary import fold
+from almsim.errors import InputError
+
+ORDERS = ("ymd", "mdy", "dmy")
+DAY = 86_400
+EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial number
+# The clock time at the end of a cell, with any zone.
+CLOCK = r"(?:^|[T\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mars marzo marco maart mrz mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:size]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for size in (3, 4, None)
+}
+_FILLERS = {fold(word) for word in "st nd rd th de of 年 月 日 년 월 일 г".split()} | {
+    name[:size]
+    for name in "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag".split()
+    for size in (2, 3, 4, 5, None)
+}
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+
+
+def split_clock(text: str) -> tuple[str, int, int]:
+    """The date as written, the local seconds since midnight, and the zone's offset in seconds."""
+    clock = re.search(CLOCK, text) if ":" in text else None
+    if clock is None:
+        return text, 0, 0
+    hour = int(clock[1]) % 12 + 12 * (clock[4][0] in "Pp") if clock[4] else int(clock[1])
+    offset = int(f"{clock[5]}1") * (3600 * int(clock[6]) + 60 * int(clock[7] or 0)) if clock[5] else 0
+    return text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0), offset
+
+
+def _day(year: str, month: str | int, day: str | int) -> int | None:
+    if len(year) not in (2, 4):
+        return None
+    latest = datetime.date.today().year + 1
+    full_year = int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
+    try:
+        return datetime.date(full_year, int(month), int(day)).toordinal() - _EPOCH if 1700 < full_year < 2200 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+@lru_cache(maxsize=2**16)
+def written_days(text: str) -> tuple[int | None, ...]:
+    """Days since 1970 under each of ORDERS; None where that order gives no date."""
+    nothing = (None,) * len(ORDERS)
+    if re.fullmatch(r"\d{8}", text):
+        if (day := _day(text[:4], text[4:6], text[6:])) is not None:
+            return (day,) * 3
+        return None, _day(text[4:], text[:2], text[2:4]), _day(text[4:], text[2:4], text[:2])
+    words = [word for word in re.findall(r"[^\W\d_]+", fold(text)) if word not in _FILLERS]
+    numbers = re.findall(r"\d+", text)
+    if len(text) > 50 or len(words) > 1 or (words and words[0] not in _MONTHS):
+        return nothing
+    if words and len(numbers) == 2:
+        day_first, year_first = (_day(numbers[at], _MONTHS[words[0]], numbers[1 - at]) for at in (1, 0))
+        return (year_first if day_first is None else day_first,) * 3
+    if words:
+        return (_day(numbers[0], _MONTHS[words[0]], 1),) * 3 if len(numbers) == 1 and len(numbers[0]) == 4 else nothing
+    if re.fullmatch(r"\d{4}[-/]\d\d", text):
+        return (_day(numbers[0], numbers[1], 1),) * 3
+    if len(numbers) != 3 or re.search(r"\d,\d|^[-+$(]", text):
+        return nothing
+    first, second, third = numbers
+    if len(first) == 4:
+        return (_day(first, second, third),) * 3
+    return _day(first, second, third), _day(third, first, second), _day(third, second, first)
+
+
+def epoch_unit(number: float, serial: bool) -> float | None:
+    """Seconds in a unit of a Unix time of this size; or of a spreadsheet's serial date, if that is allowed."""
+    if serial and 1000 < number < 80_000:
+        return DAY
+    return next((1 / scale for scale in (1, 1e3, 1e6, 1e9) if 1e8 < number / scale < 4.2e9), None)
+
+
+def as_text(cell: Value) -> str:
+    return f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def readings(cell: Value, numeric: bool) -> tuple[tuple[int | None, ...], int]:
+    """Local seconds since 1970 under each of ORDERS, and the zone's offset. `numeric` admits Unix and serial dates."""
+    text = as_text(cell).removesuffix(".0")
+    if re.fullmatch(r"\d+(\.\d+)?(e\+\d+)?", text) and not re.fullmatch(r"\d{8}", text):
+        unit = epoch_unit(float(text), serial=True) if numeric else None
+        seconds = None if unit is None else round((float(text) - EXCEL_EPOCH * (unit == DAY)) * unit)
+        return (seconds,) * 3, 0
+    date, clock, offset = split_clock(text)
+    return tuple(None if day is None else day * DAY + clock for day in written_days(date)), offset
+
+
+def is_date(cell: Value, numeric: bool) -> bool:
+    return any(seconds is not None for seconds in readings(cell, numeric)[0])
+
+
+def _disorder(seconds: Sequence[int | None]) -> int:
+    steps = np.diff(np.array(seconds, float))
+    return int(min((steps < 0).sum(), (steps > 0).sum()))
+
+
+def choose_order(
+    options: Sequence[tuple[int | None, ...]], cells: Sequence[Value], rows: Sequence[int], given: str | None
+) -> int:
+    """The position in ORDERS of the one order that makes every cell a date."""
+    columns = {at: [each[at] for each in options] for at, order in enumerate(ORDERS) if given in (None, order)}
+    valid = {at: column for at, column in columns.items() if None not in column}
+    if not valid:
+        closest = min(columns, key=lambda at: columns[at].count(None))
+        bad = columns[closest].index(None)
+        raise InputError(
+            f"row {rows[bad]}: {as_text(cells[bad])!r:.40} is not a date like the others. "
+            "Correct it, or set data.date_order or data.date_column."
+        )
+    least = min(map(_disorder, valid.values()))
+    sorted_best = [at for at, column in valid.items() if _disorder(column) == least]
+    if 0 in sorted_best and len(sorted_best) > 1:
+        sorted_best.remove(0)  # A two-digit year comes first only if nothing else is in order.
+    for first, second in itertools.pairwise(sorted_best):
+        if valid[first] != valid[second]:
+            at = next(at for at, pair in enumerate(zip(valid[first], valid[second], strict=True)) if pair[0] != pair[1])
+            raise InputError(
+                f"row {rows[at]}: {cells[at]!r} could have the day or the month first, and no other row settles it. "
+                "Set data.date_order=dmy or data.date_order=mdy."
+            )
+    return sorted_best[0]
+
+
+def parse_dates(
+    cells: Sequence[Value], rows: Sequence[int], given: str | None
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Local seconds since 1970, and each cell's offset from UTC."""
+    options, offsets = zip(*(readings(cell, numeric=True) for cell in cells), strict=True)
+    order = choose_order(options, cells, rows, given)
+    return np.array([each[order] for each in options], np.int64), np.array(offsets, np.int64)
