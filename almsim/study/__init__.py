@@ -1,0 +1,1 @@
+"""The engine: design -> cells -> batches -> Dask -> Zarr. It knows nothing of GARCH."""

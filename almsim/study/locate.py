@@ -1,0 +1,52 @@
+"""Finding stores, and the default store of a run."""
+
+import contextlib
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from almsim.errors import StoreError
+from almsim.study.files import open_files
+from almsim.study.manifest import Manifest, differences
+from almsim.study.store import Store
+
+OUTPUTS = "outputs"
+
+
+def stores_in(folder: str) -> Iterator[tuple[str, Store | StoreError]]:
+    files = open_files(folder)
+    for name in sorted(files.names("")):
+        location = f"{files.location.rstrip('/')}/{name}"
+        if files.read(f"{name}/zarr.json") is not None:
+            try:
+                yield location, Store.open(location)
+            except StoreError as error:
+                yield location, error
+
+
+def _shared_cells(stored: Manifest, wanted: Manifest) -> int:
+    if differences(stored, wanted):
+        return 0
+    return math.prod(len(set(labels) & set(stored.settings[name])) for name, labels in wanted.settings.items())
+
+
+def default_store(wanted: Manifest, folder: str = OUTPUTS) -> str:
+    """The default-named store that shares most cells with the run; failing that, a new name."""
+    prefix = re.sub(r"[^\w-]", "_", wanted.experiment)
+    best, most = "", 0
+    for path in sorted(Path(folder).glob(f"{prefix}-{'[0-9a-f]' * 8}.zarr")):
+        with contextlib.suppress(StoreError):
+            shared = _shared_cells(Store.open(path).manifest, wanted)
+            if shared > most:
+                best, most = str(path), shared
+    if best:
+        return best
+    # Axes have no say in the name, so that other values along them go to the same store.
+    fixed = {name: labels for name, labels in wanted.settings.items() if name not in wanted.axes}
+    data = {name: source["checksum"] for name, source in wanted.sources.items()}
+    sizes = {name: len(labels) for name, labels in wanted.dimensions.items()}
+    identity = json.dumps([wanted.seed, wanted.numerics, fixed, data, sizes, list(wanted.fields)], sort_keys=True)
+    return str(Path(folder, f"{prefix}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}.zarr"))
