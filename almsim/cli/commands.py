@@ -1,0 +1,221 @@
+"""The commands of python -m almsim."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+
+from almsim.cli import api
+from almsim.errors import InputError, StoreError, unknown
+from almsim.report.export import export_group, write_atomically
+from almsim.report.stored import Stored
+from almsim.report.tables import Table, label_text
+from almsim.report.text import describe, printable, render
+from almsim.study.files import open_files
+from almsim.study.locate import OUTPUTS, stores_in
+from almsim.study.lock import unlock
+from almsim.study.results import summary_of
+
+Arguments = argparse.Namespace
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def _selection(pairs: list[str]) -> dict[str, Any]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"Expected KEY=VALUE, such as market=dax, not {pair!r}.")
+    return dict(pair.removeprefix("design.").split("=", 1) for pair in pairs)  # type: ignore[misc]
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a number, not {text!r}.") from None
+
+
+def _selected(arguments: Arguments) -> Stored:
+    selection = _selection(arguments.selection)
+    given = selection.pop("level", arguments.level)
+    level = None if given is None else _number("level", given)
+    if level is not None and not 0 < level < 1:
+        raise InputError(f"level must be between 0 and 1, not {given}.")
+    return api.stored(arguments.store, selection, level)
+
+
+def run(arguments: Arguments) -> int:
+    """Run an experiment."""
+    from almsim.cli.config import compose, expand_multirun
+
+    jobs = expand_multirun(arguments.overrides) if arguments.multirun else [arguments.overrides]
+    for overrides in jobs if len(jobs) > 1 else ():
+        compose(overrides)  # A misspelt key should not wait for the last job.
+    hopeless = False
+    for number, overrides in enumerate(jobs, 1):
+        if len(jobs) > 1:
+            print(printable(f"Job {number} of {len(jobs)}: {' '.join(overrides)}"))
+        if arguments.cfg:
+            print(yaml.safe_dump(compose(overrides), sort_keys=False, allow_unicode=True))
+            continue
+        with api.runner(overrides, progress=True) as request:
+            plan, store = request.run(request.study)
+        shown = Stored(store, summary_of(store, plan.study.experiment))
+        shown = shown.select({axis: plan.values[axis] for axis in store.manifest.axes})
+        print("\n" + describe(shown))
+        hopeless |= not shown.summary["done"].any()
+    if hopeless:
+        raise InputError("Every replication failed. The failures are stored; their causes are listed above.")
+    return 0
+
+
+def ls(arguments: Arguments) -> int:
+    """List the stores in a folder."""
+    rows = []
+    for location, store in stores_in(arguments.folder):
+        if isinstance(store, StoreError):
+            rows.append([location, "?", "", "", "", "", str(store)])
+            continue
+        manifest, summary = store.manifest, summary_of(store, None)
+        done, failed, pending = (int(summary[name].sum()) for name in ("done", "failed", "pending"))
+        grid = " x ".join(f"{size} {axis}" for axis, size in manifest.grid.items())
+        rows.append(
+            [
+                location,
+                manifest.experiment,
+                grid,
+                f"{done:,}",
+                f"{failed:,}",
+                f"{pending:,}",
+                manifest.runs[-1]["started"],
+            ]
+        )
+    headings = ["store", "experiment", "grid", "done", "failed", "to run", "last run"]
+    print(render(Table("stores", "", headings, rows, 3)) if rows else f"There are no stores in {arguments.folder}.")
+    return 0
+
+
+def show(arguments: Arguments) -> int:
+    """Print a store's tables, for all cells or a selection such as market=dax test=memory."""
+    print(describe(_selected(arguments), provenance=True))
+    return 0
+
+
+def export(arguments: Arguments) -> int:
+    """Write the summary, or the replications, to a .csv, .parquet or .nc file."""
+    stored = _selected(arguments)
+    export_group(stored, arguments.group, Path(arguments.file))
+    hint = " For each replication, add --group replications." if arguments.group == "summary" else ""
+    print(printable(f"Wrote the {arguments.group} to {arguments.file}.{hint}"), *stored.caveats(), sep="\n")
+    return 0
+
+
+def replay(arguments: Arguments) -> int:
+    """Run one replication again: name its cell and replication=N."""
+    cell = _selection(arguments.selection)
+    number = _number("replication", cell.pop("replication", "0"))
+    result = api.replay(arguments.store, number, **cell)  # type: ignore[arg-type]
+    where = ", ".join(f"{name} = {label_text(coord.item())}" for name, coord in result.coords.items() if not coord.dims)
+    print(printable(where), f"Against the store: {result.attrs['agreement']}.", "", sep="\n")
+    if result.attrs["failure"]:
+        print(printable(f"The replication fails: {result.attrs['failure']}"))
+        return 0
+    rows = []
+    for name, variable in result.drop_vars("status").data_vars.items():
+        values = [f"{value:.10g}" if variable.ndim == 0 else f"{value:.5g}" for value in variable.values.ravel()[:8]]
+        labels = variable[variable.dims[0]].values if variable.ndim == 1 and variable.size <= 8 else ()
+        values = [f"{label}={value}" for label, value in zip(labels, values, strict=False)] or values
+        rows.append([str(name), "  ".join(values) + (f"  ... ({variable.size:,} values)" if variable.size > 8 else "")])
+    print(render(Table("replay", "", ["field", "value"], rows, 2)))
+    if arguments.out:
+        if "sample" not in result:
+            raise InputError("This experiment has no simulated sample to write.")
+        text = "return\n" + "".join(f"{value!r}\n" for value in result["sample"].values.tolist())
+        write_atomically(Path(arguments.out), lambda path: path.write_text(text))
+        print(printable(f"Wrote the sample to {arguments.out}."))
+    return 0
+
+
+def report(arguments: Arguments) -> int:
+    """Write a self-contained HTML page, with LaTeX and CSV tables and PDF and PNG figures."""
+    print(printable(f"Report: {api.write_report(arguments.stores, arguments.out)}"))
+    return 0
+
+
+def samplesize(arguments: Arguments) -> int:
+    """Find the sample length at which a test reaches a power. Takes the settings of experiment=power."""
+    limits = {"power": arguments.power, "min_n": arguments.min_n, "max_n": arguments.max_n}
+    found = api.required_sample_size("power", arguments.overrides, progress=True, **limits)
+    rows = [
+        [f"{n:,}", f"{rate:.3f} ({(rate * (1 - rate) / count) ** 0.5:.3f})", f"{count:,}"]
+        for n, rate, count in found.evaluations
+    ]
+    print("\n" + render(Table("power", "", ["n", "power (s.e.)", "replications"], rows, 0)))
+    high = "no upper limit: ask for more replications" if found.high is None else f"{found.high:,}"
+    print(f"\nA power of {found.power:g} needs n = {found.n:,} (95% interval: {found.low:,} to {high}).")
+    print(printable(f"Store: {found.store}"))
+    return 0
+
+
+def unlock_store(arguments: Arguments) -> int:
+    """Remove the lock that a dead run left on a store in object storage."""
+    print(printable(unlock(open_files(arguments.store))))
+    return 0
+
+
+_STORE: dict[str, dict[str, Any]] = {"store": {}}
+_SELECTION: dict[str, dict[str, Any]] = {"selection": {"nargs": "*", "metavar": "KEY=VALUE"}}
+_LEVEL: dict[str, dict[str, Any]] = {"--level": {"help": "the nominal level; also level=0.1"}}
+_OVERRIDES: dict[str, dict[str, Any]] = {"overrides": {"nargs": "*", "metavar": "KEY=VALUE"}}
+COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]] = {
+    "run": (run, {**_OVERRIDES, "--multirun -m": {"action": "store_true"}, "--cfg -c": {"action": "store_true"}}),
+    "ls": (ls, {"folder": {"nargs": "?", "default": OUTPUTS}}),
+    "show": (show, {**_STORE, **_SELECTION, **_LEVEL}),
+    "export": (
+        export,
+        {
+            **_STORE,
+            "file": {},
+            **_SELECTION,
+            **_LEVEL,
+            "--group": {"choices": ("summary", "replications"), "default": "summary"},
+        },
+    ),
+    "replay": (replay, {**_STORE, **_SELECTION, "--out": {"help": "a CSV file for the sample"}}),
+    "report": (
+        report,
+        {"stores": {"nargs": "+"}, "--out": {"default": f"{OUTPUTS}/report", "help": "the folder to write"}},
+    ),
+    "samplesize": (
+        samplesize,
+        {
+            **_OVERRIDES,
+            "--power": {"type": float, "default": 0.8},
+            "--min-n": {"type": int, "default": 250},
+            "--max-n": {"type": int, "default": 64_000},
+        },
+    ),
+    "unlock": (unlock_store, _STORE),
+}
+
+
+def dispatch(words: list[str]) -> int:
+    name, *rest = words
+    if name not in COMMANDS:
+        from almsim.cli.conf import choices
+
+        if name in choices("experiment"):
+            raise InputError(f"{name} is an experiment: python -m almsim experiment={name}")
+        raise unknown("command", name, COMMANDS)
+    command, options = COMMANDS[name]
+    parser = _Parser(prog=f"python -m almsim {name}", description=command.__doc__)
+    for flags, settings in options.items():
+        parser.add_argument(*flags.split(), **settings)
+    if "--cfg" in rest and "job" in rest:  # Hydra's own spelling is --cfg job.
+        rest.remove("job")
+    return command(parser.parse_intermixed_args(rest))

@@ -1,0 +1,91 @@
+"""python -m almsim: the help, and errors without tracebacks."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from almsim import __version__
+from almsim.cli import conf
+from almsim.errors import AlmsimError, AlmsimWarning
+
+HELP = """\
+almsim: simulation studies of the ALM-GARCH volatility model
+
+Run an experiment, or go on with it:
+  python -m almsim experiment=NAME [KEY=VALUE ...] [--multirun] [--cfg]
+
+Experiments:
+{experiments}
+  FILE.yaml    your own
+
+Settings (--cfg prints them all for an experiment):
+  design.KEY=VALUE   what determines a cell; a list, [a,b], becomes a dimension
+  replications=N     a cell; with precision=SE, the cap
+  data.path=PATH     a file of prices or returns, or a folder of them
+  cluster=KIND       {clusters}
+  store=PATH         a path or s3:// URL; by default under outputs/
+  seed, level, batch_size, cluster.workers
+
+Other commands (each takes --help):
+  ls [FOLDER]                         list stores
+  show STORE [KEY=VALUE ...]          print a store's tables; level=0.1 changes the nominal level
+  export STORE FILE [KEY=VALUE ...]   to .csv, .parquet or .nc
+  replay STORE replication=N ...      run one replication again
+  report STORE... [--out FOLDER]      an HTML page, with LaTeX tables and PDF figures
+  samplesize [KEY=VALUE ...]          the days of data needed for a given power
+  unlock STORE                        remove a dead run's lock from object storage
+
+Examples:
+  python -m almsim experiment=nullsize
+  python -m almsim experiment=nullsize design.market=sp500 design.p=[1.2,2.0] replications=499
+  python -m almsim experiment=bootstrap data.path=prices.csv
+  python -m almsim samplesize design.delta=0.5 design.test=joint --power 0.8
+"""
+
+
+def _help() -> str:
+    lines = [
+        f"  {name:<12} {conf.load(f'experiment/{name}.yaml')['description']}" for name in conf.choices("experiment")
+    ]
+    return HELP.format(experiments="\n".join(lines), clusters=", ".join(conf.choices("cluster")))
+
+
+def _complain(prefix: str, message: object) -> None:
+    from almsim.report.text import printable
+
+    print("\n".join(map(printable, f"{prefix}{message}".splitlines())), file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments == ["--version"]:
+        print(__version__)
+        return 0
+    runs = not arguments or "=" in arguments[0] or arguments[0].startswith("-")
+    if not arguments or arguments == ["help"] or (runs and {"-h", "--help"} & set(arguments)):
+        print(_help(), end="")
+        return 0
+
+    def show_warning(message: Any, *_: Any, **__: Any) -> None:
+        _complain("Warning: ", message)
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        warnings.simplefilter("default", AlmsimWarning)
+        try:
+            from almsim.cli.commands import dispatch
+
+            return dispatch(["run", *arguments] if runs else arguments)
+        except AlmsimError as error:
+            _complain("Error: ", error)
+            return 1
+        except KeyboardInterrupt as stop:
+            _complain("", str(stop) or "Stopped.")
+            return 128 + int(getattr(stop, "number", 2))
+        except BrokenPipeError:  # as after `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141

@@ -1,0 +1,60 @@
+"""Loading a user's experiment from its file."""
+
+import ast
+import hashlib
+import importlib.util
+import sys
+from pathlib import Path
+
+import cloudpickle
+
+from almsim.errors import InputError, unknown
+from almsim.study.experiment import Experiment
+
+
+def load_experiment(code: str) -> Experiment:
+    """`code` is FILE.py:CLASS. The file, and any module that it imports from its own folder, travels by value."""
+    file, _, name = code.rpartition(":")
+    path = Path(file).resolve()
+    if not path.is_file():
+        raise InputError(f"code must be FILE.py:CLASS, and there is no file {file or code}.")
+    before = set(sys.modules)
+    spec = importlib.util.spec_from_file_location(f"almsim_own_{path.stem}", path)
+    if spec is None:
+        raise InputError(f"{file} is not a Python file.")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.insert(0, str(path.parent))
+    try:
+        # Compiled from the text: cached bytecode can miss an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+        classes = {
+            key: value
+            for key, value in vars(module).items()
+            if isinstance(value, type) and issubclass(value, Experiment)
+        }
+        experiment: Experiment | None = classes[name]() if name in classes else None
+    except Exception as error:
+        raise InputError(f"{file} cannot be loaded: {type(error).__name__}: {error}") from error
+    finally:
+        sys.path.remove(str(path.parent))
+    if experiment is None:
+        raise unknown(f"almsim.Experiment in {file}:", name, classes.keys() - {"Experiment"})
+    neighbours = [
+        key
+        for key in sys.modules.keys() - before
+        if Path(getattr(sys.modules[key], "__file__", None) or "/").parent == path.parent
+    ]
+    known = _OWN_MODULES.setdefault(path, set())
+    known |= {spec.name, *neighbours}
+    digest = hashlib.sha256(name.encode())
+    for key in sorted(known & sys.modules.keys()):
+        cloudpickle.register_pickle_by_value(sys.modules[key])
+        source = Path(sys.modules[key].__file__ or "")
+        if source.suffix == ".py":  # Comments and layout have no say.
+            digest.update(ast.unparse(ast.parse(source.read_bytes())).encode())
+    experiment.version = str(experiment.version or f"code-{digest.hexdigest()[:12]}")
+    return experiment
+
+
+# A second load finds the neighbours already imported, so they are remembered.
+_OWN_MODULES: dict[Path, set[str]] = {}

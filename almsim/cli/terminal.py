@@ -1,0 +1,59 @@
+"""What the terminal shows while a study runs."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import Any
+
+from almsim.report.text import printable
+from almsim.study.dispatch import Observer
+
+LINE_SECONDS = 10.0
+
+
+class Progress(Observer):
+    """A bar on a terminal; elsewhere a line now and then."""
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+        self._done = self._total = 0
+        self._began = self._printed = 0.0
+
+    def note(self, text: str) -> None:
+        print(printable(text), flush=True)
+
+    def expect(self, count: int, stored: int) -> None:
+        if not self._total:
+            self.note(f"Running {count:,} replications" + (f"; {stored:,} are already stored." if stored else "."))
+            self._began = self._printed = time.monotonic()
+        self._total = self._done + count
+        if self._bar is None and sys.stdout.isatty():
+            from rich import progress
+
+            self._bar = progress.Progress(
+                progress.BarColumn(), progress.TextColumn("{task.description}"), refresh_per_second=2
+            )
+            self._bar.add_task("starting")
+            self._bar.start()
+
+    def _status(self) -> str:
+        elapsed = max(time.monotonic() - self._began, 1e-9)
+        rate = self._done / elapsed
+        left = timedelta(seconds=round((self._total - self._done) / rate))
+        ending = f"{left} left" if self._done < self._total else f"in {timedelta(seconds=round(elapsed))}"
+        return f"{self._done:,}/{self._total:,}  {rate:,.{int(rate < 100)}f}/s  {ending}"
+
+    def advance(self, count: int) -> None:
+        self._done += count
+        if self._bar is not None:
+            self._bar.update(0, completed=self._done, total=self._total, description=self._status())
+        elif time.monotonic() - self._printed > LINE_SECONDS and self._done < self._total:
+            self._printed = time.monotonic()
+            self.note(self._status())
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+        elif self._done:
+            self.note(self._status())
+        self._bar, self._done, self._total = None, 0, 0

@@ -1,0 +1,86 @@
+"""The autocorrelation of squared returns, against that of samples from the fitted models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from almsim._jit import compiled
+from almsim.designs.base import Design, Labels, Sources, options_of, returns_of
+from almsim.forecasting.models import RESTRICTION_OF, fit_model
+from almsim.model.innovations import Innovations
+from almsim.model.params import Floats, check_choice, check_count, from_array
+from almsim.model.simulation import draw_sample
+from almsim.study.experiment import Cell, Field
+from almsim.study.statistics import Statistic
+
+
+def squared_acf(returns: Floats, lags: int) -> Floats:
+    """At lags 1 to `lags`."""
+    centred = returns**2 - np.mean(returns**2)
+    size = 1 << (len(returns) + lags).bit_length()
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, size)) ** 2, size)
+    return np.asarray(covariance[1 : lags + 1] / covariance[0])
+
+
+@compiled
+def garch_path(innovations: Floats, omega: float, alpha: float, beta: float) -> Floats:
+    """From variance 1. arch's simulator loops in Python, and would take most of the run."""
+    returns, variance = np.empty(len(innovations)), 1.0
+    for day in range(len(innovations)):
+        returns[day] = np.sqrt(variance) * innovations[day]
+        variance = omega + alpha * returns[day] ** 2 + beta * variance
+    return returns
+
+
+class Autocorrelation(Design):
+    fields = {
+        "acf_observed": Field(
+            "autocorrelation of the data's squared returns", dims=("lag",), optional=True, per_cell=True
+        ),
+        "acf": Field("autocorrelation of the simulated squared returns", dims=("lag",), optional=True),
+    }
+    statistics = {
+        "acf_low": Statistic.quantile("acf", 0.05, "5% quantile of the simulated autocorrelation"),
+        "acf_median": Statistic.quantile("acf", 0.5, "median simulated autocorrelation"),
+        "acf_high": Statistic.quantile("acf", 0.95, "95% quantile of the simulated autocorrelation"),
+    }
+    estimation_settings = ("start", "floor", "lags")
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        model, returns = check_choice("model", cell["model"], (*RESTRICTION_OF, "garch")), returns_of(cell, sources)
+        lags = check_count(f"design.lags for {cell['market']}", cell["lags"], 1, len(returns) - 2)
+        fitted = fit_model(model, returns, options_of(cell), np.random.default_rng(0))
+        return {
+            "coefficients": fitted.parameters,
+            "lags": lags,
+            "length": len(returns),
+            "scale": float(np.sqrt(np.mean(returns**2))),
+            "burn": check_count("design.burn", cell["burn"], 0),
+            "law": Innovations(cell["innovations"], cell["df"], cell["skew"]),
+            "acf_observed": squared_acf(returns, lags),
+            "note": "" if fitted.converged else f"Warning: the {model} fit of {cell['market']} did not converge.",
+        }
+
+    def dimensions(self, cells: Sequence[Cell]) -> Labels:
+        return {"lag": range(1, 1 + max(cell["lags"] for cell in cells))}
+
+    def sample(self, cell: Cell, rng: np.random.Generator) -> Floats:
+        if cell["model"] != "garch":
+            return draw_sample(
+                from_array(cell["coefficients"], cell["p"]), cell["length"], cell["burn"], cell["law"], rng
+            )
+        path = garch_path(cell["law"].draw(rng, cell["burn"] + cell["length"]), *cell["coefficients"])
+        return np.asarray(cell["scale"] * path[cell["burn"] :])
+
+    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        return {"acf": squared_acf(self.sample(cell, rng), cell["lags"])}
+
+    def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
+        observed, compared = summary["acf_observed"], summary["acf_low"].notnull()
+        inside = ((observed >= summary["acf_low"]) & (observed <= summary["acf_high"])).sum("lag")
+        share = inside / compared.sum("lag").where(compared.any("lag"))
+        return summary.assign(
+            inside=share.assign_attrs(long_name="share of lags at which the data lie in the 5-95% envelope")
+        )

@@ -1,0 +1,54 @@
+"""What the built-in designs share: settings, markets and streams."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from almsim.estimation.qml import NUMERICS, Optima, Options, maximise
+from almsim.model.params import NAMES, RESTRICTIONS, TESTS, Floats, Params
+from almsim.model.simulation import simulate
+from almsim.study.experiment import Cell, Experiment, Label, Source
+
+Sources = Mapping[str, Source]
+Labels = Mapping[str, Sequence[Label]]
+
+
+def options_of(cell: Cell) -> Options:
+    return Options(cell["p"], cell.get("start", "paper"), cell.get("floor", 0.0))
+
+
+def returns_of(cell: Cell, sources: Sources) -> Floats:
+    return sources[cell["market"]].arrays["return"]
+
+
+@lru_cache(maxsize=1024)
+def optima_of(source: Source, options: Options) -> Optima:
+    """Many cells rest on the same fit of the data."""
+    return maximise(source.arrays["return"], options)
+
+
+class Design(Experiment):
+    axes = ("market", "test", "model")
+    estimation_settings: tuple[str, ...] = ("start", "floor")
+    version = NUMERICS
+    labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
+
+    def dimensions(self, cells: Sequence[Cell]) -> Labels:
+        return {dim: self.labels[dim] for spec in self.fields.values() for dim in spec.dims}
+
+    def sample_settings(self, cell: Cell) -> Mapping[str, Label]:
+        unused = {"t": ("skew",), "skewt": ()}.get(cell.get("innovations", ""), ("df", "skew"))
+        return {name: value for name, value in super().sample_settings(cell).items() if name not in unused}
+
+    def warm_up(self) -> None:
+        maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 100, np.random.default_rng(0)), Options())
+
+
+class OnData(Design):
+    """One computation on each market's returns."""
+
+    runs_once = True
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        return {"options": options_of(cell), "returns": returns_of(cell, sources)}

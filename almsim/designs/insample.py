@@ -1,0 +1,48 @@
+"""The fit of ALM-GARCH and its rivals, scored on the same returns by the same criterion."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from almsim.designs.base import OnData, Sources
+from almsim.forecasting.models import PARAMETER_COUNTS, fit_model
+from almsim.model.params import check_choice
+from almsim.model.recursion import gaussian_terms
+from almsim.study.experiment import Cell, Field
+
+_DIAGNOSTICS = {
+    "starts": "FIAPARCH: starts tried",
+    "selected_start": "FIAPARCH: the start that was kept",
+    "refinement_gain": "FIAPARCH: gain of the final refinement over the best start",
+    "near_best": "FIAPARCH: starts within 0.01 of the optimum",
+    "isolated": "FIAPARCH: a single start supports the optimum",
+}
+
+
+class InSample(OnData):
+    labels = {"coefficient": range(6)}
+    fields = {
+        "quasi_loglik": Field("quasi-log-likelihood"),
+        "bic": Field("Bayesian information criterion"),
+        "converged": Field("the fit converged", "bool"),
+        "coefficients": Field("estimates, in the model's own order", dims=("coefficient",), optional=True),
+        **{name: Field(words, optional=True) for name, words in _DIAGNOSTICS.items()},
+    }
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        check_choice("model", cell["model"], tuple(PARAMETER_COUNTS))
+        check_choice("design.presample", cell["presample"], ("unconditional", "sample"))
+        return super().prepare(cell, sources)
+
+    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        returns = cell["returns"]
+        fitted = fit_model(cell["model"], returns, cell["options"], rng, cell["presample"] == "unconditional")
+        value = gaussian_terms(returns, fitted.filter(returns))[1:].sum()
+        return {
+            "quasi_loglik": value,
+            "bic": PARAMETER_COUNTS[cell["model"]] * math.log(len(returns)) - 2 * value,
+            "converged": fitted.converged,
+            "coefficients": fitted.parameters,
+            **{name: fitted.diagnostics.get(name, np.nan) for name in _DIAGNOSTICS},
+        }

@@ -1,0 +1,102 @@
+"""The stability certificate at fitted or given parameters, and the cost of imposing it."""
+
+from typing import Any
+
+import numpy as np
+
+from almsim.designs.base import Design, Sources, options_of
+from almsim.designs.truth import shipped_fit
+from almsim.errors import InputError
+from almsim.estimation.qml import likelihood_ratio, maximise
+from almsim.estimation.starts import FULL
+from almsim.model.params import INACTIVE_XI, NAMES, TESTS, Params, check_number
+from almsim.stability.certificate import VERDICTS, certificate
+from almsim.stability.constrained import constrained_fits
+from almsim.stability.drift import envelope, log_drift
+from almsim.stability.frontier import diagnostic, dominance
+from almsim.study.experiment import Cell, Field
+
+POINTS = 160
+_REFIT = {
+    "binds": Field("the constraint binds", optional=True),
+    "quasi_loglik": Field("unconstrained quasi-log-likelihood", optional=True),
+    "cost": Field("constrained minus unconstrained quasi-log-likelihood", optional=True),
+    "m_star_constrained": Field("M* of the constrained fit", optional=True),
+    "rho_pos_constrained": Field("rho_pos of the constrained fit", optional=True),
+    "rho_neg_constrained": Field("rho_neg of the constrained fit", optional=True),
+    "params_constrained": Field("constrained estimates", dims=("parameter",), optional=True),
+    "lr": Field("likelihood-ratio statistic", dims=("test",), optional=True),
+    "lr_constrained": Field("likelihood-ratio statistic with both fits constrained", dims=("test",), optional=True),
+}
+
+
+def _theory(params: Params) -> dict[str, Any]:
+    found, active = certificate(params), min(params.xi_pos, params.xi_neg) >= INACTIVE_XI
+    margin = dominance(params).margin if active else np.nan
+    least = min(params.gamma_pos, params.gamma_neg)
+    ages = np.geomspace(least, 8 * max(found.c_star, least), POINTS)
+    return {
+        "params": params.to_array(),
+        "lambda_star": found.lambda_star,
+        "m_star": found.m_star,
+        "c_star": found.c_star,
+        "verdict": VERDICTS.index(found.verdict),
+        "diagnostic": diagnostic(params),
+        "dominance_margin": margin,
+        "dominance": int(margin < 1) if active else 2,
+        "age": ages,
+        "envelope": envelope(params, ages),
+        "log_drift": log_drift(params, ages),
+    }
+
+
+class Stability(Design):
+    runs_once = True
+    labels = {**Design.labels, "point": range(POINTS)}
+    fields = {
+        "params": Field("the parameters examined", dims=("parameter",)),
+        "lambda_star": Field("the minimising weight lambda*"),
+        "m_star": Field("M*: negative where the sufficient condition holds"),
+        "c_star": Field("the kernel age at which M* is reached"),
+        "verdict": Field("the certificate's verdict", "int8", meanings=VERDICTS),
+        "diagnostic": Field("the diagnostic F"),
+        "dominance_margin": Field("direct over indirect effect of delta on F", optional=True),
+        "dominance": Field("the dominance condition", "int8", meanings=("holds", "fails", "not applicable")),
+        "age": Field("kernel age c", dims=("point",)),
+        "envelope": Field("carrier-drift envelope S(c)", dims=("point",)),
+        "log_drift": Field("far-field log-drift Lambda(c)", dims=("point",)),
+        **_REFIT,
+    }
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        options = options_of(cell)
+        check_number("design.margin", cell["margin"], 0, 1, closed=True)
+        given = [cell[name] for name in NAMES[1:]]
+        if any(value is not None for value in [*given, cell["mu"]]):
+            if None in given or sources:
+                raise InputError(
+                    "Give all of design.xi_pos, xi_neg, gamma_pos and gamma_neg and no data, or none of them."
+                )
+            return {"given": Params(1.0 if cell["mu"] is None else cell["mu"], *given, p=options.p)}  # type: ignore[misc]
+        source = sources[cell["market"]]
+        if "return" not in source.arrays:
+            return dict(zip(("given", "note"), shipped_fit(source, "full", options.p), strict=True))
+        return {"options": options, "returns": source.arrays["return"]}
+
+    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        if "given" in cell:
+            return _theory(cell["given"]) | {name: [] if spec.dims else np.nan for name, spec in _REFIT.items()}
+        optima = maximise(cell["returns"], cell["options"])
+        theory, refits = _theory(optima.params("full")), constrained_fits(cell["returns"], optima, cell["margin"])
+        value, params = refits["full"]
+        return theory | {
+            "binds": theory["m_star"] > -cell["margin"],
+            "quasi_loglik": optima.quasi_loglik[FULL],
+            "cost": value - optima.quasi_loglik[FULL],
+            "m_star_constrained": certificate(params).m_star,
+            "rho_pos_constrained": params.rho_pos,
+            "rho_neg_constrained": params.rho_neg,
+            "params_constrained": params.to_array(),
+            "lr": [optima.lr(test) for test in TESTS],
+            "lr_constrained": [likelihood_ratio(value, refits[test][0]) for test in TESTS],
+        }

@@ -1,0 +1,103 @@
+"""Results as CSV, Parquet and NetCDF files."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from almsim.errors import InputError, unknown
+from almsim.report.stored import Stored
+
+
+def write_atomically(path: Path, write: Callable[[Path], Any]) -> None:
+    """A failed write leaves any earlier file as it was."""
+    partial = path.parent / f".{path.name}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(partial)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _inert(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")))
+    return f"'{cell}" if risky else cell
+
+
+def to_csv(frame: pd.DataFrame, path: Path, append: bool = False) -> None:
+    text = {name: frame[name].map(_inert) for name in frame if frame[name].dtype.kind not in "biufM"}
+    frame.assign(**text).rename(columns=_inert).to_csv(
+        path, index=False, mode="a" if append else "w", header=not append
+    )
+
+
+def _flat(dataset: xr.Dataset, axes: list[str]) -> pd.DataFrame:
+    """Named inner dimensions spread over columns (params_full_mu); numbered ones run down the rows."""
+    named = [dim for dim in dataset.dims if dim not in axes and dataset[dim].dtype.kind == "O"]
+    columns = {}
+    for name, variable in dataset.data_vars.items():
+        spread = [dim for dim in variable.dims if dim in named]
+        for index in np.ndindex(*(variable.sizes[dim] for dim in spread)):
+            part = variable.isel(dict(zip(spread, index, strict=True)))
+            columns["_".join([str(name), *(str(part[dim].item()) for dim in spread)])] = part.drop_vars(spread)
+    flat = xr.Dataset(columns)
+    dims = [dim for dim in (*axes, "replication") if dim in flat.dims]
+    dims += [str(dim) for dim in flat.dims if dim not in dims]
+    return (
+        flat.to_dataframe(dims).reset_index() if dims else flat.expand_dims("_").to_dataframe().reset_index(drop=True)
+    )
+
+
+def _frames(stored: Stored, group: str) -> Iterator[pd.DataFrame]:
+    if group == "summary":
+        frame = _flat(stored.summary, stored.axes)
+        yield frame[frame["requested"] > 0]
+        return
+    replications, requested = stored.replications(), stored.summary["requested"]
+    for index in np.ndindex(requested.shape):  # A cell at a time, so that a large store fits in memory.
+        cell = {dim: [at] for dim, at in zip(requested.dims, index, strict=True)}
+        if count := int(requested.values[index]):
+            frame = _flat(replications.isel({**cell, "replication": slice(count)}).load(), stored.axes)
+            yield frame.assign(status=np.array(["pending", "done", "failed"])[frame["status"]])
+
+
+def _write_csv(stored: Stored, group: str, path: Path) -> None:
+    for number, frame in enumerate(_frames(stored, group)):
+        to_csv(frame, path, append=number > 0)
+
+
+def _write_parquet(stored: Stored, group: str, path: Path) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    with contextlib.ExitStack() as stack:
+        writer = None
+        for frame in _frames(stored, group):
+            table = pa.Table.from_pandas(frame, preserve_index=False)
+            writer = writer or stack.enter_context(parquet.ParquetWriter(path, table.schema))
+            writer.write_table(table)
+
+
+def _write_netcdf(stored: Stored, group: str, path: Path) -> None:
+    dataset = stored.summary if group == "summary" else stored.replications()
+    dataset.to_netcdf(path, engine="h5netcdf")
+
+
+_WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}
+
+
+def export_group(stored: Stored, group: str, path: Path) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise unknown("file type", path.suffix, _WRITERS)
+    if not stored.summary["requested"].any():
+        raise InputError("No run has asked for the selected cells, so there is nothing to export.")
+    write_atomically(path, lambda partial: _WRITERS[path.suffix.lower()](stored, group, partial))

@@ -1,0 +1,52 @@
+"""Tables for a terminal."""
+
+import re
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+
+from almsim.report.tables import Table, label_text, tables_of
+
+if TYPE_CHECKING:
+    from almsim.report.stored import Stored
+
+MOST_ROWS = 200
+
+
+def printable(text: str) -> str:
+    """Control characters in users' text are shown, never obeyed."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def render(table: Table) -> str:
+    rows = [[printable(cell) for cell in row] for row in [table.headings, *table.rows[:MOST_ROWS]]]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    lines = [printable(table.title), ""] if table.title else []
+    for row in rows:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            cell + pad if at < table.labels else pad + cell
+            for at, (cell, pad) in enumerate(zip(row, pads, strict=True))
+        ]
+        lines.append("  ".join(cells).rstrip())
+    if len(table.rows) > MOST_ROWS:
+        lines.append(f"... and {len(table.rows) - MOST_ROWS:,} more rows: select with `show`, or use `export`.")
+    return "\n".join(lines + ["", table.note] * bool(table.note))
+
+
+def design_line(stored: "Stored") -> str:
+    settings = {**stored.fixed_settings(), "seed": stored.store.manifest.seed}
+    return ", ".join(f"{name} = {label_text(value)}" for name, value in settings.items())
+
+
+def describe(stored: "Stored", provenance: bool = False) -> str:
+    manifest = stored.store.manifest
+    lines = [*stored.caveats(), f"Design: {design_line(stored)}"]
+    if provenance:
+        shown = stored.summary["market"].values if "market" in stored.summary.dims else manifest.sources
+        lines += [f"{name}: {source['description']}" for name, source in manifest.sources.items() if name in shown]
+        last = manifest.runs[-1]
+        lines.append(f"{manifest.experiment}: last run {last['started']} with almsim {last['versions']['almsim']}")
+    lines.append(f"Store: {stored.store.files.location}")
+    return "\n\n".join([*map(render, tables_of(stored)), "\n".join(map(printable, lines))])

@@ -1,0 +1,15 @@
+# @package _global_
+name: acf
+description: autocorrelation of squared returns against simulated envelopes
+replications: 500
+design:
+  market: null  # all that the data has
+  model: [alm, lm, garch]
+  p: 1.2
+  start: paper  # or balanced
+  floor: 0.0    # on xi_pos
+  innovations: gaussian  # gaussian, t or skewt
+  df: 8.0
+  skew: -0.2
+  burn: 5000
+  lags: 250

@@ -1,0 +1,22 @@
+# @package _global_
+defaults:
+  - override /data: fitted
+name: calibration
+description: boundary hits and recovery of rho at the unrestricted fits
+replications: 500
+design:
+  market: null  # all that the data has
+  p: 1.2
+  start: paper  # or balanced
+  floor: 0.0    # on xi_pos
+  innovations: gaussian  # gaussian, t, skewt or residual
+  df: 8.0
+  skew: -0.2
+  burn: 1000
+  # A value here replaces the fitted one.
+  n: null
+  mu: null
+  xi_pos: null
+  xi_neg: null
+  gamma_pos: null
+  gamma_neg: null

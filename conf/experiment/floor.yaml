@@ -1,0 +1,13 @@
+# @package _global_
+name: floor
+description: the memory test under floors on xi_pos
+design:
+  market: null  # all that the data has
+  test: memory
+  p: 1.2
+  start: paper  # or balanced
+  floor: [0.0, 0.01, 0.02, 0.05]  # on xi_pos
+  innovations: gaussian  # gaussian, t, skewt or residual
+  df: 8.0
+  skew: -0.2
+  burn: 1000

@@ -1,0 +1,10 @@
+# @package _global_
+name: insample
+description: likelihood and BIC against rival models
+design:
+  market: null  # all that the data has
+  model: [alm, lm, garch, gjr, cgarch, fiaparch]
+  p: 1.2
+  start: paper  # or balanced
+  floor: 0.0    # on xi_pos
+  presample: unconditional  # or sample: the first variance of garch, gjr and cgarch

@@ -1,0 +1,22 @@
+# @package _global_
+defaults:
+  - override /data: file
+name: power
+description: rejection rate of a test at chosen parameters
+replications: 1000
+design:
+  test: joint
+  n: 4000
+  # The paper does not publish its design; these values are almsim's choice.
+  mu: 1.0e-5
+  xi_pos: 0.1
+  gamma_pos: 4.0
+  delta: 0.5  # xi_neg / xi_pos - 1
+  ratio: 0.75  # gamma_neg / gamma_pos
+  p: 1.2
+  start: paper  # or balanced
+  floor: 0.0    # on xi_pos
+  innovations: gaussian  # gaussian, t or skewt
+  df: 8.0
+  skew: -0.2
+  burn: 1000

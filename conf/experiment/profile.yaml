@@ -1,0 +1,10 @@
+# @package _global_
+name: profile
+description: the likelihood and rho over p, and p estimated freely
+design:
+  market: null  # all that the data has
+  p: [1.05, 1.1, 1.2, 1.5, 2.0, 2.5, 3.0]
+  start: paper  # or balanced
+  floor: 0.0    # on xi_pos
+  p_min: 1.05  # the limits of the free p
+  p_max: 3.0
