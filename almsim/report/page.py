@@ -1,0 +1,77 @@
+"""The HTML report, and its tables and figures as files."""
+
+import base64
+import json
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+
+from almsim.errors import InputError
+from almsim.report.export import to_csv, write_atomically
+from almsim.report.figures import figures_of
+from almsim.report.latex import to_latex
+from almsim.report.stored import Stored
+from almsim.report.style import STYLE, Plot
+from almsim.report.tables import Table, label_text, tables_of
+
+MOST_ROWS = 1000
+
+
+def _table(table: Table, prefix: str, out: Path) -> dict[str, Any]:
+    stem = f"tables/{prefix}-{table.name}"
+    numbers = pd.DataFrame(table.rows, columns=table.headings) if table.numbers is None else table.numbers
+    write_atomically(out / f"{stem}.tex", lambda path: path.write_text(to_latex(table), "utf-8"))
+    write_atomically(out / f"{stem}.csv", lambda path: to_csv(numbers, path))
+    return {"table": table, "stem": stem}
+
+
+def _figure(plot: Plot, prefix: str, out: Path) -> dict[str, Any]:
+    stem = f"figures/{prefix}-{plot.name}"
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        write_atomically(out / f"{stem}.png", lambda path: plot.figure.savefig(path, format="png"))
+        plot.figure.set_layout_engine("none")  # The PDF keeps the layout just found, which is the slow part.
+        write_atomically(out / f"{stem}.pdf", lambda path: plot.figure.savefig(path, format="pdf", metadata={"CreationDate": None}))
+    image = base64.b64encode((out / f"{stem}.png").read_bytes()).decode()
+    return {"caption": plot.caption, "stem": stem, "image": image, "width": round(115 * plot.figure.get_figwidth())}
+
+
+def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
+    manifest = stored.store.manifest
+    swept = {axis: manifest.settings[axis] for axis in manifest.axes}
+    design = swept | {name: [value] for name, value in stored.fixed_settings().items()} | {"seed": [manifest.seed]}
+    return {
+        "id": prefix,
+        "name": manifest.experiment,
+        "description": manifest.runs[-1]["config"].get("description", ""),
+        "store": Path(stored.store.files.location).name,
+        "design": {name: ", ".join(map(label_text, labels)) for name, labels in design.items()},
+        "counts": {name: int(stored.summary[name].sum()) for name in ("done", "failed", "pending")},
+        "caveats": list(stored.caveats()),
+        "manifest": manifest,
+        "config": json.dumps(manifest.runs[-1]["config"], indent=2, ensure_ascii=False),
+        "tables": [_table(table, prefix, out) for table in tables_of(stored)],
+        "figures": [_figure(plot, prefix, out) for plot in figures_of(stored)],
+    }
+
+
+def write_page(stores: Sequence[Stored], out: Path, leading: Sequence[Table] = ()) -> Path:
+    """`leading` are further tables, for the top of the page."""
+    if not stores:
+        raise InputError("A report needs at least one store.")
+    names = [re.sub(r"[^\w-]", "_", stored.store.manifest.experiment) for stored in stores]
+    prefixes = [name if names.count(name) == 1 else f"{name}-{at}" for at, name in enumerate(names, 1)]
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("almsim.report", "."), autoescape=True)
+    page = environment.get_template("page.html").render(
+        leading=[_table(table, "overview", out) for table in leading],
+        sections=[_section(stored, prefix, out) for stored, prefix in zip(stores, prefixes, strict=True)],
+        most_rows=MOST_ROWS,
+    )
+    write_atomically(out / "index.html", lambda path: path.write_text(page, "utf-8", errors="backslashreplace"))
+    return out / "index.html"

@@ -1,0 +1,119 @@
+"""One look for every figure, and the layout of panels."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from almsim.report.tables import label_text
+from almsim.report.text import printable
+
+# Okabe and Ito's colours, which stay distinct with every common colour-vision deficiency.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+BLUE, RED, GREEN = COLOURS[:3]
+GREY = "#666666"
+MARKERS = "osD^v<>P"
+STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "figure.labelsize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS, linestyle=["-", "--", "-.", ":"] * 2),
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "image.cmap": "cividis",
+    "pdf.fonttype": 42,
+    "savefig.dpi": 150,
+    "text.parse_math": False,  # A market may be called $SPX$.
+    "text.usetex": False,
+}
+MOST_PANELS = 18
+Place = dict[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    name: str
+    caption: str
+    figure: Figure
+
+
+def title_of(data: xr.Dataset, place: Place, width: int = 30) -> str:
+    """Markets, tests and models are known by their labels alone. Other settings are named if they vary."""
+    parts = []
+    for dim, at in place.items():
+        label = printable(label_text(data[dim].values.tolist()[at]))
+        if dim in ("market", "test", "model") or data.sizes[dim] > 1:
+            parts.append(label if dim in ("market", "test", "model") else f"{dim}={label}")
+    return textwrap.fill(", ".join(parts), width, max_lines=4, placeholder="...")
+
+
+def positions(data: xr.Dataset, dims: Sequence[str]) -> list[Place]:
+    return [dict(zip(dims, index, strict=True)) for index in np.ndindex(*(data.sizes[dim] for dim in dims))]
+
+
+def finished_places(summary: xr.Dataset, without: Sequence[str] = ()) -> list[Place]:
+    done = summary["done"].sum([dim for dim in without if dim in summary["done"].dims])
+    dims = list(map(str, done.dims))
+    return [place for place in positions(summary, dims) if done.values[tuple(place.values())]]
+
+
+class Panels:
+    """A grid of panels, one for each place, with one legend and one pair of axis labels."""
+
+    def __init__(self, data: xr.Dataset, places: Sequence[Place], columns: int = 3, height: float = 1.9, **share: Any) -> None:
+        self._data, self._places, self._total = data, places[:MOST_PANELS], len(places)
+        count = max(len(self._places), 1)
+        columns = 2 if count == 4 and columns == 3 else min(columns, count)
+        rows = math.ceil(count / columns)
+        size = (7.0, 0.8 + rows * height) if count > 1 else (5.4, 3.4)
+        self.figure = Figure(size, layout="constrained")
+        self._axes = self.figure.subplots(rows, columns, squeeze=False, **share).ravel().tolist()
+        for unused in self._axes[count:]:
+            unused.set_visible(False)
+
+    def __iter__(self) -> Iterator[tuple[Axes, Place]]:
+        for axes, place in zip(self._axes, self._places, strict=False):
+            axes.set_title(title_of(self._data, place))
+            yield axes, place
+
+    def finish(self, name: str, caption: str, x: str, y: str) -> Plot:
+        self.figure.supxlabel(printable(x))
+        self.figure.supylabel(textwrap.fill(printable(y), int(12 * self.figure.get_figheight())), multialignment="center")
+        add_legend(self.figure)
+        if self._total > MOST_PANELS:
+            caption += f" The first {MOST_PANELS} of {self._total} panels are shown; select others with almsim.plot."
+        return Plot(name, caption, self.figure)
+
+
+def add_legend(figure: Figure) -> None:
+    entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if entries:
+        longest = max(len(line) for label in entries for line in label.splitlines())
+        columns = max(1, min(len(entries), int(figure.get_figwidth() * 14 // (longest + 7))))
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """With plain numbers as labels, since mathematical text is switched off."""
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        low, high = sorted(axis.get_view_interval())
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5), numticks=6))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def rule(axes: Axes, y: float) -> None:
+    axes.axhline(y, color=GREY, linewidth=0.7, linestyle=":")
