@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -25,6 +25,7 @@ from almsim.study.store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from almsim.report.stored import Stored
 
@@ -179,10 +180,17 @@ def plot(store: Location, **selection: Any) -> "dict[str, Figure]":
     return {plot.name: plot.figure for plot in figures_of(stored(store, selection))}
 
 
-def write_report(stores: Location | Sequence[Location], out: Location = "outputs/report") -> Path:
-    """Write index.html, with its tables and figures as files beside it, and return its path."""
+def write_report(
+    stores: Location | Sequence[Location],
+    out: Location = "outputs/report",
+    *,
+    tables: "Mapping[str, DataFrame] | None" = None,
+) -> Path:
+    """Write index.html, with its tables and figures as files beside it, and return its path.
+
+    `tables` are your own, by title, for the top of the page.
+    """
     from almsim.report.page import write_page
 
-    return write_page(
-        [stored(each) for each in ([stores] if isinstance(stores, str | os.PathLike) else stores)], Path(out)
-    )
+    locations = [stores] if isinstance(stores, str | os.PathLike) else stores
+    return write_page([stored(location) for location in locations], Path(out), tables or {})

@@ -22,9 +22,12 @@ class Progress(Observer):
     def note(self, text: str) -> None:
         print(printable(text), flush=True)
 
-    def expect(self, count: int, stored: int) -> None:
+    def expect(self, count: int, stored: int, noun: str) -> None:
         if not self._total:
-            self.note(f"Running {count:,} replications" + (f"; {stored:,} are already stored." if stored else "."))
+            self.note(
+                f"Running {count:,} {noun}{'s' * (count > 1)}"
+                + (f"; {stored:,} are already stored." if stored else ".")
+            )
             self._began = self._printed = time.monotonic()
         self._total = self._done + count
         if self._bar is None and sys.stdout.isatty():

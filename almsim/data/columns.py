@@ -52,7 +52,7 @@ def value_column(table: Table, options: ReadOptions) -> Column:
         return _only(pick(table.columns, options.column, "column"), "column")
     numeric = _holding_numbers(table)
     # Realized variance goes with the returns that are published beside it.
-    roles = RETURN_ROLES[:2] + PRICE_ROLES if rv_column(table, options) else PRICE_ROLES + RETURN_ROLES
+    roles: tuple[str, ...] = RETURN_ROLES[:2] + PRICE_ROLES if rv_column(table, options) else PRICE_ROLES + RETURN_ROLES
     if options.kind == "prices" or options.period == "close_to_close":
         roles = PRICE_ROLES if options.kind else (*PRICE_ROLES, "return")
     elif options.kind:

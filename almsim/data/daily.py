@@ -51,7 +51,8 @@ def _without_duplicates(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 def check_prices(prices: Floats, rows: Floats, name: str) -> None:
     if len(bad := np.flatnonzero(prices <= 0)):
         raise InputError(
-            f"row {int(rows[bad[0]])}, column {name!r}: the price {prices[bad[0]]:g} is not positive. Correct it, leave "
+            f"row {int(rows[bad[0]])}, column {name!r}: the price {prices[bad[0]]:g} is not positive. "
+            "Correct it, leave "
             "it out with data.start or data.end, or set data.kind=returns if these are returns."
         )
 
@@ -69,7 +70,8 @@ def _warn_of_splits(returns: pd.Series, rows: pd.Series, source: str) -> None:
 
 def _numbers(table: Table, columns: dict[str, Column], options: ReadOptions) -> pd.DataFrame:
     """The columns in date order, up to the end of the date range."""
-    frame, marks = pd.DataFrame({"row": table.rows}), {}
+    frame = pd.DataFrame({"row": table.rows})
+    marks: dict[str, str] = {}
     for key, column in columns.items():
         decimal = options.decimal or (marks["value"] if key == "open" else None)
         frame[key], marks[key] = parse_column(table.cells(column), table.rows, column.name, decimal)

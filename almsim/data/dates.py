@@ -17,7 +17,10 @@ ORDERS = ("ymd", "mdy", "dmy")
 DAY = 86_400
 EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial number
 # The clock time at the end of a cell, with any zone.
-CLOCK = r"(?:^|[T\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
+CLOCK = (
+    r"(?:^|[T\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?"
+    r"\s*(?:Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
+)
 _MONTH_NAMES = (
     "january januar janvier enero gennaio janeiro januari",
     "february februar fevrier febrero febbraio fevereiro februari",
@@ -38,9 +41,10 @@ _MONTHS = {
     for name in names.split()
     for size in (3, 4, None)
 }
-_FILLERS = {fold(word) for word in "st nd rd th de of 年 月 日 년 월 일 г".split()} | {
+_FILLERS = {fold(word) for word in "st nd rd th de of 年 月 日 년 월 일 \u0433".split()} | {
     name[:size]
-    for name in "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag".split()
+    for name in "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag "
+    "freitag".split()
     for size in (2, 3, 4, 5, None)
 }
 _EPOCH = datetime.date(1970, 1, 1).toordinal()

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from almsim.data.dates import as_text, is_date, split_clock
 from almsim.data.grids import Value
@@ -122,7 +123,7 @@ def _counts_rows(cells: list[Value]) -> bool:
     return (
         len(texts) > 2
         and all(map(str.isdecimal, texts))
-        and {int(b) - int(a) for a, b in zip(texts, texts[1:], strict=False)} in ({1}, {-1})
+        and {int(b) - int(a) for a, b in pairwise(texts)} in ({1}, {-1})
     )
 
 

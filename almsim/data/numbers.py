@@ -11,29 +11,12 @@ from almsim.data.grids import Value
 from almsim.errors import InputError
 from almsim.model.params import Floats
 
-MISSING = frozenset(
-    [
-        "",
-        ".",
-        "..",
-        "...",
-        "-",
-        "--",
-        "---",
-        "\u2013",
-        "\u2014",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "nat",
-        "null",
-        "none",
-    ]
-    + ["nd", "n/d", "n.d.", "k.a.", "#n/a", "#n/a n/a", "#na", "#nv", "#n/d", "#n/b", "<na>", "missing", "nil", "\\n"]
-)
+MISSING = {
+    "",
+    "#n/a n/a",
+    *". .. ... - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan nat null none nd n/d n.d. k.a.".split(),
+}
+MISSING |= {*"#n/a #na #nv #n/d #n/b <na> missing nil \\n".split()}
 _CURRENCY = re.compile(
     r"(?:US|CA?|AU?|HK|NZ|R|S)?\$|[€£¥₩₹₽₺₪฿¢원円元]|USD|EUR|GBP|GBp|GBX|JPY|CHF|CAD|AUD|CNY|KRW|INR|SEK|NOK|DKK|PLN|BRL|zł|kr\.?|Rs\.?"
 )

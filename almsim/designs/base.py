@@ -29,7 +29,7 @@ def optima_of(source: Source, options: Options) -> Optima:
 
 
 class Design(Experiment):
-    axes = ("market", "test", "model")
+    axes: tuple[str, ...] = ("market", "test", "model")
     estimation_settings: tuple[str, ...] = ("start", "floor")
     version = NUMERICS
     labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}

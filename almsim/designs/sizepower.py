@@ -20,7 +20,7 @@ NULL = {"delta": 0.0, "ratio": 1.0}
 
 
 def _correlation(scores: Floats) -> float:
-    return float(np.corrcoef(scores.T)[0, 1])
+    return float(np.asarray(np.corrcoef(scores.T))[0, 1])
 
 
 class SizePower(Simulated):

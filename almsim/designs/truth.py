@@ -58,7 +58,10 @@ def shipped_fit(source: Source, restriction: str, p: float) -> tuple[Params, str
     fitted = from_array(source.arrays["theta"][nearest, RESTRICTIONS.index(restriction)], source.arrays["p"][nearest])
     if fitted.p == p:
         return fitted, ""
-    note = f"No fit is shipped for p = {p:g}: using those for p = {fitted.p:g}, with offsets that keep rho_pos and rho_neg."
+    note = (
+        f"No fit is shipped for p = {p:g}: using those for p = {fitted.p:g}, "
+        "with offsets that keep rho_pos and rho_neg."
+    )
     return replace(fitted, p=p, gamma_pos=offset(fitted.rho_pos, p), gamma_neg=offset(fitted.rho_neg, p)), note
 
 

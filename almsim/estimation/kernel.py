@@ -60,7 +60,7 @@ def power_series(p: float) -> Floats:
     series = Chebyshev.interpolate(lambda t: ((1 + t) ** (2 * p) - 1) / t, 6, domain=[21**-0.5 - 1, 0])
     fitted = series.convert(kind=Polynomial).coef
     # Rounding hides last-digit differences between maths libraries.
-    return np.round(np.pad(fitted, (0, 7 - len(fitted))), 8)
+    return np.pad(fitted, (0, 7 - len(fitted))).round(8).astype(np.float64)
 
 
 @compiled

@@ -46,6 +46,6 @@ def confidence_set_p_values(losses: Floats) -> Floats:
         return np.ones(len(losses))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        procedure = MCS(distinct.T, size=0.1, reps=1000, method="R", seed=0)
+        procedure = MCS(distinct.T, size=0.1, reps=1000, seed=0)
         procedure.compute()
     return np.asarray(procedure.pvalues.sort_index().to_numpy()[position.ravel(), 0])

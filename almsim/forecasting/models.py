@@ -48,7 +48,7 @@ def fit_model(
 
 @dataclass(frozen=True)
 class Windows:
-    """Days from `first` to `total` are held out. The model is refitted every `refit` days, on the last `span` or all."""
+    """Days `first` to `total` are held out. A refit comes every `refit` days, on the last `span` days or all."""
 
     total: int
     first: int

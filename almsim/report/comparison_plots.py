@@ -1,6 +1,7 @@
 """Figures that set ALM-GARCH beside its rivals."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ _ORDER = ("alm", "garch", "lm", "gjr", "egarch", "figarch", "har")
 _LINES = ("-", "--", "-.", "-", "--", "-.", "-")
 
 
-def _look(model: str) -> dict[str, object]:
+def _look(model: str) -> dict[str, Any]:
     return {"color": COLOURS[_ORDER.index(model)], "linestyle": _LINES[_ORDER.index(model)], "label": model}
 
 
@@ -25,10 +26,15 @@ def autocorrelation(stored: Stored) -> Iterator[Plot]:
         for model in cell["model"].values:
             own = cell.sel(model=model)
             if model != "lm":  # Its envelope would hide that of ALM-GARCH.
-                axes.fill_between(cell["lag"], own["acf_low"], own["acf_high"], color=_look(model)["color"], alpha=0.18, linewidth=0)
+                axes.fill_between(
+                    cell["lag"], own["acf_low"], own["acf_high"], color=_look(model)["color"], alpha=0.18, linewidth=0
+                )
             axes.plot(cell["lag"], own["acf_median"], **_look(model))
         rule(axes, 0)
-    caption = "Autocorrelation of squared returns: the data, the simulated medians, and the 5-95% envelopes of ALM-GARCH and GARCH."
+    caption = (
+        "Autocorrelation of squared returns: the data, the simulated medians, "
+        "and the 5-95% envelopes of ALM-GARCH and GARCH."
+    )
     yield panels.finish("autocorrelation", caption, "lag, in days", "autocorrelation")
 
 

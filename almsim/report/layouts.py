@@ -59,7 +59,8 @@ LAYOUTS: dict[str, list[Layout]] = {
             "Size and power of the chi-squared tests at level {level}",
             _REJECTION,
             "test",
-            note="The level null holds where delta = 0, the memory null where ratio = 1, and the joint null where both do.",
+            note="The level null holds where delta = 0, the memory null where ratio = 1, "
+            "and the joint null where both do.",
         ),
         Layout(
             "adjusted-power",

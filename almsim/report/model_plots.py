@@ -36,13 +36,21 @@ def responses(stored: Stored) -> Iterator[Plot]:
     panels, days = Panels(stored.summary, finished_places(stored.summary), sharey=True), np.arange(251)
     for axes, place in panels:
         params = _fitted(stored.summary.isel(place))
-        for label, xi, gamma in (("positive shock", params.xi_pos, params.gamma_pos), ("negative shock", params.xi_neg, params.gamma_neg)):
+        for label, xi, gamma in (
+            ("positive shock", params.xi_pos, params.gamma_pos),
+            ("negative shock", params.xi_neg, params.gamma_neg),
+        ):
             axes.plot(days + 1, xi * (gamma / (gamma + days)) ** params.p, label=label)
             if xi < INACTIVE_XI:
-                axes.text(0.04, 0.05, f"{label.split()[0]} branch inactive", transform=axes.transAxes, color=GREY, size=7.5)
+                axes.text(
+                    0.04, 0.05, f"{label.split()[0]} branch inactive", transform=axes.transAxes, color=GREY, size=7.5
+                )
         axes.set_ylim(1e-4, max(0.5, 1.5 * params.xi_pos, 1.5 * params.xi_neg))
         log_scale(axes, "xy")
-    caption = "Sign-specific responses g(k) = xi (gamma / (gamma + k))^p. The gap at k = 0 is the level channel; the gap in decay is the memory channel."
+    caption = (
+        "Sign-specific responses g(k) = xi (gamma / (gamma + k))^p. The gap at k = 0 is the level channel; "
+        "the gap in decay is the memory channel."
+    )
     yield panels.finish("responses", caption, "k + 1, in days", "response g(k)")
 
 
@@ -57,9 +65,13 @@ def kernel_update(stored: Stored) -> Iterator[Plot]:
         axes.plot(after, (age / (age + 1 + after)) ** params.p, color="black", linestyle=":", label="no shock")
         for shock, colour, style, label in ((2.0, BLUE, "-", "positive shock"), (-2.0, RED, "--", "negative shock")):
             level, new_age = update(1.0, age, shock, params.to_array(), params.p)
-            axes.plot(after, level * (new_age / (new_age + after)) ** params.p, color=colour, linestyle=style, label=label)
+            axes.plot(
+                after, level * (new_age / (new_age + after)) ** params.p, color=colour, linestyle=style, label=label
+            )
         axes.axvline(0, color=GREY, linewidth=0.7)
-    caption = "The kernel update, from X = 1, for a squared return of 4. The sign selects the injected amplitude and offset."
+    caption = (
+        "The kernel update, from X = 1, for a squared return of 4. The sign selects the injected amplitude and offset."
+    )
     yield panels.finish("kernel-update", caption, "days since the shock", "variance above mu")
 
 
@@ -69,7 +81,9 @@ def volatility(stored: Stored) -> Iterator[Plot]:
         cell = stored.summary.isel(place)
         arrays = sources[cell["market"].item()].arrays
         days = arrays.get("date", np.arange(len(arrays["return"])))
-        axes.plot(days, np.abs(arrays["return"]), color="#cccccc", linewidth=0.4, label="absolute return", rasterized=True)
+        axes.plot(
+            days, np.abs(arrays["return"]), color="#cccccc", linewidth=0.4, label="absolute return", rasterized=True
+        )
         sigma = np.sqrt(variance_path(arrays["return"], _fitted(cell), cell["start"].item()))
         axes.plot(days, sigma, color=BLUE, linewidth=0.8, linestyle="-", label="fitted volatility")
         few_dates(axes, days)
@@ -92,9 +106,21 @@ def cross_market(stored: Stored) -> Iterator[Plot]:
     rows, cells = np.arange(len(places)), [summary.isel(place) for place in places]
     for number, test in enumerate(summary["test"].values):
         p_values = [cell["p_value"].sel(test=test).item() for cell in cells]
-        left.plot(p_values, rows + 0.2 * (number - (summary.sizes["test"] - 1) / 2), MARKERS[number], color=COLOURS[number], label=f"{test} test")
+        left.plot(
+            p_values,
+            rows + 0.2 * (number - (summary.sizes["test"] - 1) / 2),
+            MARKERS[number],
+            color=COLOURS[number],
+            label=f"{test} test",
+        )
     fits = [from_array(cell["params_observed"].max("test").values, cell["p"].item()) for cell in cells]
-    right.barh(rows - 0.18, [(fit.xi_neg - fit.xi_pos) / (fit.xi_neg + fit.xi_pos) for fit in fits], 0.36, color=COLOURS[4], label="(xi_neg - xi_pos) / their sum")
+    right.barh(
+        rows - 0.18,
+        [(fit.xi_neg - fit.xi_pos) / (fit.xi_neg + fit.xi_pos) for fit in fits],
+        0.36,
+        color=COLOURS[4],
+        label="(xi_neg - xi_pos) / their sum",
+    )
     gaps = [fit.rho_pos - fit.rho_neg if min(fit.xi_pos, fit.xi_neg) >= INACTIVE_XI else np.nan for fit in fits]
     right.barh(rows + 0.18, gaps, 0.36, color=COLOURS[5], label="rho_pos - rho_neg")
     left.axvline(summary.attrs["level"], color=GREY, linewidth=0.7, linestyle=":")
@@ -104,7 +130,11 @@ def cross_market(stored: Stored) -> Iterator[Plot]:
     right.set(xlabel="estimated asymmetry")
     log_scale(left, "x")
     add_legend(figure)
-    yield Plot("cross-market", "The two channels across markets. The gap in persistence is left out where a branch is inactive.", figure)
+    yield Plot(
+        "cross-market",
+        "The two channels across markets. The gap in persistence is left out where a branch is inactive.",
+        figure,
+    )
 
 
 def profile(stored: Stored) -> Iterator[Plot]:
@@ -112,10 +142,22 @@ def profile(stored: Stored) -> Iterator[Plot]:
     lines = finished_places(summary, ["p"])[: len(COLOURS)]
     figure = Figure((7.0, 0.9 + 2.2 * summary.sizes["restriction"]), layout="constrained")
     for row, (left, right) in enumerate(figure.subplots(summary.sizes["restriction"], 2, squeeze=False)):
-        for axes, name, words in ((left, "cost", "likelihood minus maximum"), (right, "rho_neg", "persistence rho_neg")):
+        for axes, name, words in (
+            (left, "cost", "likelihood minus maximum"),
+            (right, "rho_neg", "persistence rho_neg"),
+        ):
             for number, line in enumerate(lines):
-                axes.plot(summary["p"], summary[name].isel(line | {"restriction": row}), marker=MARKERS[number], label=title_of(summary, line))
-            axes.set(xlabel="p", ylabel=words, title="full model" if summary["restriction"][row] == "full" else "symmetric model")
+                axes.plot(
+                    summary["p"],
+                    summary[name].isel(line | {"restriction": row}),
+                    marker=MARKERS[number],
+                    label=title_of(summary, line),
+                )
+            axes.set(
+                xlabel="p",
+                ylabel=words,
+                title="full model" if summary["restriction"][row] == "full" else "symmetric model",
+            )
     add_legend(figure)
     yield Plot("profile", f"The profile over the exponent p, for up to {len(COLOURS)} cells.", figure)
 
@@ -128,21 +170,36 @@ def drift(stored: Stored) -> Iterator[Plot]:
         axes.plot(cell["age"], cell["envelope"], color=BLUE, label="envelope S(c)")
         strip = cell["params"].sel(parameter=["gamma_pos", "gamma_neg"]).max().item() - 1
         if strip > cell["age"][0]:
-            axes.axvspan(cell["age"][0], min(strip, cell["age"][-1]), color="#eeeeee", label="c < gamma_max - 1: a limit, not a bound")
+            axes.axvspan(
+                cell["age"].values[0],
+                min(strip, cell["age"].values[-1]),
+                color="#eeeeee",
+                label="c < gamma_max - 1: a limit, not a bound",
+            )
         rule(axes, 0)
         log_scale(axes, "x")
-    yield carrier.finish("carrier-drift", "The carrier-drift envelope: the expected change of the kernel age when X is large.", "kernel age c", "S(c)")
+    yield carrier.finish(
+        "carrier-drift",
+        "The carrier-drift envelope: the expected change of the kernel age when X is large.",
+        "kernel age c",
+        "S(c)",
+    )
     for axes, place in joint:
         cell = summary.isel(place)
         total = cell["log_drift"] + cell["lambda_star"] * cell["envelope"]
         axes.plot(cell["age"], cell["log_drift"], color=GREEN, linestyle="--", label="Lambda(c)")
         axes.plot(cell["age"], total, color=BLUE, linestyle="-", label="Lambda(c) + lambda* S(c)")
         axes.plot(cell["c_star"], cell["m_star"], "o", color=RED, label="M*")
-        axes.text(0.5, 0.04, f"M* = {cell['m_star'].item():.4f}\n{cell['verdict'].item()}", transform=axes.transAxes, ha="center", size=7.5)
+        axes.set_title(f"{axes.get_title()}\nM* = {cell['m_star'].item():.4f}: {cell['verdict'].item()}")
         axes.set_ylim(min(cell["m_star"].item(), 0) - 0.15, max(cell["m_star"].item(), 0) + 0.05)
         rule(axes, 0)
         log_scale(axes, "x")
-    yield joint.finish("joint-stability", "The joint-stability diagnostic. The sufficient condition holds where the solid curve stays below 0.", "kernel age c", "drift")
+    yield joint.finish(
+        "joint-stability",
+        "The joint-stability diagnostic. The sufficient condition holds where the solid curve stays below 0.",
+        "kernel age c",
+        "drift",
+    )
 
 
 def frontier(stored: Stored) -> Iterator[Plot]:
@@ -154,5 +211,15 @@ def frontier(stored: Stored) -> Iterator[Plot]:
     panels = Panels(summary, finished_places(summary, [along, *lines]), height=2.3, sharey=True)
     for axes, place in panels:
         for number, line in enumerate(positions(summary, lines)):
-            axes.plot(summary[along], summary["xi_star"].isel(place | line), marker=MARKERS[number % 8], label=title_of(summary, line) or None)
-    yield panels.finish("frontier", "The diagnostic frontier: F is negative below each curve. A gap is a cell with no crossing.", along, "frontier xi*")
+            axes.plot(
+                summary[along],
+                summary["xi_star"].isel(place | line),
+                marker=MARKERS[number % 8],
+                label=title_of(summary, line) or None,
+            )
+    yield panels.finish(
+        "frontier",
+        "The diagnostic frontier: F is negative below each curve. A gap is a cell with no crossing.",
+        along,
+        "frontier xi*",
+    )

@@ -4,7 +4,7 @@ import base64
 import json
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,13 +31,22 @@ def _table(table: Table, prefix: str, out: Path) -> dict[str, Any]:
     return {"table": table, "stem": stem}
 
 
+def _given_table(title: str, frame: pd.DataFrame) -> Table:
+    rows = [["" if pd.isna(cell) else label_text(cell) for cell in row] for row in frame.to_numpy(object).tolist()]
+    return Table(
+        re.sub(r"\W+", "-", title.lower())[:60], title, list(map(str, frame)), rows, frame.shape[1], numbers=frame
+    )
+
+
 def _figure(plot: Plot, prefix: str, out: Path) -> dict[str, Any]:
     stem = f"figures/{prefix}-{plot.name}"
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         write_atomically(out / f"{stem}.png", lambda path: plot.figure.savefig(path, format="png"))
         plot.figure.set_layout_engine("none")  # The PDF keeps the layout just found, which is the slow part.
-        write_atomically(out / f"{stem}.pdf", lambda path: plot.figure.savefig(path, format="pdf", metadata={"CreationDate": None}))
+        write_atomically(
+            out / f"{stem}.pdf", lambda path: plot.figure.savefig(path, format="pdf", metadata={"CreationDate": None})
+        )
     image = base64.b64encode((out / f"{stem}.png").read_bytes()).decode()
     return {"caption": plot.caption, "stem": stem, "image": image, "width": round(115 * plot.figure.get_figwidth())}
 
@@ -61,7 +70,7 @@ def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
     }
 
 
-def write_page(stores: Sequence[Stored], out: Path, leading: Sequence[Table] = ()) -> Path:
+def write_page(stores: Sequence[Stored], out: Path, leading: Mapping[str, pd.DataFrame]) -> Path:
     """`leading` are further tables, for the top of the page."""
     if not stores:
         raise InputError("A report needs at least one store.")
@@ -69,7 +78,7 @@ def write_page(stores: Sequence[Stored], out: Path, leading: Sequence[Table] = (
     prefixes = [name if names.count(name) == 1 else f"{name}-{at}" for at, name in enumerate(names, 1)]
     environment = jinja2.Environment(loader=jinja2.PackageLoader("almsim.report", "."), autoescape=True)
     page = environment.get_template("page.html").render(
-        leading=[_table(table, "overview", out) for table in leading],
+        leading=[_table(_given_table(*entry), "overview", out) for entry in leading.items()],
         sections=[_section(stored, prefix, out) for stored, prefix in zip(stores, prefixes, strict=True)],
         most_rows=MOST_ROWS,
     )

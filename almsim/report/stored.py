@@ -43,7 +43,10 @@ class Stored:
         """What a reader must know before trusting the tables."""
         done, failed, pending = (int(self.summary[name].sum()) for name in ("done", "failed", "pending"))
         if pending:
-            yield f"Partial results: {pending:,} of {done + failed + pending:,} replications are not yet run; the figures cover the rest."
+            yield (
+                f"Partial results: {pending:,} of {done + failed + pending:,} replications are not yet run; "
+                "the figures cover the rest."
+            )
         if failed:
             causes = dict.fromkeys(cause for run in self.store.manifest.runs for cause in run["failures"])
             yield f"{failed:,} replications failed, and the figures leave them out. " + " | ".join(list(causes)[:3])

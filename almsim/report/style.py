@@ -71,7 +71,9 @@ def finished_places(summary: xr.Dataset, without: Sequence[str] = ()) -> list[Pl
 class Panels:
     """A grid of panels, one for each place, with one legend and one pair of axis labels."""
 
-    def __init__(self, data: xr.Dataset, places: Sequence[Place], columns: int = 3, height: float = 1.9, **share: Any) -> None:
+    def __init__(
+        self, data: xr.Dataset, places: Sequence[Place], columns: int = 3, height: float = 1.9, **share: Any
+    ) -> None:
         self._data, self._places, self._total = data, places[:MOST_PANELS], len(places)
         count = max(len(self._places), 1)
         columns = 2 if count == 4 and columns == 3 else min(columns, count)
@@ -89,7 +91,9 @@ class Panels:
 
     def finish(self, name: str, caption: str, x: str, y: str) -> Plot:
         self.figure.supxlabel(printable(x))
-        self.figure.supylabel(textwrap.fill(printable(y), int(12 * self.figure.get_figheight())), multialignment="center")
+        self.figure.supylabel(
+            textwrap.fill(printable(y), int(12 * self.figure.get_figheight())), multialignment="center"
+        )
         add_legend(self.figure)
         if self._total > MOST_PANELS:
             caption += f" The first {MOST_PANELS} of {self._total} panels are shown; select others with almsim.plot."
@@ -97,7 +101,9 @@ class Panels:
 
 
 def add_legend(figure: Figure) -> None:
-    entries = {label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     if entries:
         longest = max(len(line) for label in entries for line in label.splitlines())
         columns = max(1, min(len(entries), int(figure.get_figwidth() * 14 // (longest + 7))))

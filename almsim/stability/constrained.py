@@ -29,7 +29,7 @@ def _refit(
         theta = params_at(x).to_array()
         value, gradient = evaluate(returns, theta[None], options.p, options.start)
         chain = _UNIT * np.array([mean_square, 1, 1, *-((1 + theta[3:]) ** 2)])
-        return optima.quasi_loglik[-1] - value[0], -np.bincount(ties, gradient[0] * chain)
+        return optima.quasi_loglik[-1] - value[0], -np.bincount(ties, gradient[0] * chain).astype(float)
 
     @cache
     def saddle(params: Params) -> Certificate:
@@ -73,5 +73,5 @@ def constrained_fits(returns: Floats, optima: Optima, margin: float) -> dict[str
         ]
         if not any(refits):
             raise ArithmeticError(f"no {restriction} fit with M* <= {-margin:g} was found")
-        found[restriction] = max(filter(None, refits + nested), key=lambda fit: fit[0])
+        found[restriction] = max([*filter(None, refits), *nested], key=lambda fit: fit[0])
     return found

@@ -76,7 +76,7 @@ def _quiet() -> Iterator[None]:
 def _main_hidden() -> Iterator[None]:
     """Spawned workers would run the user's script again unless it has a __main__ guard."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     main["__spec__"] = None
     try:
         yield

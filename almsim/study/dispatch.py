@@ -37,8 +37,8 @@ class Observer:
 
     def note(self, text: str) -> None: ...
 
-    def expect(self, count: int, stored: int) -> None:
-        """`count` more replications are to run; `stored` were there already."""
+    def expect(self, count: int, stored: int, noun: str) -> None:
+        """`count` more replications, or cells that run once, are to run; `stored` were there already."""
 
     def advance(self, count: int) -> None: ...
 

@@ -88,7 +88,9 @@ class _Run:
         dispatcher = Dispatcher(self.study, self.writer, self.observer, lambda: bool(caught))
         while missing and not caught:
             lacking = sum(len(entry.numbers) for entry in missing)
-            self.observer.expect(lacking, sum(self.counts) - lacking)
+            self.observer.expect(
+                lacking, sum(self.counts) - lacking, "cell" if self.study.experiment.runs_once else "replication"
+            )
             dispatcher.run(executor(), missing, self.refresh)
             missing = self.request() if self.study.precision and not caught else []
             if missing:

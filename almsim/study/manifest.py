@@ -166,7 +166,8 @@ def merge(stored: Manifest, wanted: Manifest) -> Manifest:
     axes = stored.axes + swept
     check_size(math.prod(len(settings[axis]) for axis in axes), 1, 1)
     requested = np.zeros([len(settings[axis]) for axis in axes], np.int64)
-    requested[(*map(slice, stored.requested.shape), *[0] * len(swept))] = stored.requested
+    old_place: tuple[Any, ...] = (*map(slice, stored.requested.shape), *[0] * len(swept))
+    requested[old_place] = stored.requested
     return replace(
         stored,
         settings=settings,

@@ -72,11 +72,12 @@ class Statistic:
         usable = ~np.isnan(values - reference + (0 if errors is None else errors))
         values = values[usable]
         if self.kind == "rejection":
-            return 1.0 * (values <= level)
+            return (values <= level).astype(float)
         if self.kind == "p_value":
-            return 1.0 * (values >= reference)
+            return (values >= reference).astype(float)
         if self.kind == "coverage" and errors is not None:
-            return 1.0 * (np.abs(values - reference) <= NormalDist().inv_cdf(1 - level / 2) * errors[usable])
+            reach = NormalDist().inv_cdf(1 - level / 2) * errors[usable]
+            return (np.abs(values - reference) <= reach).astype(float)
         return values - reference
 
     def estimate(self, sample: Floats) -> Estimate:

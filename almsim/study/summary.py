@@ -39,7 +39,7 @@ class CellReader:
         for place in np.ndindex(values.shape[1:]):
             column = (slice(None), *place)
             own_errors = None if errors is None else errors[column]
-            yield place, statistic.sample(values[column], reference[place], own_errors, level)
+            yield place, statistic.sample(values[column], float(reference[place]), own_errors, level)
 
 
 def summarise(store: Store, experiment: Experiment | None = None, level: float | None = None) -> xr.Dataset:

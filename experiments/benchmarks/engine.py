@@ -1,0 +1,96 @@
+"""The engine: scaling, overhead, start-up, and a million replications.
+
+python experiments/benchmarks/engine.py
+"""
+
+import logging
+import tempfile
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, LocalCluster
+from measure import best_of, fresh_python
+
+import almsim
+
+TRIVIAL = str(Path(__file__).with_name("trivial.yaml").resolve())
+
+
+def cluster(workers: int, threads: int = 1) -> Any:
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=workers, threads_per_worker=threads, silence_logs=logging.CRITICAL, **loopback)
+
+
+def timed(folder: str, experiment: str, settings: list[str], client: Any = None) -> tuple[float, float, float]:
+    """Wall seconds, this process's CPU seconds, and the seconds spent inside replications."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    results = almsim.run(experiment, [*settings, f"store={folder}/{uuid.uuid4().hex}", "cluster=serial"], client)
+    return time.perf_counter() - wall, time.process_time() - cpu, results.attrs["runs"][-1]["worker_seconds"]
+
+
+def scaling(folder: str) -> None:
+    """The default nullsize run, on workers that are already up."""
+    timed(folder, "nullsize", ["replications=1"])
+    serial, _, inside = timed(folder, "nullsize", [])
+    print(f"serial: {serial:.1f} s, of which the engine {1 - inside / serial:.1%}")
+    walls = {}
+    for workers in (1, 2):
+        with cluster(workers) as local, Client(local) as client:
+            timed(folder, "nullsize", ["replications=2"], client)
+            walls[workers], _, inside = timed(folder, "nullsize", [], client)
+        idle, lost = 1 - inside / workers / walls[workers], 1 - serial / workers / walls[workers]
+        print(
+            f"{workers} worker(s): {walls[workers]:.1f} s, {idle:.1%} of it outside replications, "
+            f"{lost:.1%} short of serial / {workers}"
+        )
+    print(f"two workers against one: {walls[1] / walls[2]:.2f} times")
+
+
+def feeding(folder: str) -> None:
+    with cluster(1) as local, Client(local) as client:
+        timed(folder, TRIVIAL, ["replications=5"], client)
+        cost = timed(folder, TRIVIAL, ["replications=1000", "batch_size=1"], client)[1] / 1000
+    print(f"driver and scheduler: {1e3 * cost:.1f} ms a batch, enough for {1 / cost:.0f} workers at a second a batch")
+    for threads in (32, 64, 128):
+        with cluster(1, threads) as local, Client(local) as client:
+            timed(folder, TRIVIAL, ["replications=5"], client)
+            wall, _, inside = timed(
+                folder, TRIVIAL, [f"replications={20 * threads}", "batch_size=1", "design.sleep=1.0"], client
+            )
+        print(f"{threads} threads sleeping a second a batch: {inside / threads / wall:.0%} busy")
+
+
+def start_up(folder: str) -> None:
+    def small(*settings: str, env: dict[str, str] | None = None) -> float:
+        command = [
+            "experiment=nullsize",
+            "design.market=sp500",
+            "replications=20",
+            f"store={uuid.uuid4().hex}",
+            *settings,
+        ]
+        return fresh_python("-m", "almsim", *command, cwd=folder, env=env)[0]
+
+    print(f"--help: {best_of(3, lambda: fresh_python('-m', 'almsim', '--help', cwd=folder)):.2f} s")
+    cold = small(env={"NUMBA_CACHE_DIR": f"{folder}/empty"})
+    print(f"60 replications: {cold:.1f} s cold, {best_of(2, small):.1f} s warm, {small('cluster=serial'):.1f} s serial")
+
+
+def million(folder: str) -> None:
+    walls = []
+    for count in (100_000, 1_000_000):
+        wall, memory = fresh_python(
+            "-m", "almsim", f"experiment={TRIVIAL}", f"replications={count}", f"store={count}", cwd=folder
+        )
+        files = sum(path.is_file() for path in Path(folder, str(count)).rglob("*"))
+        print(f"{count:,} trivial replications: {wall:.1f} s, driver {memory:.0f} MB, {files:,} files")
+        walls.append(wall)
+    print(f"ten times the replications: {walls[1] / walls[0]:.1f} times the time")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for benchmark in (start_up, million, feeding, scaling):
+            benchmark(scratch)

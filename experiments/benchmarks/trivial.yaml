@@ -1,0 +1,3 @@
+code: trivial.py:Draw
+design:
+  sleep: 0.0
