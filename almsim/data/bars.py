@@ -69,7 +69,8 @@ def _batches(member: Member, grid: Grid, table: Table, columns: list[Column]) ->
             csv.ReadOptions(column_names=names, skip_rows=first, block_size=2**23, use_threads=False),
             # A row that does not begin with a digit is a footer; a broken bar is an error.
             csv.ParseOptions(
-                grid.separator, invalid_row_handler=lambda row: "error" if re.match(r'"?\d', row.text) else "skip"
+                delimiter=grid.separator,
+                invalid_row_handler=lambda row: "error" if re.match(r'"?\d', row.text) else "skip",
             ),
             csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
         )
@@ -176,7 +177,7 @@ def aggregate(seconds: Integers, prices: Floats) -> tuple[pd.DataFrame, bool]:
     dates = pd.DatetimeIndex(days[ends].astype("datetime64[D]").astype("datetime64[ns]"), name="date")
     frame = pd.DataFrame({"return": np.diff(logs[ends], prepend=np.nan), "rv": variance}, dates)
     # A market that never trades on Saturdays has closed days; in any other, a day without bars is a flat one.
-    if (dates.dayofweek == 5).any():
+    if (dates.day_of_week == 5).any():
         frame = frame.reindex(pd.date_range(dates[0], dates[-1], name="date", unit="ns"), fill_value=0.0)
     unfinished = bool(minutes[-1] % MINUTES < np.median(minutes[ends] % MINUTES) - 60)
     return frame.iloc[1 : len(frame) - unfinished], unfinished

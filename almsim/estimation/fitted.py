@@ -52,7 +52,7 @@ def _following(index: pd.Index, count: int) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[-1] + 1, periods=count, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
-        weekends = np.mean(index.dayofweek >= 5) > 0.2
+        weekends = np.mean(index.day_of_week >= 5) > 0.2
         step = index.freq or index.inferred_freq or ("D" if weekends else "B")
         first = index[-1] + pd.tseries.frequencies.to_offset(step)
         return pd.date_range(first, periods=count, freq=step, name=index.name)

@@ -105,7 +105,7 @@ def run_study(
     wanted = describe(plan)
     longest = max(cell.count for cell in plan.cells)
     check_fits(wanted, longest)
-    files = open_files(location or default_store(wanted))
+    files = open_files(location or default_store(wanted, plan.study.config.get("data")))
     if _stored_manifest(files, wanted) is None:
         executor()  # A cluster that cannot be reached then leaves no empty store.
     with writer_lock(files) as verify_lock, signals_caught() as caught:

@@ -1,0 +1,40 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import almsim
+from tests.support import ROOT, SHARED, TYPICAL, write_returns
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the market data and reference fits in ../shared, which may not be redistributed")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def market(shared):
+    return lambda name: almsim.read_returns(shared / "data" / "markets" / f"{name}.csv")["return"]
+
+
+@pytest.fixture(scope="session")
+def returns():
+    return almsim.simulate(TYPICAL, 2500, seed=1)
+
+
+@pytest.fixture(scope="session")
+def data_file(tmp_path_factory):
+    return write_returns(tmp_path_factory.mktemp("data") / "mine.csv")

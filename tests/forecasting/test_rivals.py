@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+from almsim.estimation.qml import Options
+from almsim.forecasting import evaluation, fiaparch
+from almsim.forecasting.arch_models import arch_variance
+from almsim.forecasting.component import component_variance
+from almsim.forecasting.models import MODELS, Windows, fit_model
+from almsim.model.recursion import gaussian_terms
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_no_forecast_looks_ahead(returns, model):
+    series = returns[:700] ** 2 + 1e-5 if model == "har" else returns[:700].copy()
+    windows = Windows(700, 550, 100)
+
+    def forecasts(data):
+        return np.concatenate(
+            [
+                windows.forecast(number, model, data, Options(), np.random.default_rng(0))[0]
+                for number in range(windows.count)
+            ]
+        )
+
+    before = forecasts(series)
+    assert len(before) == 150 and (before > 0).all()
+    for day in (549, 650) if model != "fiaparch" else (650,):
+        changed = series.copy()
+        changed[day + 1 :] *= 1000
+        assert forecasts(changed)[: day + 2 - 550].tobytes() == before[: day + 2 - 550].tobytes()
+    changed = series.copy()
+    changed[670] = 0.5 if model == "har" else -0.5
+    assert np.flatnonzero(forecasts(changed) != before)[0] == 671 - 550
+
+
+def test_a_rolling_window_forgets(returns):
+    changed = returns.copy()
+    changed[:1000] *= 3
+    for span, same in ((500, True), (None, False)):
+        pair = [
+            Windows(2500, 2000, 100, span).forecast(0, "lm", data, Options(), None)[0] for data in (returns, changed)
+        ]
+        assert np.array_equal(*pair) == same
+
+
+def test_the_fiaparch_criterion_is_archs_and_its_gradient_is_right(returns):
+    from arch.univariate import FIAPARCH
+
+    scaled, point = returns / returns.std(), np.array([0.08, 0.2, 0.4, 0.5, 0.6, 1.4])
+    variance = arch_variance(FIAPARCH(truncation=5000), fiaparch.to_parameters(point), scaled)
+    value, gradient = fiaparch.criterion(point, scaled)
+    assert value == pytest.approx(-2 * gaussian_terms(scaled, variance).mean(), rel=1e-10)
+    np.testing.assert_allclose(
+        gradient, approx_fprime(point, lambda x: fiaparch.criterion(x, scaled)[0], 1e-7), atol=1e-5
+    )
+
+
+def test_component_garch_with_a_constant_permanent_part_is_garch(returns):
+    from arch.univariate import GARCH
+
+    scaled = returns / returns.std()
+    expected = arch_variance(GARCH(), np.array([0.1, 0.1, 0.8]), scaled)
+    np.testing.assert_allclose(component_variance(scaled, np.array([0.5, 0.5, 0, 0.1, 0.8]), True), expected)
+
+
+def test_har_is_archs_where_no_day_is_missing(returns):
+    from arch.univariate import HARX
+
+    rv = returns**2 + 1e-5
+    np.testing.assert_allclose(
+        fit_model("har", rv, Options(), None).parameters,
+        HARX(np.log(rv), lags=[1, 5, 22], rescale=False).fit(disp="off").params,
+        rtol=1e-6,
+    )
+
+
+def test_diebold_mariano_is_a_hac_t_statistic():
+    from arch.covariance.kernel import Bartlett
+
+    difference = np.convolve(np.random.default_rng(0).normal(0.05, 1, 1002), np.ones(3), "valid")
+    assert [evaluation.newey_west_lag(size) for size in (999, 1000, 1393)] == [9, 10, 11]
+    long_run = Bartlett(difference, bandwidth=10).cov.long_run.item()
+    assert evaluation.diebold_mariano(difference)[0] == pytest.approx(difference.mean() / (long_run / 1000) ** 0.5)
+
+
+def test_identical_forecasts_have_a_defined_outcome():
+    loss = np.random.default_rng(0).exponential(size=(2, 300))
+    assert evaluation.diebold_mariano(loss[0] - loss[0]) == (0, 1)
+    p_values = evaluation.confidence_set_p_values(np.array([loss[1] + 1, loss[0], loss[0]]))
+    assert p_values[0] < 0.01 and p_values[1] == p_values[2] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [
+        ("sp500", [19603.1, 19696.3, 19617.2]),
+        ("ftse100", [19455.9, 19558.2, 19469.5]),
+        ("bitcoin", [13641.0, 13641.2, 13661.8]),
+    ],
+)
+def test_the_papers_rival_likelihoods(market, name, published):
+    series = market(name).to_numpy(copy=True)
+    fits = [fit_model(model, series, Options(), None, unconditional=True) for model in ("garch", "gjr", "cgarch")]
+    np.testing.assert_allclose(
+        [gaussian_terms(series, fit.filter(series))[1:].sum() for fit in fits], published, atol=0.1
+    )

@@ -1,0 +1,65 @@
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import almsim
+from almsim.cli.main import main
+from almsim.report.latex import escape
+from tests.support import ZTEST, serial, write_returns
+
+FIGURES = {
+    "bootstrap design.test=memory": {"cross-market", "lr-distribution", "size-discrepancy"},
+    "floor": {"p-value", "rejection-rate"},
+    "fit design.audit=4": {"responses", "kernel-update", "volatility"},
+    "profile design.p=[1.2,2]": {"profile"},
+    "stability": {"carrier-drift", "joint-stability"},
+    "insample design.model=[alm,garch]": set(),
+    "forecast design.model=[har,gjr]": {"loss-differences"},
+    "acf design.lags=[10,20]": {"autocorrelation"},
+    "sizepower design.n=500": {
+        "rejection-rate",
+        "rejection-rate-surface",
+        "lr-distribution",
+        "size-discrepancy",
+        "zip",
+    },
+    "frontier design.gamma_pos=4 design.delta=0": {"frontier"},
+    "warpspeed design.n=300": {"warp-speed-rate"},
+}
+
+
+@pytest.mark.parametrize("settings", FIGURES)
+def test_each_experiment_prints_exports_and_draws(settings, data_file, capsys):
+    data = [] if settings.startswith(("sizepower", "frontier", "warpspeed")) else [f"data.path={data_file}"]
+    assert main([*f"experiment={settings}".split(), *data, "replications=5", "cluster=serial", "store=s"]) == 0
+    printed = capsys.readouterr()
+    assert "-----" in printed.out and not re.search(r"\bnan\b|failed", printed.out) and not printed.err
+    for name, group in (("a.csv", "summary"), ("a.nc", "summary"), ("a.parquet", "replications")):
+        assert main(["export", "s", name, "--group", group]) == 0
+    figures = almsim.plot("s")
+    assert set(figures) == FIGURES[settings] and all(isinstance(figure, Figure) for figure in figures.values())
+
+
+def test_users_text_stays_text():
+    name = r"=1+<img src=x>$\frac{&_%$"
+    serial("bootstrap", f"data.path={write_returns(f'{name}.csv')}", "design.test=joint", "replications=3", "store=s")
+    page = almsim.write_report("s", "report").read_text()
+    assert "<img src=x>" not in page and "&lt;img src=x&gt;" in page
+    assert not re.search(r'src="(?!data:)|<script|https?://', page)
+    assert all(Path("report", link).is_file() for link in re.findall(r'href="((?:tables|figures)/[^"]+)', page))
+    assert escape(name) == r"=1+\textless{}img src=x\textgreater{}\$\textbackslash{}frac\{\&\_\%\$"
+    assert escape(name) in Path("report/tables/bootstrap-bootstrap.tex").read_text()
+    main(["export", "s", "out.csv"])
+    for path in ("out.csv", "report/tables/bootstrap-bootstrap.csv"):
+        assert set(pd.read_csv(path)["market"]) == {f"'{name}"}
+
+
+def test_a_partial_store_of_a_users_experiment_says_so(monkeypatch):
+    monkeypatch.setenv("ZTEST_FAULT", "extra")
+    with pytest.raises(almsim.InputError):
+        serial(ZTEST, "batch_size=5", "store=s")
+    page = almsim.write_report(["s"], "report").read_text()
+    assert "95 of 100 replications are not yet run" in page and "rejection_rate" in page

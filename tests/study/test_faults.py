@@ -1,0 +1,122 @@
+import errno
+import itertools
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+
+import almsim
+from almsim.study.files import Files
+from tests.support import ZTEST, assert_same, done_in, serial, started, stored, summary, wait_until
+
+RUN = ["-m", "almsim", f"experiment={ZTEST}", "replications=400", "batch_size=10", "store=s"]
+SLOW = {"ZTEST_SLEEP": "0.03"}
+
+
+def finish_and_compare():
+    assert serial(ZTEST, "replications=400", "store=s").attrs["complete"]
+    serial(ZTEST, "replications=400", "store=clean")
+    assert_same("clean", "s")
+
+
+def test_sigkill_at_several_moments():
+    kept = 0
+
+    def has_advanced():
+        return done_in("s") > kept
+
+    for moment in (Path("s").exists, has_advanced, lambda: Path("s/partial.tmp").exists() or has_advanced()):
+        with started(*RUN, "cluster=serial", env=os.environ | SLOW) as driver:
+            wait_until(moment)
+            driver.kill()
+        assert kept <= done_in("s") < 800
+        kept = done_in("s")
+    assert kept == (stored("s")["status"] == 1).sum() > 0
+    assert not almsim.open_results("s").attrs["complete"]
+    finish_and_compare()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
+    with started(*RUN, env=os.environ | SLOW) as driver:
+        seen = wait_until(lambda: done_in("s"))
+        family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
+        listening = {
+            each.laddr.ip for process in family for each in process.net_connections() if each.status == "LISTEN"
+        }
+        assert listening == {"127.0.0.1"}
+        with pytest.raises(almsim.StoreError, match="Another run is writing"):
+            serial(ZTEST, "store=s")
+        (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)
+        _, errors = driver.communicate(timeout=60)
+    if number != signal.SIGKILL:
+        assert driver.returncode == 128 + number
+        assert errors == "Stopped. Finished work is kept in s; run the same command again to go on.\n"
+    wait_until(lambda: not any(each.is_running() and each.status() != "zombie" for each in family[1:]))
+    assert done_in("s") >= seen
+    finish_and_compare()
+
+
+def test_a_disk_that_fills_at_any_write_leaves_a_store_that_reads_and_resumes(monkeypatch):
+    """After the disk fills nothing more is written, so this is also a kill between any two files."""
+    grown = ["design.effect=[0,0.2]", "design.n=[100,50]", "replications=9"]
+    serial(ZTEST, *grown, "store=clean")
+    serial(ZTEST, "replications=5", "store=base")
+    write = Files._write
+    for room in itertools.count(0, 5):
+        shutil.copytree("base", store := f"s{room}")
+        written = itertools.count()
+
+        def fill_up(self, contents, durable, room=room, written=written):
+            for key, data in contents.items():
+                if next(written) >= room:
+                    raise OSError(errno.ENOSPC, "No space left on device")
+                write(self, {key: data}, False)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Files, "_write", fill_up)
+            try:
+                serial(ZTEST, *grown, f"store={store}")
+                break
+            except almsim.StoreError as error:
+                assert "No space left" in str(error)
+        partial = stored(store)
+        stored(store, "summary")
+        assert done_in(store) == (partial["status"] == 1).sum() >= 10
+        assert partial["mean"].notnull().where(partial["status"] == 1, True).all()
+        serial(ZTEST, *grown, f"store={store}")
+        assert_same("clean", store)
+    assert room > 50
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("raise", "on purpose"), ("nan", "NaN for mean")])
+def test_failures_are_counted_and_never_redrawn(monkeypatch, fault, cause):
+    monkeypatch.setenv("ZTEST_FAULT", fault)
+    results = serial(ZTEST, "store=s")
+    assert results["summary"]["failed"].values.tolist() == [5, 5] and cause in results.attrs["runs"][0]["failures"][0]
+    monkeypatch.delenv("ZTEST_FAULT")
+    assert summary(ZTEST, "store=s")["failed"].sum() == 10
+    serial(ZTEST, "store=s", "retry_failed=true")
+    serial(ZTEST, "store=clean")
+    assert_same("clean", "s")
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("extra", "typo"), ("shape", r"shape \(2,\) for mean"), ("text", "declared as float64")]
+)
+def test_wrong_fields_stop_the_run_and_lose_nothing(monkeypatch, fault, cause):
+    serial(ZTEST, "replications=5", "store=s")
+    monkeypatch.setenv("ZTEST_FAULT", fault)
+    with pytest.raises(almsim.InputError, match=cause):
+        serial(ZTEST, "store=s")
+    assert done_in("s") >= 10 and not stored("s", "summary")["failed"].any()
+
+
+def test_a_damaged_chunk_is_named():
+    serial(ZTEST, "store=s")
+    Path("s/replications/mean/c.0.0").write_bytes(b"rubbish")
+    with pytest.raises(almsim.StoreError, match=r"mean/c\.0\.0.*damaged"):
+        almsim.open_results("s")["replications"]["mean"].load()

@@ -1,0 +1,131 @@
+import contextlib
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import xarray as xr
+from hypothesis import strategies as st
+
+import almsim
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+ZTEST = str(ROOT / "tests" / "fixtures" / "ztest.yaml")
+TYPICAL = almsim.Params(1e-5, 0.06, 0.17, 6, 3.5)
+PARAMS = st.builds(
+    almsim.Params,
+    st.floats(1e-6, 1e-4),
+    st.floats(1e-6, 0.3),
+    st.floats(0.01, 0.3),
+    st.floats(0.05, 1e4),
+    st.floats(0.05, 100),
+    st.floats(1.01, 6),
+)
+
+
+def write_returns(path, n=900, seed=2, rv_scale=1.0):
+    values = almsim.simulate(TYPICAL, n, seed)
+    smooth = pd.Series(values**2).ewm(span=8).mean()
+    rv = rv_scale * smooth * np.random.default_rng(seed).lognormal(0, 0.3, n)
+    pd.DataFrame({"date": pd.bdate_range("2010-01-04", periods=n), "return": values, "rv": rv}).to_csv(
+        path, index=False
+    )
+    return path
+
+
+def serial(experiment, *settings):
+    return almsim.run(experiment, ["cluster=serial", *settings])
+
+
+def summary(experiment, *settings):
+    return serial(experiment, *settings)["summary"].to_dataset()
+
+
+def stored(store, group="replications"):
+    """As a user without almsim would read it."""
+    return xr.open_zarr(store, group=group).load()
+
+
+def assert_same(first, second):
+    """Bit for bit, whatever the order of labels and axes."""
+    for group in ("replications", "summary"):
+        one, other = stored(first, group), stored(second, group)
+        other = other.sel({dim: one[dim].values for dim in one.dims})
+        assert dict(one.sizes) == dict(stored(second, group).sizes)
+        assert set(one) == set(other)
+        for name, variable in one.items():
+            assert variable.values.tobytes() == other[name].transpose(*variable.dims).values.tobytes(), name
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return result
+
+
+def done_in(store):
+    try:
+        return int(almsim.open_results(store)["summary"]["done"].sum())
+    except almsim.StoreError as error:
+        if "There is no store" not in str(error):
+            raise
+        return 0
+
+
+@contextlib.contextmanager
+def started(*arguments, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True, **options}
+    with subprocess.Popen([sys.executable, *map(str, arguments)], **options) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                for each in (
+                    [*psutil.Process(process.pid).children(recursive=True), process] if process.poll() is None else ()
+                ):
+                    each.kill()
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, "-m", "almsim", *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextlib.contextmanager
+def scheduler_and_workers(folder, count, extra=(), protocol="tcp", worker_env=None):
+    """`dask scheduler` and `dask worker` as separate processes, each in a folder of its own."""
+    port, loopback = (
+        free_port(),
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", *extra],
+    )
+    address, silent = f"{protocol}://127.0.0.1:{port}", {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    homes = [folder / f"node{number}" for number in range(count + 1)]
+    for home in homes:
+        home.mkdir()
+    with contextlib.ExitStack() as stack:
+        scheduler = stack.enter_context(
+            started("-m", "dask", "scheduler", "--port", port, *loopback, cwd=homes[0], **silent)
+        )
+        worker = ["-m", "dask", "worker", address, "--nthreads", "1", "--no-nanny", *loopback]
+        workers = [stack.enter_context(started(*worker, cwd=home, env=worker_env, **silent)) for home in homes[1:]]
+        wait_until(lambda: is_listening(port))
+        yield address, scheduler, workers
