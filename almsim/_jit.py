@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,13 @@ def _cache_folder() -> str:
             digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("almsim")
     return str(Path(root) / digest.hexdigest()[:16])
+
+
+def is_cold() -> bool:
+    """Whether the estimator has yet to be compiled for this Python."""
+    return not any(
+        Path(_cache_folder()).glob(f"*/multistart.explore-*.py{sys.version_info[0]}{sys.version_info[1]}.nbi")
+    )
 
 
 def compiled(function: Function) -> Function:

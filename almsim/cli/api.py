@@ -36,6 +36,7 @@ class Runner:
     """A checked request and its cluster, which starts when the first replication is missing."""
 
     def __init__(self, overrides: Sequence[str], client: Any, observer: Observer, stack: contextlib.ExitStack) -> None:
+        from almsim._jit import is_cold
         from almsim.cli.config import compose
         from almsim.cli.request import cluster_of, study_of
 
@@ -46,6 +47,8 @@ class Runner:
         for market, source in self.study.sources.items():
             if "return" in source.arrays:
                 observer.note(f"{market}: read {source.description}")
+        if self.study.built_in and is_cold():
+            observer.note("The estimator compiles on first use, which takes about 20 s. Later runs reuse it.")
 
     def _connect(self) -> Executor:
         if self._client is None and self.cluster.kind == "local":

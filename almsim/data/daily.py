@@ -30,7 +30,7 @@ def _kind(values: Floats, column: Column, marked_percent: bool) -> str:
         return "returns"
     if role in PRICE_ROLES:  # pandas keeps the heading "Close" on returns made from it.
         return "returns" if positive < 0.8 and long and not persistent else "prices"
-    if role not in RETURN_ROLES:
+    if role not in RETURN_ROLES or not column.role[1]:  # A total return index is a price.
         if positive < 0.9 and not (long and persistent):
             return "returns"
         if persistent or not (long or marked_percent):

@@ -19,7 +19,7 @@ EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial number
 # The clock time at the end of a cell, with any zone.
 CLOCK = (
     r"(?:^|[T\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?"
-    r"\s*(?:Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
+    r"\s*(?:[A-Z][a-z]+/[\w/]+|Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
 )
 _MONTH_NAMES = (
     "january januar janvier enero gennaio janeiro januari",
@@ -116,7 +116,7 @@ def readings(cell: Value, numeric: bool) -> tuple[tuple[int | None, ...], int]:
         unit = epoch_unit(float(text), serial=True) if numeric else None
         seconds = None if unit is None else round((float(text) - EXCEL_EPOCH * (unit == DAY)) * unit)
         return (seconds,) * 3, 0
-    date, clock, offset = split_clock(text)
+    date, clock, offset = split_clock(re.sub(r"( \d\d:\d\d:\d\d(?: [A-Z]+)?)( \d{4})$", r"\2\1", text))  # ctime's order
     return tuple(None if day is None else day * DAY + clock for day in written_days(date)), offset
 
 

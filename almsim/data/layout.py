@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -132,24 +133,49 @@ def _is_data(row: list[Value]) -> bool:
 
 
 def _body_start(rows: list[Row], body_width: int) -> int:
-    """The first row of a run of data. A title, or a heading such as 7203, may hold a number too."""
-    kinds = [[is_number(cell) or is_date(cell, False) for cell in row] for _, row in rows[:SAMPLE]]
-    usual = [sum(kind[at] for kind in kinds) > len(kinds) / 2 for at in range(len(kinds[0]))]
-    for at, (kind, (_, row)) in enumerate(zip(kinds, rows, strict=False)):
-        fits = [
-            is_value or is_missing(cell) for is_value, cell, expected in zip(kind, row, usual, strict=True) if expected
-        ]
-        dated = any(is_date(cell, False) for cell, expected in zip(row, usual, strict=True) if expected)
-        headed_below = at + 1 < len(kinds) and not any(kinds[at + 1]) and _filled(rows[at + 1][1]) >= body_width
-        numbers_columns = at == 0 and body_width > 1 and [as_text(cell) for cell in row[:2]] == ["", "0"]
-        if (
-            any(kind)
-            and (all(fits) or dated)
-            and not (headed_below and _filled(row) < body_width)
-            and not numbers_columns
-        ):
+    """The first row of data. Titles and headings may hold dates and numbers too, but not in the usual columns."""
+    sample = [row for _, row in rows[: 2 * SAMPLE]]
+    sample = [row for row in sample if _is_data(row)][-SAMPLE:]
+
+    def mostly(test: Callable[[Value], bool]) -> set[int]:
+        return {at for at, cells in enumerate(zip(*sample, strict=True)) if sum(map(test, cells)) > len(sample) / 2}
+
+    dates = mostly(lambda cell: is_date(cell, False))
+    numbers = mostly(is_number) - dates
+    for at, (_, row) in enumerate(rows[: 2 * SAMPLE]):
+        below = rows[at + 1][1] if at + 1 < len(rows) else row
+        is_title = _filled(row) < body_width <= _filled(below) and not _is_data(below)
+        if is_title or (at == 0 and body_width > 1 and [as_text(cell) for cell in row[:2]] == ["", "0"]):
+            continue
+        if any(is_date(row[place], False) for place in dates):
+            return at
+        numeric = any(is_number(row[place]) for place in numbers)
+        numeric = numeric and all(is_number(row[place]) or is_missing(row[place]) for place in numbers)
+        # Numbers beside a broken date are data, to be reported; beside a word, they are headings such as 7203.
+        if numeric and all(_is_broken_date(row[place], rows[at - 1][1][place] if at else "") for place in dates):
             return at
     raise InputError("it holds no table of numbers. If it does, set data.separator or data.encoding.")
+
+
+def _is_broken_date(cell: Value, above: Value) -> bool:
+    under_heading = role_of(as_text(above)) == ("date", True) and not role_of(as_text(cell))
+    return under_heading or bool(re.search(r"\d", as_text(cell)))
+
+
+def _join_date_parts(columns: list[Column], body: list[Row]) -> list[Column]:
+    """Columns of year, month and day become one of dates, in the place of the day."""
+    parts = {fold(column.name): column for column in columns}
+    if not {"year", "month", "day"} <= parts.keys():
+        return columns
+    for _, row in body:
+        row[parts["day"].position] = "-".join(as_text(row[parts[name].position]) for name in ("year", "month", "day"))
+    return [column for column in columns if column not in (parts["year"], parts["month"])]
+
+
+def _is_comment(row: list[Value]) -> bool:
+    """NumPy writes its headings behind a hash too."""
+    first = as_text(row[0])
+    return first.startswith("# ") and not (len(row) > 1 and (role_of(first) or ("", False))[1])
 
 
 def _trim_footer(body: list[Row], date: Column | None) -> list[Row]:
@@ -160,7 +186,7 @@ def _trim_footer(body: list[Row], date: Column | None) -> list[Row]:
             )
         text = as_text(row[date.position])
         # A broken date in the last row is an error to report, not a footer.
-        return is_date(text, True) or (bool(re.fullmatch(r"[\d./ :-]{6,}", text)) and _filled(row) > 1)
+        return _filled(row) > 1 and (is_date(text, True) or bool(re.fullmatch(r"[\d./ :-]{6,}", text)))
 
     end = len(body)
     while end > 1 and not belongs(body[end - 1][1]):
@@ -169,9 +195,7 @@ def _trim_footer(body: list[Row], date: Column | None) -> list[Row]:
 
 
 def find_table(grid: list[list[Value]], options: ReadOptions) -> Table:
-    rows = [
-        (number, row) for number, row in enumerate(grid, 1) if _filled(row) and not as_text(row[0]).startswith("# ")
-    ]
+    rows = [(number, row) for number, row in enumerate(grid, 1) if _filled(row) and not _is_comment(row)]
     if not rows:
         raise InputError("it is empty.")
     lengths = Counter(len(row) for _, row in rows).most_common(1)[0][0]
@@ -187,6 +211,7 @@ def find_table(grid: list[list[Value]], options: ReadOptions) -> Table:
     filled = body_width[0][0] if body_width else 1
     start = _body_start(rows, filled)
     columns, heading_rows = _columns(rows[:start], width, filled)
+    columns = _join_date_parts(columns, rows[start:])
     date = _find_dates(rows[start:], columns, options)
     repeated = [row for _, row in rows[start - heading_rows : start]]
     body = [entry for entry in _trim_footer(rows[start:], date) if entry[1] not in repeated]

@@ -120,6 +120,23 @@ def test_containers():
         almsim.read_returns("all")
 
 
+@pytest.mark.parametrize(
+    ("head", "line"),
+    [
+        ("Security,SPX\nStart Date,12/2/2019\nRows,45\n\nDate,PX_LAST", "{0:%m/%d/%Y},{1}"),
+        ("Year,Month,Day,Close", "{0.year},{0.month},{0.day},{1}"),
+        ('"SPY.Close","SPY.Adjusted"', '"{0:%Y-%m-%d}",1,{1}'),
+        ("# made by hand\n# Date,Open,Close", "{0:%Y-%m-%d},1,{1}"),
+        ("Date,7203", "{0:%a %b %d 00:00:00 %Y},{1}"),
+        ("Date,Total Return Index", "{0:%Y-%m-%d} 16:00:00 America/New_York,{1}"),
+        ("Date   Adj Close", "{0:%Y-%m-%d}   {1}"),
+        ('"Date,Close"', '"{0:%Y-%m-%d},{1}"'),
+    ],
+)
+def test_other_layouts(head, line):
+    assert_right(read("\n".join([head, *map(line.format, DATES, PRICES)])))
+
+
 def test_choosing_the_series():
     text = FRAME.assign(Open=PRICES * 0.99, Close=PRICES + 5, **{"Adj Close": PRICES}).to_csv(index=False)
     assert_right(read(text))
@@ -179,6 +196,7 @@ def test_files_of_several_symbols():
         ("Date,Close\n2020-01-02,1\n2020-01-03,2\n2020-13-45,3", "row 4.*2020-13-45"),
         ("Date,Close\n2020-01-02,998.5\n2020-01-03,1,002.5\n2020-01-06,999", "row 3 has more cells"),
         ("Date,Volume\n2020-01-02,1\n2020-01-03,2", r"data\.column"),
+        ("Date,Close\noops,1\n2020-01-03,2\n2020-01-06,3", "row 2.*oops"),
         ("", "empty"),
         ("<html><body>1</body></html>", "not a table"),
         (b"\x1f\x8bbroken", "damaged"),

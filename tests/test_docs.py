@@ -1,0 +1,70 @@
+"""The commands and snippets of the README and the manual, at small size."""
+
+import contextlib
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import almsim
+from almsim.cli.main import main
+from tests.support import ROOT, TYPICAL, scheduler_and_workers
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPT_SIZES = {
+    "replicate.py": ["--most", "3", "--set", "cluster=serial"],
+    "filter_start.py": ["--replications", "3", "cluster=serial"],
+}
+
+
+def run_command(line):
+    words = shlex.split(line, comments=True)
+    if words[:3] == ["python", "-m", "almsim"]:
+        arguments = words[3:]
+        if "cluster=slurm" in arguments:
+            arguments.append("--cfg")  # It runs for real under the slurm marker.
+        elif arguments[0] == "samplesize":
+            arguments += ["replications=40", "cluster=serial"]
+        elif any(word.startswith("experiment=") for word in arguments):
+            arguments += ["replications=3"] + ["cluster=serial"] * ("cluster=remote" not in arguments)
+        assert main(arguments) == 0, line
+    elif words[:1] == ["python"] and Path(words[1]).name in SCRIPT_SIZES:
+        subprocess.run([sys.executable, *words[1:], *SCRIPT_SIZES[Path(words[1]).name]], check=True)
+    else:  # Installing, and the scheduler that the test has started itself.
+        assert not words or words[0] in ("make", "pip", "python3", "source", "dask"), line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_works(page, tmp_path, monkeypatch):
+    text = page.read_text()
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    Path("experiments").symlink_to(ROOT / "experiments")
+    Path("markets").mkdir()
+    prices = pd.Series(
+        100 * np.exp(almsim.simulate(TYPICAL, 1000, 4).cumsum()), pd.bdate_range("2010-01-04", periods=1000)
+    )
+    for path in ("prices.csv", "markets/sp500.csv"):
+        prices.to_csv(path, header=["Close"], index_label="Date")
+    run = almsim.run
+
+    def small_run(name, overrides=(), **options):
+        return run(name, [*overrides, "replications=3", "cluster=serial"], **options)
+
+    monkeypatch.setattr(almsim, "run", small_run)
+    with contextlib.ExitStack() as stack:
+        if "tcp://127.0.0.1:8786" in text:
+            text = text.replace("tcp://127.0.0.1:8786", stack.enter_context(scheduler_and_workers(tmp_path, 1))[0])
+        for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+            if named := re.match(r"# (\w+\.(?:py|yaml))\n", block):
+                Path(named[1]).write_text(block)
+            elif language == "python":
+                exec(block, {})
+            elif language == "bash":
+                for line in block.splitlines():
+                    run_command(line)
