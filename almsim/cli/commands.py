@@ -56,7 +56,6 @@ def run(arguments: Arguments) -> int:
     jobs = expand_multirun(arguments.overrides) if arguments.multirun else [arguments.overrides]
     for overrides in jobs if len(jobs) > 1 else ():
         compose(overrides)  # A misspelt key should not wait for the last job.
-    hopeless = False
     for number, overrides in enumerate(jobs, 1):
         if len(jobs) > 1:
             print(printable(f"Job {number} of {len(jobs)}: {' '.join(overrides)}"))
@@ -68,9 +67,6 @@ def run(arguments: Arguments) -> int:
         shown = Stored(store, summary_of(store, plan.study.experiment))
         shown = shown.select({axis: plan.values[axis] for axis in store.manifest.axes})
         print("\n" + describe(shown))
-        hopeless |= not shown.summary["done"].any()
-    if hopeless:
-        raise InputError("Every replication failed. The failures are stored; their causes are listed above.")
     return 0
 
 

@@ -126,7 +126,7 @@ def cross_market(stored: Stored) -> Iterator[Plot]:
     left.axvline(summary.attrs["level"], color=GREY, linewidth=0.7, linestyle=":")
     left.set(xlabel="bootstrap p-value", xlim=(min(0.5 / summary["done"].max().item(), 0.02), 1.3))
     left.set_yticks(rows, [title_of(summary, place, 45) for place in places])
-    left.invert_yaxis()
+    left.set_ylim(len(places) - 0.5, -0.5)
     right.set(xlabel="estimated asymmetry")
     log_scale(left, "x")
     add_legend(figure)

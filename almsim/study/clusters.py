@@ -184,8 +184,10 @@ def connect(cluster: Cluster, client: Any = None, note: Callable[[str], None] = 
             elif cluster.kind == "local":
                 client = Client(_local(cluster, stack), set_as_default=False)
             else:
-                jobs, planned = stack.enter_context(job_cluster(cluster)), cluster.workers or 1
-                _check_submitter(jobs.job_cls.submit_command)
+                jobs, planned = job_cluster(cluster), cluster.workers or 1
+                stack.callback(_close_jobs, jobs)
+                _submit_first_job(jobs)
+                note(f"Submitted to {cluster.kind}. The run goes on when a job starts.")
                 # Few batches are in flight at a time, so a short target makes them ask for every worker.
                 jobs.adapt(minimum=1, maximum=planned, target_duration="100ms", wait_count=30)
                 client = Client(jobs, set_as_default=False)
@@ -200,6 +202,24 @@ def connect(cluster: Cluster, client: Any = None, note: Callable[[str], None] = 
         yield DaskExecutor(client, planned, cluster.timeout)
 
 
-def _check_submitter(command: str) -> None:
-    if shutil.which(command) is None:
+def _close_jobs(jobs: Any) -> None:
+    # After a refused job, Dask's last step of closing asserts that the job had run; at exit it would again.
+    jobs.shutdown_on_close = False
+    with contextlib.suppress(AssertionError):
+        jobs.close()
+
+
+def _submit_first_job(jobs: Any) -> None:
+    """Here, where a refusal can be reported: adaptive scaling would only log it, and wait for ever."""
+    if shutil.which(command := jobs.job_cls.submit_command) is None:
         raise ClusterError(f"There is no {command} command here: run on a node that can submit jobs.")
+
+    async def submit() -> None:
+        jobs.scale(jobs=1)
+        await jobs
+
+    try:
+        jobs.sync(submit)
+    except RuntimeError as error:
+        reason = " ".join(str(error.__cause__ or error).rpartition("stderr:")[2].split())
+        raise ClusterError(f"{command} refused the job: {reason}") from error

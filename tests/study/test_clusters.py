@@ -123,3 +123,11 @@ def test_job_scripts(kind, directive):
         assert part in script
     with pytest.raises(ValueError, match=r"cluster\.job\.queue"):
         Cluster(kind, host="127.0.0.1", job={"queue": "short\nrm -r data"})
+
+
+def test_a_refused_job_is_reported(tmp_path):
+    Path("sbatch").write_text("#!/bin/sh\necho no such partition >&2\nexit 1\n")
+    Path("sbatch").chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    result = command(f"experiment={ZTEST}", "cluster=slurm", "cluster.host=127.0.0.1", env=env)
+    assert (result.returncode, result.stderr) == (1, "Error: sbatch refused the job: no such partition\n")

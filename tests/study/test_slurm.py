@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from tests.support import assert_same, command, free_port, serial, wait_until
+from tests.support import ZTEST, assert_same, command, free_port, serial, wait_until
 
 SETTINGS = ["design.market=dax", "design.n=500", "replications=100"]
 
@@ -47,7 +47,7 @@ def slurm(tmp_path, monkeypatch):
 
 
 @pytest.mark.slurm
-def test_a_study_on_slurm(slurm):
+def test_a_study_on_slurm(slurm, tmp_path):
     jobs = [
         "cluster=slurm",
         "cluster.host=127.0.0.1",
@@ -60,3 +60,9 @@ def test_a_study_on_slurm(slurm):
     wait_until(lambda: not subprocess.check_output(["squeue", "--noheader"]), 60)
     serial("nullsize", *SETTINGS, "store=serial")
     assert_same("serial", "queued")
+
+    slow = os.environ | {"ZTEST_SLEEP": "0.05", "ZTEST_LOG": str(tmp_path / "log")}
+    assert command(f"experiment={ZTEST}", *jobs, "replications=400", env=slow).returncode == 0
+    assert len({line.split()[0] for line in (tmp_path / "log").read_text().splitlines()}) >= 2, "it did not scale up"
+    refused = command(f"experiment={ZTEST}", *jobs, "cluster.job.queue=nowhere", "seed=1")
+    assert refused.returncode == 1 and "invalid partition" in refused.stderr and refused.stderr.count("\n") == 1
