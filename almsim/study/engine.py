@@ -78,6 +78,7 @@ class _Run:
                 raise InputError(f"The results are stored, but summarise() raised {error!r}.") from error
         else:
             self.writer.commit(summary)
+            self.writer.fresh_summary = summary
         self.summarised = time.monotonic()
 
     def refresh(self) -> None:
@@ -121,7 +122,7 @@ def run_study(
         files.remove(stale)
         if not missing:
             observer.note("Everything requested is already in the store.")
-            return Store(files, writer.manifest)
+            return writer
         try:
             run.compute(missing, executor, caught)
         except KeyboardInterrupt:
@@ -135,4 +136,4 @@ def run_study(
         run.publish(final=True)
         if caught:
             raise Interrupted(caught[0], files.location)
-    return Store(files, writer.manifest)
+    return writer

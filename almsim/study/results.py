@@ -22,6 +22,8 @@ def summary_of(store: Store, experiment: Experiment | None, level: float | None 
     """The stored summary if it is up to date and at this level; otherwise one of what is done now."""
     if not store.manifest.summary_is_current or level not in (None, store.manifest.level):
         return summarise(store, experiment, level)
+    if store.fresh_summary is not None:
+        return store.fresh_summary
     location = store.files.location
     with store.files.explained("read"), warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -46,6 +46,7 @@ class Store:
 
     def __init__(self, files: Files, manifest: Manifest) -> None:
         self.files, self.manifest = files, manifest
+        self.fresh_summary: xr.Dataset | None = None  # of the run that has just ended
 
     @classmethod
     def open(cls, location: str | os.PathLike[str]) -> "Store":

@@ -30,7 +30,7 @@ def replications(samples: int) -> None:
     plan = make_plan(study_of(compose(["experiment=nullsize"])))
     experiment, count = plan.study.experiment, 50 * samples
     shapes = {name: (5,) * len(spec.dims) for name, spec in experiment.fields.items()}
-    experiment.warm_up()
+    almsim.fit(almsim.simulate(PARAMS, 500, 0))
     ordinary.both_fits(almsim.simulate(PARAMS, 200, 0), "joint")
     ours = theirs = 0.0
     gaps, passes, sweeps = [], 0, 0

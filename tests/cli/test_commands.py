@@ -134,6 +134,22 @@ def test_a_store_never_runs_its_experiments_code_and_edited_code_is_refused():
         serial("ztest.yaml", "store=s")
 
 
+def test_a_neighbouring_module_travels_and_counts_as_code():
+    Path("own").mkdir()
+    Path("own/study.yaml").write_text("code: study.py:Study\nreplications: 2")
+    Path("own/study.py").write_text(
+        "import almsim, neighbour\n"
+        "class Study(almsim.Experiment):\n"
+        "    fields = {'x': almsim.Field('x')}\n"
+        "    def replicate(self, cell, rng): return {'x': neighbour.value()}\n"
+    )
+    for value, cluster in ((1, "local"), (22, "serial")):
+        Path("own/neighbour.py").write_text(f"def value(): return {value}")
+        results = almsim.run("own/study.yaml", [f"cluster={cluster}"])
+        assert results["replications"]["x"].values.tolist() == [value] * 2
+    assert main(["show", results.attrs["store"]]) == main(["report", results.attrs["store"]]) == 0
+
+
 def test_imports_point_one_way():
     ranks = {
         "model": 0,
