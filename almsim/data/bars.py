@@ -81,7 +81,8 @@ def _distinct(cells: Any) -> tuple[list[str], Integers, Integers]:
     """The distinct texts, where each first stands, and which of them each cell is."""
     encoded = pc.dictionary_encode(pc.fill_null(cells.cast(pa.string()), ""))
     codes = encoded.indices.to_numpy()
-    return [text.strip() for text in encoded.dictionary.to_pylist()], np.unique(codes, return_index=True)[1], codes
+    first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))  # Codes count up as texts appear.
+    return [text.strip() for text in encoded.dictionary.to_pylist()], first, codes
 
 
 def _prices(cells: Any, first_row: int, name: str, decimal: str) -> Floats:
@@ -93,6 +94,15 @@ def _prices(cells: Any, first_row: int, name: str, decimal: str) -> Floats:
             pass
     texts, places, codes = _distinct(cells)
     return parse_column(texts, (places + first_row).tolist(), name, decimal)[0][codes]
+
+
+def _dates_and_clocks(stamps: Any) -> tuple[Any, Any]:
+    """Cut before the hour. A regular expression would take ten times as long."""
+    at_midnight = pc.binary_join_element_wise(stamps, "0:00", " ")  # Some writers leave that time out.
+    halves = pc.split_pattern(pc.if_else(pc.match_substring(stamps, ":"), stamps, at_midnight), ":", max_splits=1)
+    head, rest = pc.list_element(halves, 0), pc.list_element(halves, 1)
+    dates = pc.ascii_rtrim(pc.ascii_rtrim(head, "0123456789"), " T,")
+    return dates, pc.binary_join_element_wise(pc.utf8_slice_codeunits(head, -2), rest, ":")
 
 
 class _Times:
@@ -109,8 +119,7 @@ class _Times:
             self._pieces.append((None, seconds))
             return
         if clocks is None:
-            parts = pc.extract_regex(stamps.cast(pa.string()), r"^(?P<date>.*?)(?P<clock>[T ]+\d\d?:.*)?$")
-            stamps, clocks = parts.field("date"), parts.field("clock")
+            stamps, clocks = _dates_and_clocks(pc.fill_null(stamps.cast(pa.string()), ""))
         texts, places, codes = _distinct(stamps)
         known = [
             self._dates.setdefault(text, (len(self._dates), first_row + int(at)))[0]

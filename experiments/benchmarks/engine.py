@@ -1,19 +1,26 @@
 """The engine: scaling, overhead, start-up, and a million replications.
 
-python experiments/benchmarks/engine.py
+python experiments/benchmarks/engine.py [start_up] [million] [feeding] [scaling]
 """
 
 import logging
+import sys
 import tempfile
 import time
 import uuid
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from distributed import Client, LocalCluster
 from measure import best_of, fresh_python
 
 import almsim
+from almsim.cli.config import compose
+from almsim.cli.request import study_of
+from almsim.study.clusters import Cluster, connect
+from almsim.study.engine import run_study
+from almsim.study.plan import make_plan
 
 TRIVIAL = str(Path(__file__).with_name("trivial.yaml").resolve())
 
@@ -31,21 +38,24 @@ def timed(folder: str, experiment: str, settings: list[str], client: Any = None)
 
 
 def scaling(folder: str) -> None:
-    """The default nullsize run, on workers that are already up."""
-    timed(folder, "nullsize", ["replications=1"])
-    serial, _, inside = timed(folder, "nullsize", [])
-    print(f"serial: {serial:.1f} s, of which the engine {1 - inside / serial:.1%}")
-    walls = {}
-    for workers in (1, 2):
-        with cluster(workers) as local, Client(local) as client:
-            timed(folder, "nullsize", ["replications=2"], client)
-            walls[workers], _, inside = timed(folder, "nullsize", [], client)
-        idle, lost = 1 - inside / workers / walls[workers], 1 - serial / workers / walls[workers]
-        print(
-            f"{workers} worker(s): {walls[workers]:.1f} s, {idle:.1%} of it outside replications, "
-            f"{lost:.1%} short of serial / {workers}"
-        )
-    print(f"two workers against one: {walls[1] / walls[2]:.2f} times")
+    """Half of the default nullsize run on almsim's own clusters, once they are up. Medians of three rounds."""
+    plans = [make_plan(study_of(compose([f"replications={count}"]))) for count in (2, 500)]
+    clusters = {"serial": Cluster("serial"), "1 worker": Cluster(workers=1), "2 workers": Cluster(workers=2)}
+    walls: dict[str, list[float]] = {name: [] for name in clusters}
+    overheads: dict[str, list[float]] = {name: [] for name in clusters}
+    for name, settings in 3 * list(clusters.items()):  # Interleaved, since a shared machine's speed drifts.
+        with connect(settings) as executor:
+            for plan in plans:
+                wall, cpu = time.perf_counter(), time.process_time()
+                store = run_study(plan, f"{folder}/{uuid.uuid4().hex}", lambda: executor)
+                wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        idle = 1 - store.manifest.runs[-1]["worker_seconds"] / (settings.workers or 1) / wall
+        walls[name].append(wall)
+        overheads[name].append(idle + (cpu / settings.workers / wall if settings.workers else 0))
+    for name in clusters:
+        rounds = ", ".join(f"{wall:.1f}" for wall in walls[name])
+        print(f"{name}: {rounds} s; overhead (idle workers plus the driver's CPU) {median(overheads[name]):.1%}")
+    print(f"two workers against one: {median(walls['1 worker']) / median(walls['2 workers']):.2f} times")
 
 
 def feeding(folder: str) -> None:
@@ -93,4 +103,5 @@ def million(folder: str) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for benchmark in (start_up, million, feeding, scaling):
-            benchmark(scratch)
+            if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
+                benchmark(scratch)
