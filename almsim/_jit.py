@@ -26,11 +26,11 @@ def _cache_folder() -> str:
     return str(Path(root) / digest.hexdigest()[:16])
 
 
-def is_cold() -> bool:
-    """Whether the estimator has yet to be compiled for this Python."""
-    return not any(
-        Path(_cache_folder()).glob(f"*/multistart.explore-*.py{sys.version_info[0]}{sys.version_info[1]}.nbi")
-    )
+def is_cold(function: Any) -> bool:
+    """Whether `function` has yet to be compiled for this install and this Python."""
+    index = f"*.{function.__name__}-*.py{sys.version_info[0]}{sys.version_info[1]}*.nbi"
+    folder = function.stats.cache_path
+    return not (function.signatures or (folder and any(Path(folder).glob(index))))
 
 
 def compiled(function: Function) -> Function:

@@ -39,6 +39,7 @@ class Runner:
         from almsim._jit import is_cold
         from almsim.cli.config import compose
         from almsim.cli.request import cluster_of, study_of
+        from almsim.estimation.multistart import explore
 
         config = compose(overrides)
         self.cluster, self.study, self.location = cluster_of(config), study_of(config), config["store"]
@@ -47,7 +48,7 @@ class Runner:
         for market, source in self.study.sources.items():
             if "return" in source.arrays:
                 observer.note(f"{market}: read {source.description}")
-        if self.study.built_in and is_cold():
+        if self.study.built_in and self.study.name != "frontier" and is_cold(explore):
             observer.note("The estimator compiles on first use, which takes about 20 s. Later runs reuse it.")
 
     def _connect(self) -> Executor:

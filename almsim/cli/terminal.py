@@ -18,6 +18,7 @@ class Progress(Observer):
         self._bar: Any = None
         self._done = self._total = 0
         self._began = self._printed = 0.0
+        self._first = (0.0, 0)  # when the first batch came, and its size
 
     def note(self, text: str) -> None:
         print(printable(text), flush=True)
@@ -41,12 +42,17 @@ class Progress(Observer):
 
     def _status(self) -> str:
         elapsed = max(time.monotonic() - self._began, 1e-9)
-        rate = self._done / elapsed
+        rate, steady = self._done / elapsed, time.monotonic() - self._first[0]
+        if steady > 2 and self._first[1] < self._done < self._total:  # Workers' start-up says nothing of what is left.
+            rate = (self._done - self._first[1]) / steady
         left = timedelta(seconds=round((self._total - self._done) / rate))
         ending = f"{left} left" if self._done < self._total else f"in {timedelta(seconds=round(elapsed))}"
         return f"{self._done:,}/{self._total:,}  {rate:,.{int(rate < 100)}f}/s  {ending}"
 
     def advance(self, count: int) -> None:
+        if not self._done:
+            self._printed = time.monotonic()
+            self._first = (self._printed, count)
         self._done += count
         if self._bar is not None:
             self._bar.update(0, completed=self._done, total=self._total, description=self._status())

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from almsim._jit import is_cold
+from almsim.estimation.multistart import explore
 from almsim.estimation.qml import NUMERICS, Optima, Options, maximise
 from almsim.model.params import NAMES, RESTRICTIONS, TESTS, Floats, Params
 from almsim.model.simulation import simulate
@@ -43,7 +44,7 @@ class Design(Experiment):
         return {name: value for name, value in super().sample_settings(cell).items() if name not in unused}
 
     def warm_up(self) -> None:
-        if is_cold():
+        if is_cold(explore):
             maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 100, np.random.default_rng(0)), Options())
 
 
