@@ -140,6 +140,7 @@ class _Times:
             return np.asarray(stamps.to_numpy().astype("datetime64[s]").astype(np.int64))
         for target in [pa.float64()] if self._unit else [pa.timestamp("ms"), pa.timestamp("ms", "UTC")]:
             try:
+                stamps[:1].cast(target, safe=False)  # A cast that fails on every row is slow to say so.
                 values = stamps.cast(target, safe=False).to_numpy()
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 continue
