@@ -1,10 +1,12 @@
 """Tables as booktabs LaTeX."""
 
 import re
+from dataclasses import replace
 
 from almsim.report.tables import Table
 from almsim.report.text import printable
 
+PAGE_ROWS = 42
 _SPECIAL = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -24,6 +26,16 @@ def escape(text: str) -> str:
 
 
 def to_latex(table: Table) -> str:
+    """A table that is longer than a page becomes several floats."""
+    firsts = range(0, max(len(table.rows), 1), PAGE_ROWS)
+    parts = [
+        replace(table, title=table.title + " (continued)" * bool(at), rows=table.rows[at : at + PAGE_ROWS])
+        for at in firsts
+    ]
+    return "\n".join(map(_float, parts))
+
+
+def _float(table: Table) -> str:
     def line(cells: list[str]) -> str:
         return " & ".join(re.sub(r"^-(?=\d)", "$-$", escape(cell)) for cell in cells) + r" \\"
 

@@ -92,7 +92,8 @@ class Panels:
     def finish(self, name: str, caption: str, x: str, y: str) -> Plot:
         self.figure.supxlabel(printable(x))
         self.figure.supylabel(
-            textwrap.fill(printable(y), int(12 * self.figure.get_figheight())), multialignment="center"
+            textwrap.fill(printable(y), int(12 * self.figure.get_figheight()), break_on_hyphens=False),
+            multialignment="center",
         )
         add_legend(self.figure)
         if self._total > MOST_PANELS:

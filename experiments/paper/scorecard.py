@@ -84,7 +84,7 @@ def _score(row: Any, summaries: Mapping[str, xr.Dataset], approximate: Collectio
     except KeyError:
         return entry | {"verdict": UNCHECKED, "basis": "not run: it needs the market's data"}
     ours, published = float(cell[name].item()), float(row.published)
-    entry["ours"] = float(f"{ours:.7g}" if abs(ours) > 1000 else f"{ours:.4g}")
+    entry["ours"] = float(f"{ours:.7g}" if abs(ours) > 1000 else f"{ours:.5g}")
     if obstacle := _obstacle(row, cell, name, approximate):
         return entry | {"verdict": UNCHECKED, "basis": obstacle}
     if name == "dm":
@@ -95,7 +95,7 @@ def _score(row: Any, summaries: Mapping[str, xr.Dataset], approximate: Collectio
         tolerance, basis = 1e-4, "the paper's threshold for an inactive branch"
     tolerance += 0.5 * 10.0 ** int(Decimal(row.published).as_tuple().exponent)
     verdict = REPRODUCED if abs(ours - published) <= tolerance else DIFFERS
-    return entry | {"tolerance": float(f"{tolerance:.2g}"), "verdict": verdict, "basis": f"{basis}, plus rounding"}
+    return entry | {"tolerance": float(f"{tolerance:.3g}"), "verdict": verdict, "basis": f"{basis}, plus rounding"}
 
 
 def scorecard(summaries: Mapping[str, xr.Dataset], approximate: Collection[str]) -> pd.DataFrame:
