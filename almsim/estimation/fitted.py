@@ -1,6 +1,7 @@
 """A fitted model, as a user sees it."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -53,7 +54,9 @@ def _following(index: pd.Index, count: int) -> pd.Index:
         return pd.period_range(index[-1] + 1, periods=count, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
         weekends = np.mean(index.day_of_week >= 5) > 0.2
-        step = index.freq or index.inferred_freq or ("D" if weekends else "B")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # pandas is changing inferred_freq's type; either will do.
+            step = index.freq or index.inferred_freq or ("D" if weekends else "B")
         first = index[-1] + pd.tseries.frequencies.to_offset(step)
         return pd.date_range(first, periods=count, freq=step, name=index.name)
     first = int(index[-1]) + 1 if pd.api.types.is_integer_dtype(index) else len(index)

@@ -22,7 +22,7 @@ from scorecard import DIFFERS, overview, scorecard
 
 import almsim
 
-SHIPPED = yaml.safe_load((Path(__file__).parents[2] / "conf" / "markets.yaml").read_text())
+SHIPPED = yaml.safe_load((Path(__file__).resolve().parents[2] / "conf" / "markets.yaml").read_text())
 # Each experiment's settings and replications; the second group needs the markets' returns.
 WITHOUT_DATA: dict[str, tuple[list[str], int]] = {
     "nullsize": ([], 999),
