@@ -87,8 +87,8 @@ def _check_keys(keys: Sequence[str], config: Config) -> None:
 
 
 def compose(overrides: Sequence[str]) -> Config:
-    pairs = [(override, *_split(override)) for override in overrides]
-    groups = {key: _unquoted(value) or "" for _, key, value in pairs if key in GROUPS}
+    pairs = [_split(override) for override in overrides]
+    groups = {key: _unquoted(value) or "" for key, value in pairs if key in GROUPS}
     with _hydra():
         if groups.get("experiment", "").endswith((".yaml", ".yml")):
             _register_own(Path(groups["experiment"]).expanduser())
@@ -98,18 +98,18 @@ def compose(overrides: Sequence[str]) -> Config:
                 raise unknown(group, choice, choices(group))
         selected = [f"{group}={choice}" for group, choice in groups.items()]
         base: Any = OmegaConf.to_container(hydra.compose("config", selected))
-        settings = [(override, key, value) for override, key, value in pairs if key not in GROUPS]
+        settings = [(key, value) for key, value in pairs if key not in GROUPS]
         if base["cluster"]["kind"] == "serial":  # So that a command can be switched to serial as it stands.
-            settings = [entry for entry in settings if entry[1] != "cluster.workers"]
-        _check_keys([key for _, key, _ in settings], base)
-        parsed = [f"++{key}={value}" for _, key, value in settings if key not in TEXT_KEYS]
-        for override in OverridesParser.create().parse_overrides([_legible(entry) for entry in parsed]):
+            settings = [entry for entry in settings if entry[0] != "cluster.workers"]
+        _check_keys([key for key, _ in settings], base)
+        parsed = [_legible(f"++{key}={value}") for key, value in settings if key not in TEXT_KEYS]
+        for override in OverridesParser.create().parse_overrides(parsed):
             if override.is_sweep_override():
                 key = override.key_or_group
                 raise InputError(f"{key} has several values: write a list, {key}=[a,b], or add --multirun.")
-        composed = hydra.compose("config", selected + [_legible(entry) for entry in parsed])
+        composed = hydra.compose("config", selected + parsed)
         config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    for _, key, value in settings:
+    for key, value in settings:
         if key in TEXT_KEYS:
             (config["data"] if "." in key else config)[key.rpartition(".")[2]] = _unquoted(value)
     return dict(config)

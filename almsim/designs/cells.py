@@ -1,7 +1,6 @@
 """For summaries that `Statistic` cannot express: new variables, filled cell by cell."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,8 +25,3 @@ def declare(summary: xr.Dataset, long_names: Mapping[str, str], like: str, mcse:
 
 def put(summary: xr.Dataset, name: str, place: Place, estimate: tuple[float, float]) -> None:
     summary[name][place], summary[f"{name}_mcse"][place] = estimate
-
-
-def finished(replications: xr.Dataset, name: str, place: Place) -> Any:
-    """A variable's values in one cell's finished replications."""
-    return replications[name].isel(place).values[replications["status"].isel(place).values == 1]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from almsim.designs.base import Design, Sources
-from almsim.designs.cells import declare, finished, places, put
+from almsim.designs.cells import declare, places, put
 from almsim.designs.truth import Simulated, chosen_process
 from almsim.estimation.kernel import evaluate
 from almsim.estimation.qml import chi2_p_value, maximise
@@ -14,6 +14,7 @@ from almsim.estimation.sandwich import QUANTITIES, quantities, standard_errors
 from almsim.estimation.starts import FULL, JOINT
 from almsim.model.params import TESTS, Floats
 from almsim.study.experiment import Cell, Field, Label
+from almsim.study.selection import finished
 from almsim.study.statistics import Statistic, resampled
 
 NULL = {"delta": 0.0, "ratio": 1.0}

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from almsim.designs.base import Sources
-from almsim.designs.cells import declare, finished, places, put
+from almsim.designs.cells import declare, places, put
 from almsim.designs.lr_test import test_of
 from almsim.designs.truth import TRUTH_FIELDS, Simulated, chosen_process, residuals_of
 from almsim.estimation.qml import chi2_p_value, maximise
@@ -18,6 +18,7 @@ from almsim.model.innovations import Innovations
 from almsim.model.params import Floats, check_choice, check_count
 from almsim.model.simulation import draw_sample
 from almsim.study.experiment import Cell, Field
+from almsim.study.selection import finished
 from almsim.study.statistics import Statistic, resampled
 
 

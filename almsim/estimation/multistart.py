@@ -23,9 +23,16 @@ HOPE, MARGIN = 5.0, 1.0
 
 
 @compiled
-def _place(search: Search, points: NDArray[Any], lane: int) -> None:
-    for i in range(5):
-        points[i, lane] = search.trial[i] if i < 3 else search.trial[i] / (1 - search.trial[i])
+def _place(searches: Search, running: NDArray[np.int64], points: NDArray[Any]) -> int:
+    """Put each running search's trial in its lane, and count the lanes in use."""
+    busy = 0
+    for lane in range(len(running)):
+        if running[lane] >= 0:
+            search = searches[running[lane]]
+            for i in range(5):
+                points[i, lane] = search.trial[i] if i < 3 else search.trial[i] / (1 - search.trial[i])
+            busy += 1
+    return busy
 
 
 @compiled
@@ -79,7 +86,6 @@ def explore(
     running, start = np.full(SINGLE_LANES, -1), np.empty(5)
     launched = passes = sweeps = 0
     while True:
-        busy = 0
         for lane in range(SINGLE_LANES):
             if running[lane] < 0 and launched < len(starts):
                 base = _best(searches, int(starts[launched, 1]), launched)
@@ -90,9 +96,7 @@ def explore(
                     begin(searches[launched], int(starts[launched, 0]), start, lower, upper)
                     running[lane] = launched
                     launched += 1
-            if running[lane] >= 0:
-                _place(searches[running[lane]], points, lane)
-                busy += 1
+        busy = _place(searches, running, points)
         if not busy:
             break
         sweep(singles, points, p, series, balanced, totals)
@@ -113,26 +117,22 @@ def explore(
 
 
 @compiled
-def finish(squares: Floats, p: float, balanced: bool, searches: Search) -> int:
-    """Run each search to convergence in double precision, from its `trial`; return the sweeps spent."""
+def finish(squares: Floats, p: float, balanced: bool, searches: Search) -> None:
+    """Run each search to convergence in double precision, from its `trial`."""
     points, totals = np.full((5, DOUBLE_LANES), 0.1), np.empty((ROWS, DOUBLE_LANES))
     running, exact_power = np.full(DOUBLE_LANES, -1), np.empty(0)
-    launched = sweeps = 0
+    launched = 0
     while True:
-        busy = 0
         for lane in range(DOUBLE_LANES):
             if running[lane] < 0 and launched < len(searches):
                 search = searches[launched]
                 search.passes, search.value, search.radius = 0, -np.inf, max(search.radius, 0.3)
                 running[lane] = launched
                 launched += 1
-            if running[lane] >= 0:
-                _place(searches[running[lane]], points, lane)
-                busy += 1
+        busy = _place(searches, running, points)
         if not busy:
-            return sweeps
+            return
         sweep(squares, points, p, exact_power, balanced, totals)
-        sweeps += 1
         for lane in range(DOUBLE_LANES):
             if running[lane] >= 0:
                 search = searches[running[lane]]

@@ -41,8 +41,7 @@ def begin(search: Search, restriction: int, start: Floats, lower: Floats, upper:
         tie = TIE[restriction, i]
         search.lower[i], search.upper[i] = lower[tie], upper[tie]
         search.trial[i] = search.point[i] = min(max(start[tie], lower[tie]), upper[tie])
-        for j in range(5):
-            search.correction[i, j] = 0.0
+    _forget_correction(search)
 
 
 @compiled

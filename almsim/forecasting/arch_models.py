@@ -15,7 +15,6 @@ _PROCESSES = {
     "egarch": ("EGARCH", {"o": 1}),
     "figarch": ("FIGARCH", {}),
 }
-ARCH_MODELS = tuple(_PROCESSES)
 
 
 def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: float = 1.0) -> Floats:

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.ticker import MaxNLocator
 from scipy.special import gammaincc
 
-from almsim.model.params import DEGREES_OF_FREEDOM, Floats
+from almsim.model.params import DEGREES_OF_FREEDOM
 from almsim.report.stored import Stored
 from almsim.report.style import (
     BLUE,
@@ -29,12 +29,7 @@ from almsim.report.style import (
     title_of,
 )
 from almsim.report.tables import label_text
-from almsim.study.experiment import DONE
-
-
-def _draws(replications: xr.Dataset, name: str, place: Place) -> Floats:
-    cell = replications.isel(place)
-    return np.asarray(cell[name].values[cell["status"].values == DONE])
+from almsim.study.selection import finished
 
 
 def _test_places(summary: xr.Dataset) -> list[Place]:
@@ -75,7 +70,7 @@ def _lr_distribution(stored: Stored, places: list[Place]) -> Plot:
     summary, replications = stored.summary, stored.replications()
     panels = Panels(summary, places, height=1.55)
     for axes, place in panels:
-        draws, cell = np.sort(_draws(replications, "lr", place)), summary.isel(place)
+        draws, cell = np.sort(finished(replications, "lr", place)), summary.isel(place)
         right = max(float(np.quantile(draws, 0.999)), 10.0)
         grid = np.linspace(0, right, 200)
         tail = 1 - np.searchsorted(draws, grid) / len(draws)
@@ -96,7 +91,7 @@ def _size_discrepancy(stored: Stored, places: list[Place]) -> Plot:
     summary, replications = stored.summary, stored.replications()
     panels, nominal = Panels(summary, places, height=1.45, sharey=True), np.linspace(0, 0.25, 101)
     for axes, place in panels:
-        p_values = np.sort(_draws(replications, "p_value_chi2", place))
+        p_values = np.sort(finished(replications, "p_value_chi2", place))
         band = 1.96 * np.sqrt(nominal * (1 - nominal) / len(p_values))
         axes.fill_between(nominal, -band, band, color="#dddddd", label="95% Monte Carlo band of an exact test")
         axes.plot(
@@ -211,8 +206,8 @@ def zip_plot(stored: Stored) -> Iterator[Plot]:
         summary, [place | {"parameter": at} for place in finished_places(summary) for at in shown], sharey=True
     )
     for axes, place in panels:
-        errors = _draws(replications, "estimate", place) - summary["true_params"].isel(place).item()
-        reach = NormalDist().inv_cdf(1 - level / 2) * _draws(replications, "standard_error", place)
+        errors = finished(replications, "estimate", place) - summary["true_params"].isel(place).item()
+        reach = NormalDist().inv_cdf(1 - level / 2) * finished(replications, "standard_error", place)
         errors, reach = errors[reach > 0], reach[reach > 0]
         if not len(errors):
             continue

@@ -77,8 +77,7 @@ class Missing:
 class Dispatcher:
     def __init__(self, study: Study, writer: Writer, observer: Observer, should_stop: Callable[[], bool]) -> None:
         self._study, self._writer, self._observer, self._should_stop = study, writer, observer, should_stop
-        manifest = writer.manifest
-        self._shapes = {name: tuple(manifest.inner(spec).values()) for name, spec in manifest.fields.items()}
+        self._shapes = writer.manifest.shapes
         self._in_flight: dict[Batch, Missing] = {}
         self._seconds_each: float | None = None
         self._next_flush = time.monotonic() + FLUSH_SECONDS

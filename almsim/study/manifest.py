@@ -51,6 +51,11 @@ class Manifest:
     def inner(self, spec: Field) -> dict[str, int]:
         return {dim: len(self.dimensions[dim]) for dim in spec.dims}
 
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each field in one replication."""
+        return {name: tuple(self.inner(spec).values()) for name, spec in self.fields.items()}
+
     def index(self, settings: Mapping[str, Label]) -> Index:
         return tuple(self.settings[axis].index(settings[axis]) for axis in self.axes)
 

@@ -75,8 +75,7 @@ def replay(store: Store, experiment: Experiment, number: int, selection: Mapping
             f"This cell has {manifest.requested[index]} replications, numbered from 0; there is no {number}."
         )
     cell, stream = prepare_cell(experiment, settings, store.sources()), stream_key(experiment.sample_settings(settings))
-    shapes = {name: tuple(manifest.inner(spec).values()) for name, spec in manifest.fields.items()}
-    outcome = run_batch(experiment, Batch(cell, manifest.seed, stream, np.array([number]), shapes))
+    outcome = run_batch(experiment, Batch(cell, manifest.seed, stream, np.array([number]), manifest.shapes))
     values = {name: column[0] for name, column in outcome.columns.items()}
     stored = {name: store.cell(name, index)[number] for name in values}
     gaps = [name for name in values if not np.array_equal(values[name], stored[name], equal_nan=True)]

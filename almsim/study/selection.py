@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from almsim.errors import unknown
+from almsim.study.experiment import DONE
 
 
 def _matches(label: Any, wanted: Any) -> bool:
@@ -40,3 +41,9 @@ def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
         if name in dataset.dims:
             dataset = dataset.isel({name: list(dict.fromkeys(places))})
     return dataset
+
+
+def finished(replications: xr.Dataset, name: str, place: Mapping[str, int]) -> Any:
+    """A variable's values in one cell's finished replications."""
+    cell = replications.isel(place)
+    return cell[name].values[cell["status"].values == DONE]

@@ -136,5 +136,4 @@ _ESTIMATORS: dict[str, Callable[[Floats], Estimate]] = {
     "rejection": share,
     "coverage": share,
     "p_value": add_one,
-    "value": lambda sample: (float(sample[0]), math.nan),  # of a design that runs once
 }
