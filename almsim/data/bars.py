@@ -97,7 +97,7 @@ def _prices(cells: Any, first_row: int, name: str, decimal: str) -> Floats:
 
 
 def _dates_and_clocks(stamps: Any) -> tuple[Any, Any]:
-    """Cut before the hour. A regular expression would take ten times as long."""
+    """Cut before the hour, without a regular expression, which is slower."""
     at_midnight = pc.binary_join_element_wise(stamps, "0:00", " ")  # Some writers leave that time out.
     halves = pc.split_pattern(pc.if_else(pc.match_substring(stamps, ":"), stamps, at_midnight), ":", max_splits=1)
     head, rest = pc.list_element(halves, 0), pc.list_element(halves, 1)
