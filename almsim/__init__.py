@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any
 from almsim.errors import AlmsimError, AlmsimWarning, ClusterError, ExplosionError, InputError, StoreError
 
 if TYPE_CHECKING:
-    from almsim.cli.api import open_results, plot, replay, required_sample_size, run, write_report
+    from almsim.api import open_results, plot, replay, required_sample_size, run, tables, write_report
     from almsim.data.reader import read_markets, read_returns
     from almsim.estimation.fitted import Fit, channel_tests, fit
     from almsim.model.params import Params
     from almsim.model.simulation import simulate
+    from almsim.schema.fields import Field
+    from almsim.schema.statistics import Statistic
+    from almsim.schema.tables import Table
     from almsim.stability.certificate import certificate
-    from almsim.study.experiment import Experiment, Field
-    from almsim.study.statistics import Statistic
+    from almsim.study.experiment import Experiment
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "Params",
     "Statistic",
     "StoreError",
+    "Table",
     "certificate",
     "channel_tests",
     "fit",
@@ -42,17 +45,20 @@ __all__ = [
     "required_sample_size",
     "run",
     "simulate",
+    "tables",
     "write_report",
 ]
 _HOMES = {
-    "cli.api": ("open_results", "plot", "replay", "required_sample_size", "run", "write_report"),
+    "api": ("open_results", "plot", "replay", "required_sample_size", "run", "tables", "write_report"),
     "data.reader": ("read_markets", "read_returns"),
     "estimation.fitted": ("Fit", "channel_tests", "fit"),
     "model.params": ("Params",),
     "model.simulation": ("simulate",),
     "stability.certificate": ("certificate",),
-    "study.experiment": ("Experiment", "Field"),
-    "study.statistics": ("Statistic",),
+    "schema.fields": ("Field",),
+    "schema.statistics": ("Statistic",),
+    "schema.tables": ("Table",),
+    "study.experiment": ("Experiment",),
 }
 
 

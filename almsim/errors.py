@@ -5,27 +5,69 @@ from difflib import get_close_matches
 
 
 class AlmsimError(Exception):
-    """Anything that almsim can explain in a line or two."""
+    """Anything that almsim can explain in a line or two. The other errors derive from it.
+
+    Examples
+    --------
+    >>> issubclass(almsim.InputError, almsim.AlmsimError)
+    True
+    """
 
 
 class InputError(AlmsimError, ValueError):
-    """A setting, a parameter, a series or a file that cannot be used."""
+    """A setting, a parameter, a series or a file that cannot be used. It is a `ValueError`.
+
+    Examples
+    --------
+    >>> almsim.fit([0.01, -0.02])
+    Traceback (most recent call last):
+    almsim.errors.InputError: The series is too short: ...
+    """
 
 
 class StoreError(AlmsimError, ValueError):
-    """A store that cannot be opened, written or extended."""
+    """A store that cannot be opened, written or extended. It is a `ValueError`.
+
+    Examples
+    --------
+    >>> almsim.open_results("nowhere.zarr")
+    Traceback (most recent call last):
+    almsim.errors.StoreError: There is no store at nowhere.zarr. ...
+    """
 
 
 class ClusterError(AlmsimError, RuntimeError):
-    """A cluster that cannot be reached or cannot run the study."""
+    """A cluster that cannot be reached or cannot run the study. It is a `RuntimeError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     results = almsim.run("power", design={"n": 500}, replications=9, cluster="serial")
+    ... except almsim.ClusterError as error:
+    ...     print(error)
+    """
 
 
 class ExplosionError(AlmsimError, ValueError):
-    """A simulated variance that grew without bound."""
+    """A simulated variance that grew without bound. It is a `ValueError`.
+
+    Examples
+    --------
+    >>> almsim.simulate(almsim.Params(1e-5, 2, 2, 50, 50), 1000, seed=0)
+    Traceback (most recent call last):
+    almsim.errors.ExplosionError: The simulated variance exploded: ...
+    """
 
 
 class AlmsimWarning(UserWarning):
-    """Input that can be used but deserves a look."""
+    """Input that can be used but deserves a look.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=almsim.AlmsimWarning):
+    ...     fit = almsim.fit(returns[:300])
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:

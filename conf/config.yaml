@@ -3,10 +3,12 @@ defaults:
   - data: example
   - cluster: local
   - experiment: nullsize
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
 
 name: null
 description: ""
-code: null           # a user's experiment: FILE.py:CLASS, beside its YAML file
+code: null           # a built-in experiment, or your own as FILE.py:CLASS, beside its YAML file
 design: {}           # a list for any value makes it a dimension of the result
 replications: 999    # a cell; with `precision`, the cap
 precision: null      # stop a cell once its rates have this Monte Carlo standard error
@@ -15,3 +17,11 @@ level: 0.05          # the nominal level of the summary
 store: null          # a path or URL; by default under outputs/
 batch_size: null     # by default about a second's work
 retry_failed: false  # run failed replications again, on the same random streams
+
+# The store is a run's record, so Hydra writes no folder of its own unless it is asked to.
+hydra:
+  job:
+    name: almsim
+  run:
+    dir: .
+  output_subdir: null

@@ -38,6 +38,12 @@ def write_returns(path, n=900, seed=2, rv_scale=1.0):
     return path
 
 
+def write_prices(path):
+    prices = 100 * np.exp(almsim.simulate(TYPICAL, 1000, 4).cumsum())
+    pd.Series(prices, pd.bdate_range("2010-01-04", periods=1000)).to_csv(path, header=["Close"], index_label="Date")
+    return path
+
+
 def serial(experiment, *settings):
     return almsim.run(experiment, ["cluster=serial", *settings])
 

@@ -7,13 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import almsim
 from almsim.cli.main import main
-from tests.support import ROOT, TYPICAL, scheduler_and_workers
+from tests.support import ROOT, scheduler_and_workers, write_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPT_SIZES = {
@@ -26,8 +24,8 @@ def run_command(line):
     words = shlex.split(line, comments=True)
     if words[:3] == ["python", "-m", "almsim"]:
         arguments = words[3:]
-        if "cluster=slurm" in arguments:
-            arguments.append("--cfg")  # It runs for real under the slurm marker.
+        if "cluster=slurm" in arguments or "hydra/launcher=joblib" in arguments:
+            arguments.append("--cfg")  # Other tests run these for real.
         elif arguments[0] == "samplesize":
             arguments += ["replications=40", "cluster=serial"]
         elif any(word.startswith("experiment=") for word in arguments):
@@ -46,15 +44,12 @@ def test_a_page_works(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
     Path("experiments").symlink_to(ROOT / "experiments")
     Path("markets").mkdir()
-    prices = pd.Series(
-        100 * np.exp(almsim.simulate(TYPICAL, 1000, 4).cumsum()), pd.bdate_range("2010-01-04", periods=1000)
-    )
     for path in ("prices.csv", "markets/sp500.csv"):
-        prices.to_csv(path, header=["Close"], index_label="Date")
+        write_prices(path)
     run = almsim.run
 
     def small_run(name, overrides=(), **options):
-        return run(name, [*overrides, "replications=3", "cluster=serial"], **options)
+        return run(name, overrides, **options | {"replications": 3, "cluster": "serial"})
 
     monkeypatch.setattr(almsim, "run", small_run)
     with contextlib.ExitStack() as stack:
@@ -68,3 +63,18 @@ def test_a_page_works(page, tmp_path, monkeypatch):
             elif language == "bash":
                 for line in block.splitlines():
                     run_command(line)
+
+
+def test_the_notebook_runs_in_a_kernel_and_displays(tmp_path):
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    fit, bootstrap, figure, own, figures = (cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+    assert "sandwich s.e." in fit[-1].data["text/html"]
+    assert "simulated: read Python data: 2,000 returns" in bootstrap[0].text
+    assert any('<progress value="297" max="297">' in each.get("data", {}).get("text/html", "") for each in bootstrap)
+    assert "<table>" in bootstrap[-1].data["text/html"] and "n=100" in own[-1].data["text/html"]
+    assert "image/png" in figure[-1].data and "<img" in figures[-1].data["text/html"]
+    assert not [each for cell in notebook.cells for each in cell.get("outputs", ()) if each.get("name") == "stderr"]

@@ -1,1 +1,1 @@
-"""Hydra in, terminal out."""
+"""Words in, terminal out."""

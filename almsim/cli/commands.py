@@ -5,17 +5,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-import yaml
-
-from almsim.cli import api
+from almsim import api
 from almsim.errors import InputError, StoreError, unknown
 from almsim.report.export import export_group, write_atomically
+from almsim.report.printable import printable
 from almsim.report.stored import Stored
-from almsim.report.tables import Table, label_text
-from almsim.report.text import describe, printable, render
-from almsim.study.files import open_files
-from almsim.study.locate import OUTPUTS, stores_in
-from almsim.study.lock import unlock
+from almsim.report.tables import TextTable
+from almsim.report.text import describe, render
+from almsim.schema.labels import label_text
+from almsim.store.files import open_files
+from almsim.store.locate import OUTPUTS, stores_in
+from almsim.store.lock import unlock
 from almsim.study.results import summary_of
 
 Arguments = argparse.Namespace
@@ -49,27 +49,6 @@ def _selected(arguments: Arguments) -> Stored:
     return api.stored(arguments.store, selection, level)
 
 
-def run(arguments: Arguments) -> int:
-    """Run an experiment."""
-    from almsim.cli.config import compose, expand_multirun
-
-    jobs = expand_multirun(arguments.overrides) if arguments.multirun else [arguments.overrides]
-    for overrides in jobs if len(jobs) > 1 else ():
-        compose(overrides)  # A misspelt key should not wait for the last job.
-    for number, overrides in enumerate(jobs, 1):
-        if len(jobs) > 1:
-            print(printable(f"Job {number} of {len(jobs)}: {' '.join(overrides)}"))
-        if arguments.cfg:
-            print(yaml.safe_dump(compose(overrides), sort_keys=False, allow_unicode=True))
-            continue
-        with api.runner(overrides, progress=True) as request:
-            plan, store = request.run(request.study)
-        shown = Stored(store, summary_of(store, plan.study.experiment))
-        shown = shown.select({axis: plan.values[axis] for axis in store.manifest.axes})
-        print("\n" + describe(shown))
-    return 0
-
-
 def ls(arguments: Arguments) -> int:
     """List the stores in a folder."""
     rows = []
@@ -92,13 +71,19 @@ def ls(arguments: Arguments) -> int:
             ]
         )
     headings = ["store", "experiment", "grid", "done", "failed", "to run", "last run"]
-    print(render(Table("stores", "", headings, rows, 3)) if rows else f"There are no stores in {arguments.folder}.")
+    print(render(TextTable("stores", "", headings, rows, 3)) if rows else f"There are no stores in {arguments.folder}.")
     return 0
 
 
 def show(arguments: Arguments) -> int:
     """Print a store's tables, for all cells or a selection such as market=dax test=memory."""
-    print(describe(_selected(arguments), provenance=True))
+    stored = _selected(arguments)
+    if arguments.cfg:
+        from almsim.config.keywords import to_yaml
+
+        print(to_yaml(stored.store.manifest.runs[-1]["config"]), end="")
+    else:
+        print(describe(stored, provenance=True))
     return 0
 
 
@@ -107,7 +92,11 @@ def export(arguments: Arguments) -> int:
     stored = _selected(arguments)
     export_group(stored, arguments.group, Path(arguments.file))
     hint = " For each replication, add --group replications." if arguments.group == "summary" else ""
-    print(printable(f"Wrote the {arguments.group} to {arguments.file}.{hint}"), *stored.caveats(), sep="\n")
+    print(
+        printable(f"Wrote the {arguments.group} to {arguments.file}.{hint}"),
+        *map(printable, stored.caveats()),
+        sep="\n",
+    )
     return 0
 
 
@@ -127,7 +116,7 @@ def replay(arguments: Arguments) -> int:
         labels = variable[variable.dims[0]].values if variable.ndim == 1 and variable.size <= 8 else ()
         values = [f"{label}={value}" for label, value in zip(labels, values, strict=False)] or values
         rows.append([str(name), "  ".join(values) + (f"  ... ({variable.size:,} values)" if variable.size > 8 else "")])
-    print(render(Table("replay", "", ["field", "value"], rows, 2)))
+    print(render(TextTable("replay", "", ["field", "value"], rows, 2)))
     if arguments.out:
         if "sample" not in result:
             raise InputError("This experiment has no simulated sample to write.")
@@ -139,7 +128,8 @@ def replay(arguments: Arguments) -> int:
 
 def report(arguments: Arguments) -> int:
     """Write a self-contained HTML page, with LaTeX and CSV tables and PDF and PNG figures."""
-    print(printable(f"Report: {api.write_report(arguments.stores, arguments.out)}"))
+    page = api.write_report(arguments.stores, arguments.out, experiment=arguments.experiment)
+    print(printable(f"Report: {page}"))
     return 0
 
 
@@ -151,7 +141,7 @@ def samplesize(arguments: Arguments) -> int:
         [f"{n:,}", f"{rate:.3f} ({(rate * (1 - rate) / count) ** 0.5:.3f})", f"{count:,}"]
         for n, rate, count in found.evaluations
     ]
-    print("\n" + render(Table("power", "", ["n", "power (s.e.)", "replications"], rows, 0)))
+    print("\n" + render(TextTable("power", "", ["n", "power (s.e.)", "replications"], rows, 0)))
     high = "no upper limit: ask for more replications" if found.high is None else f"{found.high:,}"
     print(f"\nA power of {found.power:g} needs n = {found.n:,} (95% interval: {found.low:,} to {high}).")
     print(printable(f"Store: {found.store}"))
@@ -169,9 +159,16 @@ _SELECTION: dict[str, dict[str, Any]] = {"selection": {"nargs": "*", "metavar": 
 _LEVEL: dict[str, dict[str, Any]] = {"--level": {"help": "the nominal level; also level=0.1"}}
 _OVERRIDES: dict[str, dict[str, Any]] = {"overrides": {"nargs": "*", "metavar": "KEY=VALUE"}}
 COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]] = {
-    "run": (run, {**_OVERRIDES, "--multirun -m": {"action": "store_true"}, "--cfg -c": {"action": "store_true"}}),
     "ls": (ls, {"folder": {"nargs": "?", "default": OUTPUTS}}),
-    "show": (show, {**_STORE, **_SELECTION, **_LEVEL}),
+    "show": (
+        show,
+        {
+            **_STORE,
+            **_SELECTION,
+            **_LEVEL,
+            "--cfg": {"action": "store_true", "help": "print the last run's config instead"},
+        },
+    ),
     "export": (
         export,
         {
@@ -185,7 +182,11 @@ COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]
     "replay": (replay, {**_STORE, **_SELECTION, "--out": {"help": "a CSV file for the sample"}}),
     "report": (
         report,
-        {"stores": {"nargs": "+"}, "--out": {"default": f"{OUTPUTS}/report", "help": "the folder to write"}},
+        {
+            "stores": {"nargs": "+"},
+            "--out": {"default": f"{OUTPUTS}/report", "help": "the folder to write"},
+            "--experiment": {"help": "the YAML file of your own experiment, for its figures"},
+        },
     ),
     "samplesize": (
         samplesize,
@@ -203,7 +204,7 @@ COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]
 def dispatch(words: list[str]) -> int:
     name, *rest = words
     if name not in COMMANDS:
-        from almsim.cli.conf import choices
+        from almsim.config.shipped import choices
 
         if name in choices("experiment"):
             raise InputError(f"{name} is an experiment: python -m almsim experiment={name}")
@@ -212,6 +213,4 @@ def dispatch(words: list[str]) -> int:
     parser = _Parser(prog=f"python -m almsim {name}", description=command.__doc__)
     for flags, settings in options.items():
         parser.add_argument(*flags.split(), **settings)
-    if "--cfg" in rest and "job" in rest:  # Hydra's own spelling is --cfg job.
-        rest.remove("job")
     return command(parser.parse_intermixed_args(rest))

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from almsim import __version__
-from almsim.cli import conf
+from almsim.config import shipped
 from almsim.errors import AlmsimError, AlmsimWarning
+from almsim.report.printable import printable
 
 HELP = """\
 almsim: simulation studies of the ALM-GARCH volatility model
@@ -21,12 +22,13 @@ Experiments:
   FILE.yaml    your own
 
 Settings (--cfg prints them all for an experiment):
-  design.KEY=VALUE   what determines a cell; a list, [a,b], becomes a dimension
+  design.KEY=VALUE   what determines a cell; a list, [a,b], or a range(0,1,0.25) becomes a dimension
   replications=N     a cell; with precision=SE, the cap
   data.path=PATH     a file of prices or returns, or a folder of them
   cluster=KIND       {clusters}
   store=PATH         a path or s3:// URL; by default under outputs/
   seed, level, batch_size, cluster.workers
+  Hydra's own flags work too: --config-dir, --config-name, --resolve, --info, hydra/launcher=...; see --hydra-help
 
 Other commands (each takes --help):
   ls [FOLDER]                         list stores
@@ -47,14 +49,13 @@ Examples:
 
 def _help() -> str:
     lines = [
-        f"  {name:<12} {conf.load(f'experiment/{name}.yaml')['description']}" for name in conf.choices("experiment")
+        f"  {name:<12} {shipped.load(f'experiment/{name}.yaml')['description']}"
+        for name in shipped.choices("experiment")
     ]
-    return HELP.format(experiments="\n".join(lines), clusters=", ".join(conf.choices("cluster")))
+    return HELP.format(experiments="\n".join(lines), clusters=", ".join(shipped.choices("cluster")))
 
 
 def _complain(prefix: str, message: object) -> None:
-    from almsim.report.text import printable
-
     print("\n".join(map(printable, f"{prefix}{message}".splitlines())), file=sys.stderr)
 
 
@@ -63,7 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments == ["--version"]:
         print(__version__)
         return 0
-    runs = not arguments or "=" in arguments[0] or arguments[0].startswith("-")
+    named = arguments[:1] == ["run"]
+    runs = named or not arguments or "=" in arguments[0] or arguments[0].startswith(("-", "~"))
     if not arguments or arguments == ["help"] or (runs and {"-h", "--help"} & set(arguments)):
         print(_help(), end="")
         return 0
@@ -77,9 +79,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = show_warning
         warnings.simplefilter("default", AlmsimWarning)
         try:
+            if runs:
+                from almsim.cli.jobs import run
+
+                return run(arguments[1:] if named else arguments)
             from almsim.cli.commands import dispatch
 
-            return dispatch(["run", *arguments] if runs else arguments)
+            return dispatch(arguments)
         except AlmsimError as error:
             _complain("Error: ", error)
             return 1

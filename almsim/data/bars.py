@@ -20,7 +20,7 @@ from almsim.data.columns import value_column
 from almsim.data.containers import Member
 from almsim.data.daily import check_prices
 from almsim.data.dates import DAY, as_text, choose_order, epoch_unit, parse_dates, readings, split_clock
-from almsim.data.grids import Grid, parquet_file
+from almsim.data.grids import Grid
 from almsim.data.layout import Column, Table, clock_text
 from almsim.data.numbers import parse_column
 from almsim.data.options import ReadOptions
@@ -56,7 +56,7 @@ class _Utf8(io.RawIOBase):
 def _batches(member: Member, grid: Grid, table: Table, columns: list[Column]) -> Iterator[list[Any]]:
     """Arrow arrays of the given columns, a piece of the file at a time."""
     if grid.form == "parquet":
-        file = parquet_file(member)
+        file = grid.parquet
         names = [file.schema_arrow.names[column.position] for column in columns]
         yield from ([batch.column(name) for name in names] for batch in file.iter_batches(2**18, columns=names))
         return

@@ -29,6 +29,7 @@ class Grid:
     whole: bool = True
     encoding: str = ""
     separator: str = ""
+    parquet: Any = None  # the open file, from which bars are streamed
 
 
 def _value(cell: Any) -> Value:
@@ -117,7 +118,7 @@ def _read_workbook(data: bytes, options: ReadOptions) -> Grid:
     return Grid(rows, "xlsx")
 
 
-def parquet_file(member: Member) -> Any:
+def _parquet_file(member: Member) -> Any:
     from pyarrow import parquet
 
     with member.open(4 * containers.MOST_DAILY_BYTES) as stream:
@@ -128,14 +129,14 @@ def parquet_file(member: Member) -> Any:
 
 
 def _read_parquet(member: Member, whole: bool) -> Grid:
-    file = parquet_file(member)
+    file = _parquet_file(member)
     whole = whole or file.metadata.num_rows <= HEAD_ROWS
     if whole and file.metadata.num_rows > MOST_ROWS:
         raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows.")
     table = file.read() if whole else next(file.iter_batches(HEAD_ROWS))
     headings: list[Value] = ["" if name.startswith("__index_level") else name for name in table.column_names]
     columns = [[_value(cell) for cell in column.to_pylist()] for column in table.columns]
-    return Grid([headings, *map(list, zip(*columns, strict=True))], "parquet", whole)
+    return Grid([headings, *map(list, zip(*columns, strict=True))], "parquet", whole, parquet=None if whole else file)
 
 
 def read_grid(member: Member, options: ReadOptions, whole: bool) -> Grid:

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from almsim.checks import check_choice, check_number
 from almsim.errors import InputError
-from almsim.model.params import check_choice, check_number
 
 _CHOICES = {
     "kind": ("prices", "returns", "simple_returns"),

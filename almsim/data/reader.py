@@ -104,17 +104,50 @@ def _options(settings: dict[str, Any]) -> ReadOptions:
 
 
 def read_markets(path: str | os.PathLike[str], **options: Any) -> dict[str, pd.DataFrame]:
-    """Every market in a folder, an archive or a file of several symbols, each as from `read_returns`."""
+    """Read every market under a path.
+
+    Parameters
+    ----------
+    path
+        A folder, an archive or a file of several symbols.
+    **options
+        The `data.*` settings: column, date_column, rv_column, rv_scale, kind, units, period, start, end,
+        symbol, sheet, date_order, decimal, separator and encoding.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        By market, each as from `read_returns`.
+
+    Examples
+    --------
+    >>> list(almsim.read_markets("prices.csv"))
+    ['prices']
+    """
     return {market: load() for market, load in find_markets(path, _options(options)).items()}
 
 
 def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """Log returns from a file of prices, returns or intraday bars.
+    """Read log returns from a file of prices, returns or intraday bars.
 
-    The result is indexed by date and has the column `return`, and `rv` where the file has realized
-    variance. `attrs["description"]` says how the file was read. The options are the `data.*` settings:
-    column, date_column, rv_column, rv_scale, kind, units, period, start, end, symbol, sheet,
-    date_order, decimal, separator and encoding.
+    Parameters
+    ----------
+    path
+        A file that holds one market, or from which `symbol` picks one.
+    **options
+        The `data.*` settings: column, date_column, rv_column, rv_scale, kind, units, period, start, end,
+        symbol, sheet, date_order, decimal, separator and encoding.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by date, with the column `return`, and `rv` where the file has realized variance.
+        `attrs["description"]` says how the file was read.
+
+    Examples
+    --------
+    >>> list(almsim.read_returns("prices.csv", start="2011"))
+    ['return']
     """
     loaders = find_markets(path, _options(options))
     if len(loaders) > 1:

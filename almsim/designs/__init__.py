@@ -1,30 +1,20 @@
-"""The built-in experiments: what one replication does, and how replications are summarised."""
+"""The built-in experiments. Each is one file here, and one of the same name in conf/experiment."""
 
 from importlib import import_module
+from pathlib import Path
 
 from almsim.study.experiment import Experiment
 
-_CLASSES = {
-    "nullsize": "nullsize.NullSize",
-    "bootstrap": "bootstrap.Bootstrap",
-    "floor": "bootstrap.Bootstrap",
-    "sizepower": "sizepower.SizePower",
-    "power": "power.Power",
-    "warpspeed": "warpspeed.WarpSpeed",
-    "calibration": "calibration.Calibration",
-    "fit": "fit.Estimates",
-    "profile": "profile.Profile",
-    "stability": "stability.Stability",
-    "frontier": "frontier.Frontier",
-    "insample": "insample.InSample",
-    "forecast": "forecast.Forecast",
-    "acf": "acf.Autocorrelation",
-}
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
 
 
 def built_in(name: str) -> Experiment | None:
-    if name not in _CLASSES:
+    """The one experiment that the file of this name defines."""
+    if name not in built_in_names():
         return None
-    module, _, attribute = _CLASSES[name].partition(".")
-    experiment: Experiment = getattr(import_module(f"almsim.designs.{module}"), attribute)()
-    return experiment
+    module = import_module(f"{__name__}.{name}")
+    classes = [value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Experiment)]
+    (own,) = [each for each in classes if each.__module__ == module.__name__]
+    return own()

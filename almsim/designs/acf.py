@@ -1,19 +1,29 @@
 """The autocorrelation of squared returns, against that of samples from the fitted models."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from almsim._jit import compiled
-from almsim.designs.base import Design, Labels, Sources, options_of, returns_of
+from almsim.checks import check_choice, check_count
+from almsim.designs.shared.base import Design, Labels, options_of, returns_of
+from almsim.designs.shared.model_looks import look_of
 from almsim.forecasting.models import RESTRICTION_OF, fit_model
 from almsim.model.innovations import Innovations
-from almsim.model.params import Floats, check_choice, check_count, from_array
+from almsim.model.params import Floats, from_array
 from almsim.model.simulation import draw_sample
-from almsim.study.experiment import Cell, Field
-from almsim.study.statistics import Statistic
+from almsim.report.style import Panels, Plot, rule
+from almsim.schema.fields import Field, Sources
+from almsim.schema.selection import finished_places
+from almsim.schema.statistics import Statistic
+from almsim.schema.tables import RATE, STATISTIC, Table
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def squared_acf(returns: Floats, lags: int) -> Floats:
@@ -47,6 +57,21 @@ class Autocorrelation(Design):
         "acf_high": Statistic.quantile("acf", 0.95, "95% quantile of the simulated autocorrelation"),
     }
     estimation_settings = ("start", "floor", "lags")
+    tables = {
+        "acf": Table(
+            "Autocorrelation of squared returns",
+            {
+                "acf_observed": ("data", RATE),
+                "acf_low": ("5%", RATE),
+                "acf_median": ("median", RATE),
+                "acf_high": ("95%", RATE),
+            },
+            only={"lag": [1, 10, 50, 250]},
+        ),
+        "acf-inside": Table(
+            "Share of lags at which the data lie in the 5-95% envelope", {"inside": ("", STATISTIC)}, across="model"
+        ),
+    }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         model, returns = check_choice("model", cell["model"], (*RESTRICTION_OF, "garch")), returns_of(cell, sources)
@@ -84,3 +109,27 @@ class Autocorrelation(Design):
         return summary.assign(
             inside=share.assign_attrs(long_name="share of lags at which the data lie in the 5-95% envelope")
         )
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from _draw_autocorrelation(summary)
+
+
+def _draw_autocorrelation(summary: xr.Dataset) -> Iterator[Plot]:
+    panels = Panels(summary, finished_places(summary, ["model"]), height=2.1)
+    for axes, place in panels:
+        cell = summary.isel(place)
+        observed = cell["acf_observed"].reduce(np.fmax.reduce, "model")
+        axes.plot(cell["lag"], observed, ".", color="black", markersize=1.5, label="data")
+        for model in cell["model"].values:
+            own = cell.sel(model=model)
+            if model != "lm":  # Its envelope would hide that of ALM-GARCH.
+                axes.fill_between(
+                    cell["lag"], own["acf_low"], own["acf_high"], color=look_of(model)["color"], alpha=0.18, linewidth=0
+                )
+            axes.plot(cell["lag"], own["acf_median"], **look_of(model))
+        rule(axes, 0)
+    caption = (
+        "Autocorrelation of squared returns: the data, the simulated medians, "
+        "and the 5-95% envelopes of ALM-GARCH and GARCH."
+    )
+    yield panels.finish("autocorrelation", caption, "lag, in days", "autocorrelation")

@@ -1,18 +1,33 @@
 """How well the branches are recovered at each market's unrestricted fit."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from almsim.designs.base import Sources
-from almsim.designs.truth import TRUTH_FIELDS, Simulated, fitted_process
+from almsim.designs.shared.base import DONE_COLUMN
+from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, fitted_process
 from almsim.estimation.qml import maximise
 from almsim.estimation.starts import FULL
 from almsim.model.params import INACTIVE_XI
-from almsim.study.experiment import Cell, Field
-from almsim.study.statistics import Statistic
+from almsim.report.grid_plots import over_the_grid
+from almsim.report.style import Plot
+from almsim.schema.fields import Field, Sources
+from almsim.schema.statistics import Statistic
+from almsim.schema.tables import RATE, STATISTIC, Table
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
+
+
+def _quartile_columns(of: str) -> dict[str, tuple[str, str]]:
+    headings = {"q25": "25%", "median": "median", "q75": "75%"}
+    return {f"{of}_{name}": (heading, STATISTIC) for name, heading in headings.items()}
 
 
 class Calibration(Simulated):
@@ -37,6 +52,17 @@ class Calibration(Simulated):
         "rho_neg_rmse": Statistic.rmse("rho_neg", "true_rho_neg"),
         "convergence_rate": Statistic.share("converged", "share of fits that converged"),
     }
+    needs = ("returns", "fits")
+    tables = {
+        "calibration": Table(
+            "Estimation at the unrestricted fitted designs",
+            {"boundary_hit_rate": ("xi_pos < 1e-4", RATE), "rho_neg_rmse": ("RMSE of rho_neg", ".4f"), **DONE_COLUMN},
+        ),
+        "rho-pos": Table("Quartiles of the estimate of rho_pos", _quartile_columns("rho_pos")),
+        "rho-pos-active": Table(
+            "Quartiles of the estimate of rho_pos, without the boundary hits", _quartile_columns("rho_pos_active")
+        ),
+    }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         simulated = fitted_process(cell, sources, "full")
@@ -55,3 +81,6 @@ class Calibration(Simulated):
             "boundary_hit": hit,
             "converged": optima.converged[FULL],
         }
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from over_the_grid(summary, "boundary_hit_rate")

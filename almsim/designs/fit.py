@@ -1,15 +1,27 @@
 """Estimates, standard errors and tests on data, with an audit from random starts."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from almsim.designs.base import Design, OnData, Sources
+from almsim.checks import check_count
+from almsim.designs.shared.base import Design, OnData
 from almsim.estimation.qml import audit, chi2_p_value, maximise
 from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
-from almsim.model.params import RESTRICTIONS, TESTS, TIES, Floats, check_count
-from almsim.study.experiment import Cell, Field
+from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, TIES, Floats, Params, from_array
+from almsim.model.recursion import update, variance_path
+from almsim.report.style import BLUE, GREY, RED, Panels, Plot, few_dates, log_scale
+from almsim.schema.fields import Field, Sources
+from almsim.schema.selection import finished_places
+from almsim.schema.tables import COUNT, GENERAL, P_VALUE, STATISTIC, Table
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 NEAR_BEST = 1e-3
 _AUDIT = {
@@ -44,6 +56,37 @@ class Estimates(OnData):
         "p_value_chi2": Field("chi-squared p-value", dims=("test",)),
         **{name: Field(words, dims=("restriction",), optional=True) for name, words in _AUDIT.items()},
     }
+    tables = {
+        "estimates": Table(
+            "ALM-GARCH estimates",
+            {
+                "estimate": ("estimate", ".4g"),
+                "standard_error": ("sandwich s.e.", GENERAL),
+                "withheld": ("s.e. withheld", ""),
+            },
+            only={"restriction": ["full"]},
+        ),
+        "likelihoods": Table(
+            "Quasi-log-likelihood under each restriction", {"quasi_loglik": ("", STATISTIC)}, across="restriction"
+        ),
+        "tests": Table(
+            "Likelihood-ratio tests",
+            {"lr": ("LR", STATISTIC), "p_value_chi2": ("chi-squared p", P_VALUE)},
+            note="Near an inactive branch the chi-squared reference is unreliable: use experiment=bootstrap.",
+        ),
+        "audit": Table(
+            "Audit from random starts",
+            {
+                "audit_converged": ("converged", COUNT),
+                "near_best": ("near best", COUNT),
+                "gap_second": ("best - 2nd", ".1e"),
+                "gap_fifth": ("best - 5th", ".1e"),
+                "audit_range": ("range", STATISTIC),
+                "audit_gain": ("gain", ".4f"),
+            },
+            note="Near best: within 0.001. Gain: of the best random start over the reported optimum.",
+        ),
+    }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         return {**super().prepare(cell, sources), "audit": check_count("design.audit", cell["audit"], 0, 100_000)}
@@ -68,3 +111,74 @@ class Estimates(OnData):
             "p_value_chi2": [chi2_p_value(optima.lr(test), test) for test in TESTS],
             **dict(zip(_AUDIT, np.array(audits).T, strict=True)),
         }
+
+    def caveats(self, summary: xr.Dataset) -> Iterator[str]:
+        if (summary["audit_gain"] > 0.01).any():
+            yield "A random start beat the reported optimum by more than 0.01: see the audit."
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from _draw_responses(summary)
+        yield from _draw_kernel_update(summary)
+        yield from _draw_volatility(summary, sources)
+
+
+def _fitted(cell: xr.Dataset) -> Params:
+    return from_array(cell["estimate"].sel(restriction="full", parameter=list(NAMES)).values, cell["p"].item())
+
+
+def _draw_responses(summary: xr.Dataset) -> Iterator[Plot]:
+    panels, days = Panels(summary, finished_places(summary), sharey=True), np.arange(251)
+    for axes, place in panels:
+        params = _fitted(summary.isel(place))
+        for label, xi, gamma in (
+            ("positive shock", params.xi_pos, params.gamma_pos),
+            ("negative shock", params.xi_neg, params.gamma_neg),
+        ):
+            axes.plot(days + 1, xi * (gamma / (gamma + days)) ** params.p, label=label)
+            if xi < INACTIVE_XI:
+                axes.text(
+                    0.04, 0.05, f"{label.split()[0]} branch inactive", transform=axes.transAxes, color=GREY, size=7.5
+                )
+        axes.set_ylim(1e-4, max(0.5, 1.5 * params.xi_pos, 1.5 * params.xi_neg))
+        log_scale(axes, "xy")
+    caption = (
+        "Sign-specific responses g(k) = xi (gamma / (gamma + k))^p. The gap at k = 0 is the level channel; "
+        "the gap in decay is the memory channel."
+    )
+    yield panels.finish("responses", caption, "k + 1, in days", "response g(k)")
+
+
+def _draw_kernel_update(summary: xr.Dataset) -> Iterator[Plot]:
+    places = finished_places(summary)
+    # The fit whose weaker branch is strongest shows the two updates best.
+    place = max(places, key=lambda place: min(_fitted(summary.isel(place)).to_array()[1:3]))
+    params, panels = _fitted(summary.isel(place)), Panels(summary, [place])
+    age, before, after = params.gamma_neg + 2, np.linspace(-1, 0, 20), np.linspace(0, 10, 100)
+    for axes, _ in panels:
+        axes.plot(before, (age / (age + 1 + before)) ** params.p, color="black", linestyle="-", label="existing kernel")
+        axes.plot(after, (age / (age + 1 + after)) ** params.p, color="black", linestyle=":", label="no shock")
+        for shock, colour, style, label in ((2.0, BLUE, "-", "positive shock"), (-2.0, RED, "--", "negative shock")):
+            level, new_age = update(1.0, age, shock, params.to_array(), params.p)
+            axes.plot(
+                after, level * (new_age / (new_age + after)) ** params.p, color=colour, linestyle=style, label=label
+            )
+        axes.axvline(0, color=GREY, linewidth=0.7)
+    caption = (
+        "The kernel update, from X = 1, for a squared return of 4. The sign selects the injected amplitude and offset."
+    )
+    yield panels.finish("kernel-update", caption, "days since the shock", "variance above mu")
+
+
+def _draw_volatility(summary: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+    panels = Panels(summary, finished_places(summary), 2, 1.6)
+    for axes, place in panels:
+        cell = summary.isel(place)
+        arrays = sources[cell["market"].item()].arrays
+        days = arrays.get("date", np.arange(len(arrays["return"])))
+        axes.plot(
+            days, np.abs(arrays["return"]), color="#cccccc", linewidth=0.4, label="absolute return", rasterized=True
+        )
+        sigma = np.sqrt(variance_path(arrays["return"], _fitted(cell), cell["start"].item()))
+        axes.plot(days, sigma, color=BLUE, linewidth=0.8, linestyle="-", label="fitted volatility")
+        few_dates(axes, days)
+    yield panels.finish("volatility", "The fitted conditional standard deviation.", "date", "daily volatility")

@@ -1,20 +1,31 @@
 """One-step forecasts out of sample. A cell is a market and a model; its replications are the refit windows."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from almsim.designs.base import Design, Labels, Sources, options_of
-from almsim.designs.cells import Place, declare, places
+from almsim.checks import check_choice, check_count, check_number
+from almsim.designs.shared.base import Design, Labels, options_of
+from almsim.designs.shared.cells import declare
+from almsim.designs.shared.model_looks import look_of
 from almsim.errors import InputError
 from almsim.forecasting.evaluation import confidence_set_p_values, diebold_mariano, qlike
 from almsim.forecasting.models import MODELS, Windows
-from almsim.model.params import Floats, check_choice, check_count, check_number
+from almsim.model.params import Floats
 from almsim.model.recursion import gaussian_terms
 from almsim.model.series import SHORTEST
-from almsim.study.experiment import DONE, Cell, Field, Label, Source
+from almsim.report.style import Panels, Plot, few_dates, rule
+from almsim.schema.fields import DONE, Field, Source, Sources
+from almsim.schema.labels import Label
+from almsim.schema.selection import Place, finished_places
+from almsim.schema.tables import COUNT, P_VALUE, RATE, STATISTIC, Table
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # Mean realized variance over mean squared return. Overnight moves and noise stay well inside this range.
 SAME_UNITS = (0.1, 8.0)
@@ -75,6 +86,31 @@ class Forecast(Design):
         "window_length": Field("days forecast from each fit", "int64", per_cell=True),
         "realized": Field("the target is realized variance, not the squared return", "bool", per_cell=True),
     }
+    tables = {
+        "forecasts": Table(
+            "One-step forecasts out of sample",
+            {
+                "qlike": ("QLIKE", RATE),
+                "predictive_loglik": ("predictive log-lik.", ".4f"),
+                "dm": ("DM", STATISTIC),
+                "dm_p_value": ("DM p", P_VALUE),
+                "mcs_p_value": ("MCS p", RATE),
+                "not_converged": ("not converged", COUNT),
+            },
+            note="A negative DM favours alm. A model with MCS p above {level} is in the {confidence} confidence set.",
+        ),
+        "targets": Table(
+            "Targets and dates",
+            {
+                "target": ("target", ""),
+                "days": ("common dates", COUNT),
+                "rv_missing": ("rv missing", COUNT),
+                "rv_zero": ("rv zero", COUNT),
+                "rv_negative": ("rv negative", COUNT),
+            },
+            note="For a squared-return target QLIKE is r^2/h + log h, and HAR-RV is left out.",
+        ),
+    }
 
     def complete(self, design: dict[str, list[Label]]) -> dict[str, list[Label]]:
         """Every comparison is against ALM-GARCH."""
@@ -117,7 +153,7 @@ class Forecast(Design):
         declare(summary, _MARKET_FACTS, "realized")
         series = {
             tuple(place.values()): sources[summary["market"].values[place["market"]]]
-            for place in places(summary, ["model"])
+            for place in finished_places(summary, ["model"])
         }
         longest = max(
             (len(source.arrays["return"]) - int(summary["first_day"].values[at]) for at, source in series.items()),
@@ -139,9 +175,12 @@ class Forecast(Design):
             summary["realized"].fillna(2).values.astype(int)
         ]
         summary["target"] = (summary["realized"].dims, names, {"long_name": "the forecasts' target"})
-        for place, source in zip(list(places(summary, ["model"])), series.values(), strict=True):
+        for place, source in zip(list(finished_places(summary, ["model"])), series.values(), strict=True):
             _score(summary, replications, place, source)
         return summary
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from _draw_loss_differences(summary)
 
 
 def _score(summary: xr.Dataset, replications: xr.Dataset, place: Place, source: Source) -> None:
@@ -179,3 +218,20 @@ def _score(summary: xr.Dataset, replications: xr.Dataset, place: Place, source: 
         if name != "alm" and "alm" in by_name:
             at = place | {"model": model}
             summary["dm"][at], summary["dm_p_value"][at] = diebold_mariano(by_name["alm"] - loss)
+
+
+def _draw_loss_differences(summary: xr.Dataset) -> Iterator[Plot]:
+    if "alm" not in summary["model"].values or not summary["loss"].notnull().any():
+        return
+    panels = Panels(summary, finished_places(summary, ["model"]), 2)
+    for axes, place in panels:
+        cell = summary.isel(place)
+        days = cell["date"].values if cell["date"].notnull().any() else cell["day"].values
+        for model in cell["model"].values[cell["model"].values != "alm"]:
+            difference = (cell["loss"].sel(model="alm") - cell["loss"].sel(model=model)).values
+            if (common := np.isfinite(difference)).any():
+                axes.plot(days[common], difference[common].cumsum(), linewidth=1, **look_of(model))
+        few_dates(axes, days)
+        rule(axes, 0)
+    caption = "Cumulative QLIKE loss of ALM-GARCH minus each rival's. Where a curve falls, ALM-GARCH forecasts better."
+    yield panels.finish("loss-differences", caption, "date", "cumulative loss difference")

@@ -1,13 +1,23 @@
 """The diagnostic F and the frontier xi* over a grid."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from almsim.designs.base import Design, Sources
-from almsim.model.params import check_number
+from almsim.checks import check_number
+from almsim.designs.shared.base import Design
+from almsim.report.style import MARKERS, Panels, Plot, title_of
+from almsim.schema.fields import Field, Sources
+from almsim.schema.selection import finished_places, positions
+from almsim.schema.tables import Table
 from almsim.stability.frontier import LEAST_XI, OUTCOMES, diagnostic, from_channels, frontier
-from almsim.study.experiment import Cell, Field
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Frontier(Design):
@@ -16,6 +26,13 @@ class Frontier(Design):
         "diagnostic": Field("the diagnostic F at xi_pos"),
         "xi_star": Field("the frontier xi*: the xi_pos at which F = 0", optional=True),
         "outcome": Field("how F crosses 0 up to xi_max", "int8", meanings=OUTCOMES),
+    }
+    needs = ()
+    tables = {
+        "frontier": Table(
+            "The diagnostic F and the frontier xi*",
+            {"diagnostic": ("F", ".4f"), "xi_star": ("xi*", ".4f"), "outcome": ("outcome", "")},
+        ),
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
@@ -27,5 +44,32 @@ class Frontier(Design):
         xi_star, outcome = frontier(cell["gamma_pos"], cell["gamma_neg"], cell["delta"], cell["p"], cell["xi_max"])
         return {"diagnostic": diagnostic(cell["params"]), "xi_star": xi_star, "outcome": OUTCOMES.index(outcome)}
 
-    def warm_up(self) -> None:
+    def is_cold(self) -> bool:
         """Nothing here is compiled."""
+        return False
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from _draw_frontier(summary)
+
+
+def _draw_frontier(summary: xr.Dataset) -> Iterator[Plot]:
+    dims = [str(dim) for dim in summary["done"].dims]
+    if not dims:
+        return
+    along = max(dims, key=lambda dim: summary.sizes[dim])
+    summary, lines = summary.sortby(along), [dim for dim in dims if dim != along][-1:]
+    panels = Panels(summary, finished_places(summary, [along, *lines]), height=2.3, sharey=True)
+    for axes, place in panels:
+        for number, line in enumerate(positions(summary, lines)):
+            axes.plot(
+                summary[along],
+                summary["xi_star"].isel(place | line),
+                marker=MARKERS[number % 8],
+                label=title_of(summary, line) or None,
+            )
+    yield panels.finish(
+        "frontier",
+        "The diagnostic frontier: F is negative below each curve. A gap is a cell with no crossing.",
+        along,
+        "frontier xi*",
+    )

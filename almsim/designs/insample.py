@@ -1,15 +1,23 @@
 """The fit of ALM-GARCH and its rivals, scored on the same returns by the same criterion."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from almsim.designs.base import OnData, Sources
+from almsim.checks import check_choice
+from almsim.designs.shared.base import OnData
 from almsim.forecasting.models import PARAMETER_COUNTS, fit_model
-from almsim.model.params import check_choice
 from almsim.model.recursion import gaussian_terms
-from almsim.study.experiment import Cell, Field
+from almsim.report.style import Plot
+from almsim.schema.fields import Field, Sources
+from almsim.schema.tables import COUNT, FLAG, LIKELIHOOD, Table
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _DIAGNOSTICS = {
     "starts": "FIAPARCH: starts tried",
@@ -29,6 +37,20 @@ class InSample(OnData):
         "coefficients": Field("estimates, in the model's own order", dims=("coefficient",), optional=True),
         **{name: Field(words, optional=True) for name, words in _DIAGNOSTICS.items()},
     }
+    tables = {
+        "likelihood": Table("In-sample quasi-log-likelihood", {"quasi_loglik": ("", LIKELIHOOD)}, across="model"),
+        "bic": Table("BIC (lower is better)", {"bic": ("", LIKELIHOOD)}, across="model"),
+        "fiaparch-starts": Table(
+            "FIAPARCH multi-start diagnostic",
+            {
+                "starts": ("starts", COUNT),
+                "selected_start": ("selected", COUNT),
+                "refinement_gain": ("refinement gain", ".4f"),
+                "near_best": ("near best", COUNT),
+                "isolated": ("isolated", FLAG),
+            },
+        ),
+    }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         check_choice("model", cell["model"], tuple(PARAMETER_COUNTS))
@@ -46,3 +68,6 @@ class InSample(OnData):
             "coefficients": fitted.parameters,
             **{name: fitted.diagnostics.get(name, np.nan) for name in _DIAGNOSTICS},
         }
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> list[Plot]:
+        return []

@@ -1,11 +1,21 @@
 """The size of the chi-squared tests at each market's fitted null."""
 
-from almsim.designs.base import Sources
-from almsim.designs.lr_test import LikelihoodRatioTest, test_of
-from almsim.designs.truth import fitted_process
+from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
+from almsim.designs.shared.truth import fitted_process
+from almsim.schema.fields import Sources
+from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
 
 
 class NullSize(LikelihoodRatioTest):
+    needs = ("returns", "fits")
+    tables = {
+        "size": Table(
+            "Size of the chi-squared tests at the fitted nulls, at nominal level {level}",
+            {"rejection_rate": ("rejection rate", RATE)},
+            across="test",
+        ),
+    }
+
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         return fitted_process(cell, sources, test_of(cell))

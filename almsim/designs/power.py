@@ -1,13 +1,22 @@
 """The rejection rate of one test at chosen parameters."""
 
-from almsim.designs.base import Sources
-from almsim.designs.lr_test import LikelihoodRatioTest, test_of
-from almsim.designs.truth import chosen_process
+from almsim.designs.shared.base import DONE_COLUMN
+from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
+from almsim.designs.shared.truth import chosen_process
+from almsim.schema.fields import Sources
+from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
 
 
 class Power(LikelihoodRatioTest):
     estimation_settings = ("start", "floor", "test")
+    needs = ()
+    tables = {
+        "power": Table(
+            "Rejection rate of the chi-squared test at level {level}",
+            {"rejection_rate": ("rejection rate", RATE), **DONE_COLUMN},
+        ),
+    }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         test_of(cell)

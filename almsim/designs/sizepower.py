@@ -1,21 +1,33 @@
 """The representative design: accuracy of the estimator, and size and power of the three tests."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from almsim.designs.base import Design, Sources
-from almsim.designs.cells import declare, places, put
-from almsim.designs.truth import Simulated, chosen_process
+from almsim.designs.shared.base import Design
+from almsim.designs.shared.cells import declare, put
+from almsim.designs.shared.lr_plots import null_distribution
+from almsim.designs.shared.truth import Simulated, chosen_process
 from almsim.estimation.kernel import evaluate
 from almsim.estimation.qml import chi2_p_value, maximise
 from almsim.estimation.sandwich import QUANTITIES, quantities, standard_errors
 from almsim.estimation.starts import FULL, JOINT
 from almsim.model.params import TESTS, Floats
-from almsim.study.experiment import Cell, Field, Label
-from almsim.study.selection import finished
-from almsim.study.statistics import Statistic, resampled
+from almsim.report.grid_plots import over_the_grid
+from almsim.report.style import COLOURS, RED, Panels, Plot, few_ticks, rule
+from almsim.schema.fields import Field, Sources
+from almsim.schema.labels import Label
+from almsim.schema.selection import finished, finished_places
+from almsim.schema.statistics import Statistic, resampled
+from almsim.schema.tables import GENERAL, RATE, Table
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 NULL = {"delta": 0.0, "ratio": 1.0}
 
@@ -49,6 +61,39 @@ class SizePower(Simulated):
         "interval_rate": Statistic.share("has_interval", "share of replications with a standard error"),
         "boundary_rate": Statistic.share("boundary_full", "share of unrestricted fits on a boundary"),
         "convergence_rate": Statistic.share("converged", "share of replications in which all fits converged"),
+    }
+    needs = ()
+    tables = {
+        "size-power": Table(
+            "Size and power of the chi-squared tests at level {level}",
+            {"rejection_rate": ("rejection rate", RATE)},
+            across="test",
+            note="The level null holds where delta = 0, the memory null where ratio = 1, "
+            "and the joint null where both do.",
+        ),
+        "adjusted-power": Table(
+            "Size-adjusted power, with critical values from the symmetric cell",
+            {"size_adjusted_power": ("power", RATE)},
+            across="test",
+        ),
+        "accuracy": Table(
+            "Accuracy of the estimator, and coverage of its {confidence} sandwich intervals",
+            {
+                "true_params": ("truth", GENERAL),
+                "bias": ("bias", GENERAL),
+                "rmse": ("RMSE", GENERAL),
+                "coverage": ("coverage", RATE),
+                "interval_rate": ("with interval", RATE),
+            },
+            only={"parameter": ["mu", "xi_pos", "rho_pos", "rho_neg", "delta"]},
+        ),
+        "scores": Table(
+            "Correlation of the level and memory scores under the symmetric null",
+            {
+                "score_correlation": ("at the truth", RATE),
+                "efficient_score_correlation": ("at the symmetric fit", RATE),
+            },
+        ),
     }
 
     def complete(self, design: dict[str, list[Label]]) -> dict[str, list[Label]]:
@@ -91,7 +136,7 @@ class SizePower(Simulated):
         symmetric = {
             name: summary[name].values.tolist().index(value) for name, value in NULL.items() if name in summary.dims
         }
-        for place in places(summary):
+        for place in finished_places(summary):
             if place | symmetric == place:
                 for name in correlations:
                     put(
@@ -107,8 +152,46 @@ class SizePower(Simulated):
                 put(summary, "size_adjusted_power", place | {"test": at}, estimate)
         return summary
 
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from over_the_grid(summary, "rejection_rate", against_level=True)
+        yield from null_distribution(summary, replications)
+        yield from _zip_plot(summary, replications)
+
 
 def adjusted_power(null: Floats, alternative: Floats, level: float) -> tuple[float, float]:
     """Its error counts the noise of the critical value too; the two samples are independent."""
     power, from_null = resampled(lambda draws: np.mean(alternative > np.quantile(draws, 1 - level)), null)
     return power, float(np.sqrt(from_null**2 + power * (1 - power) / len(alternative)))
+
+
+def _zip_plot(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:
+    shown = [at for at, name in enumerate(summary["parameter"].values) if name in ("xi_pos", "rho_neg", "delta")]
+    if not shown:
+        return
+    level = summary.attrs["level"]
+    panels = Panels(
+        summary, [place | {"parameter": at} for place in finished_places(summary) for at in shown], sharey=True
+    )
+    for axes, place in panels:
+        errors = finished(replications, "estimate", place) - summary["true_params"].isel(place).item()
+        reach = NormalDist().inv_cdf(1 - level / 2) * finished(replications, "standard_error", place)
+        errors, reach = errors[reach > 0], reach[reach > 0]
+        if not len(errors):
+            continue
+        order = np.argsort(np.abs(errors) / reach)[:: max(1, len(errors) // 1000)]
+        errors, reach, centile = errors[order], reach[order], np.linspace(0, 100, len(order))
+        for covers, colour, label in ((True, COLOURS[5], "covers the truth"), (False, RED, "misses it")):
+            which = (np.abs(errors) <= reach) == covers
+            axes.hlines(
+                centile[which], (errors - reach)[which], (errors + reach)[which], colour, linewidth=0.5, label=label
+            )
+        edge = 1.3 * np.quantile(np.abs(errors) + reach, 0.9)
+        axes.set_xlim(-edge, edge)
+        few_ticks(axes)
+        axes.axvline(0, color="black", linewidth=0.7)
+        rule(axes, 100 * (1 - level))
+    caption = (
+        "Zip plot: each replication's sandwich interval, ranked by its z-score. "
+        "At nominal coverage the colour changes at the dotted line."
+    )
+    yield panels.finish("zip", caption, "interval minus the true value", "centile of |z|")

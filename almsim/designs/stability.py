@@ -1,20 +1,31 @@
 """The stability certificate at fitted or given parameters, and the cost of imposing it."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from almsim.designs.base import Design, Sources, options_of
-from almsim.designs.truth import shipped_fit
+from almsim.checks import check_number
+from almsim.designs.shared.base import Design, options_of
+from almsim.designs.shared.truth import shipped_fit
 from almsim.errors import InputError
 from almsim.estimation.qml import likelihood_ratio, maximise
 from almsim.estimation.starts import FULL
-from almsim.model.params import INACTIVE_XI, NAMES, TESTS, Params, check_number
+from almsim.model.params import INACTIVE_XI, NAMES, TESTS, Params
+from almsim.report.style import BLUE, GREEN, RED, Panels, Plot, log_scale, rule
+from almsim.schema.fields import Field, Sources
+from almsim.schema.selection import finished_places
+from almsim.schema.tables import FLAG, RATE, STATISTIC, Table
 from almsim.stability.certificate import VERDICTS, certificate
 from almsim.stability.constrained import constrained_fits
 from almsim.stability.drift import envelope, log_drift
 from almsim.stability.frontier import diagnostic, dominance
-from almsim.study.experiment import Cell, Field
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 POINTS = 160
 _REFIT = {
@@ -67,6 +78,40 @@ class Stability(Design):
         "log_drift": Field("far-field log-drift Lambda(c)", dims=("point",)),
         **_REFIT,
     }
+    needs = ("returns", "fits")
+    tables = {
+        "certificate": Table(
+            "Joint-stability certificate",
+            {
+                "lambda_star": ("lambda*", ".4f"),
+                "m_star": ("M*", ".6f"),
+                "c_star": ("c*", STATISTIC),
+                "verdict": ("certificate", ""),
+                "diagnostic": ("F", ".4f"),
+                "dominance": ("dominance", ""),
+                "dominance_margin": ("margin", STATISTIC),
+            },
+            note="The condition is sufficient only: 'not covered' says that it was not obtained, and no more.",
+        ),
+        "refit": Table(
+            "Refit under the certificate's margin",
+            {
+                "binds": ("binds", FLAG),
+                "quasi_loglik": ("unconstrained", STATISTIC),
+                "cost": ("cost", STATISTIC),
+                "m_star_constrained": ("M* after", ".6f"),
+                "rho_pos_constrained": ("rho_pos", RATE),
+                "rho_neg_constrained": ("rho_neg", RATE),
+            },
+        ),
+        "refit-tests": Table(
+            "LR statistics without and with the constraint",
+            {"lr": ("LR", STATISTIC), "lr_constrained": ("constrained LR", STATISTIC)},
+        ),
+    }
+
+    def market_without_data(self, design: Mapping[str, Any]) -> str | None:
+        return "given" if any(design[name] is not None for name in NAMES) else None
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         options = options_of(cell)
@@ -100,3 +145,45 @@ class Stability(Design):
             "lr": [optima.lr(test) for test in TESTS],
             "lr_constrained": [likelihood_ratio(value, refits[test][0]) for test in TESTS],
         }
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from _draw_drift(summary)
+
+
+def _draw_drift(summary: xr.Dataset) -> Iterator[Plot]:
+    carrier, joint = (Panels(summary, finished_places(summary)) for _ in range(2))
+    for axes, place in carrier:
+        cell = summary.isel(place)
+        axes.plot(cell["age"], cell["envelope"], color=BLUE, label="envelope S(c)")
+        strip = cell["params"].sel(parameter=["gamma_pos", "gamma_neg"]).max().item() - 1
+        if strip > cell["age"][0]:
+            axes.axvspan(
+                cell["age"].values[0],
+                min(strip, cell["age"].values[-1]),
+                color="#eeeeee",
+                label="c < gamma_max - 1: a limit, not a bound",
+            )
+        rule(axes, 0)
+        log_scale(axes, "x")
+    yield carrier.finish(
+        "carrier-drift",
+        "The carrier-drift envelope: the expected change of the kernel age when X is large.",
+        "kernel age c",
+        "S(c)",
+    )
+    for axes, place in joint:
+        cell = summary.isel(place)
+        total = cell["log_drift"] + cell["lambda_star"] * cell["envelope"]
+        axes.plot(cell["age"], cell["log_drift"], color=GREEN, linestyle="--", label="Lambda(c)")
+        axes.plot(cell["age"], total, color=BLUE, linestyle="-", label="Lambda(c) + lambda* S(c)")
+        axes.plot(cell["c_star"], cell["m_star"], "o", color=RED, label="M*")
+        axes.set_title(f"{axes.get_title()}\nM* = {cell['m_star'].item():.4f}: {cell['verdict'].item()}")
+        axes.set_ylim(min(cell["m_star"].item(), 0) - 0.15, max(cell["m_star"].item(), 0) + 0.05)
+        rule(axes, 0)
+        log_scale(axes, "x")
+    yield joint.finish(
+        "joint-stability",
+        "The joint-stability diagnostic. The sufficient condition holds where the solid curve stays below 0.",
+        "kernel age c",
+        "drift",
+    )

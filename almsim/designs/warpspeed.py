@@ -4,22 +4,32 @@ The warp-speed method takes one bootstrap draw from each sample, and pools the d
 value. With more `draws`, each sample gets its own p-value as well: that is the full double loop.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from almsim.designs.base import Sources
-from almsim.designs.cells import declare, places, put
-from almsim.designs.lr_test import test_of
-from almsim.designs.truth import TRUTH_FIELDS, Simulated, chosen_process, residuals_of
+from almsim.checks import check_choice, check_count
+from almsim.designs.shared.base import DONE_COLUMN
+from almsim.designs.shared.cells import declare, put
+from almsim.designs.shared.lr_test import test_of
+from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, chosen_process, residuals_of
 from almsim.estimation.qml import chi2_p_value, maximise
 from almsim.model.innovations import Innovations
-from almsim.model.params import Floats, check_choice, check_count
+from almsim.model.params import Floats
 from almsim.model.simulation import draw_sample
-from almsim.study.experiment import Cell, Field
-from almsim.study.selection import finished
-from almsim.study.statistics import Statistic, resampled
+from almsim.report.grid_plots import over_the_grid
+from almsim.report.style import Plot
+from almsim.schema.fields import Field, Sources
+from almsim.schema.selection import finished, finished_places
+from almsim.schema.statistics import Statistic, resampled
+from almsim.schema.tables import RATE, Table
+from almsim.study.experiment import Cell
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def warp_speed_rate(lr: Floats, drawn: Floats, level: float) -> tuple[float, float]:
@@ -42,6 +52,18 @@ class WarpSpeed(Simulated):
             "p_value_bootstrap", "rejection rate of the bootstrap test, by the double loop"
         ),
         "convergence_rate": Statistic.share("converged", "share of replications in which every fit converged"),
+    }
+    needs = ()
+    tables = {
+        "warpspeed": Table(
+            "Rejection rates of the bootstrap and chi-squared tests at level {level}",
+            {
+                "warp_speed_rate": ("bootstrap, warp speed", RATE),
+                "double_loop_rate": ("bootstrap, double loop", RATE),
+                "rejection_rate": ("chi-squared", RATE),
+                **DONE_COLUMN,
+            },
+        ),
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
@@ -68,7 +90,10 @@ class WarpSpeed(Simulated):
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         declare(summary, {"warp_speed_rate": "rejection rate of the bootstrap test, at warp speed"}, "done", mcse=True)
-        for place in places(summary):
+        for place in finished_places(summary):
             lr, drawn = (finished(replications, name, place) for name in ("lr", "lr_bootstrap"))
             put(summary, "warp_speed_rate", place, warp_speed_rate(lr, drawn, summary.attrs["level"]))
         return summary
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from over_the_grid(summary, "warp_speed_rate", against_level=True)

@@ -1,5 +1,6 @@
 """A fitted model, as a user sees it."""
 
+import html
 import math
 import warnings
 from collections.abc import Sequence
@@ -9,21 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from almsim.checks import check_choice, check_count, check_number
 from almsim.errors import InputError
 from almsim.estimation.qml import Optima, Options, chi2_p_value, maximise
 from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
 from almsim.model.innovations import Innovations
-from almsim.model.params import (
-    DEGREES_OF_FREEDOM,
-    RESTRICTIONS,
-    TESTS,
-    TIES,
-    Floats,
-    Params,
-    check_choice,
-    check_count,
-    check_number,
-)
+from almsim.model.params import DEGREES_OF_FREEDOM, RESTRICTIONS, TESTS, TIES, Floats, Params
 from almsim.model.prediction import predict
 from almsim.model.recursion import initial_age, run_filter, variance_path
 from almsim.model.series import check_returns, finite_vector
@@ -38,6 +30,9 @@ class Summary(str):
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
 
 
 def _index_of(values: Any, first: int = 0) -> pd.Index:
@@ -76,6 +71,14 @@ class Fit:
         From `quasi_loglik` and the full sample length, as in the paper.
     converged, at_boundary
         An optimum on a boundary has converged like any other.
+    restriction, start, floor, nobs
+        How it was fitted, and to how many returns.
+
+    Examples
+    --------
+    >>> fit = almsim.fit(returns)
+    >>> fit.restriction, fit.params.p
+    ('full', 1.2)
     """
 
     def __init__(self, returns: Floats, index: pd.Index, optima: Optima, restriction: str) -> None:
@@ -93,6 +96,9 @@ class Fit:
     def __repr__(self) -> str:
         return f"Fit({self.restriction}, {self.params}, quasi_loglik={self.quasi_loglik:.2f})"
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     @cached_property
     def _errors(self) -> tuple[Floats, list[int]]:
         return standard_errors(self._returns, self._optima, self.restriction)
@@ -104,6 +110,7 @@ class Fit:
 
     @property
     def withheld(self) -> dict[str, str]:
+        """Why a standard error is not given, by the name of its quantity."""
         return {name: REASONS[code] for name, code in zip(QUANTITIES, self._errors[1], strict=True) if code}
 
     @property
@@ -113,9 +120,22 @@ class Fit:
 
     @property
     def standardised_residuals(self) -> pd.Series:
+        """Each return over its conditional standard deviation."""
         return (self._returns / np.sqrt(self.conditional_variance)).rename("residual")
 
     def summary(self) -> Summary:
+        """The estimates and their standard errors.
+
+        Returns
+        -------
+        str
+            A table, which displays as such.
+
+        Examples
+        --------
+        >>> print(almsim.fit(returns).summary())
+        ALM-GARCH (full), p = 1.2, ...
+        """
         lines = [
             f"ALM-GARCH ({self.restriction}), p = {self.params.p:g}, start = {self.start}, floor = {self.floor:g}",
             f"{self.nobs:,} returns; {'converged' if self.converged else 'NOT converged'}"
@@ -140,7 +160,23 @@ class Fit:
         return pd.Series(variance[self.nobs - 1 :], index, name="variance"), (level, age)
 
     def filter(self, new_returns: Any) -> pd.Series:
-        """The one-step variance forecast for each of the returns that follow the sample, parameters fixed."""
+        """Go on with the filter after the sample, with the parameters fixed.
+
+        Parameters
+        ----------
+        new_returns
+            The returns that follow the sample.
+
+        Returns
+        -------
+        pandas.Series
+            The one-step variance forecast for each of them.
+
+        Examples
+        --------
+        >>> len(almsim.fit(returns[:-20]).filter(returns[-20:]))
+        20
+        """
         return self._continue(new_returns)[0]
 
     def forecast(
@@ -154,11 +190,33 @@ class Fit:
         seed: int | np.random.Generator | None = 0,
         dates: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
-        """Forecasts for the days after the sample and any `new_returns`, labelled by the day they are for.
+        """Forecast the days after the sample. The variance is exact at one step, and simulated beyond.
 
-        The variance is exact at one step and simulated beyond, with `gaussian` or `residual` innovations.
-        Value at risk and expected shortfall, at probability `tail`, are positive for a loss; the cumulative
-        ones are for the return from the origin to that day. Holidays are not known: `dates` gives the labels.
+        Parameters
+        ----------
+        horizon
+            How many days.
+        new_returns
+            Returns that follow the sample, to filter first.
+        tail
+            The probability for value at risk and expected shortfall, which are positive for a loss.
+        innovations
+            `gaussian`, or `residual` to resample the fit's own.
+        paths, seed
+            How many paths to simulate, and from which seed.
+        dates
+            The rows' labels. Without them holidays are not known.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each day, labelled by it: the variance, its quantiles, value at risk and expected shortfall.
+            The cumulative ones are for the return from the origin to that day.
+
+        Examples
+        --------
+        >>> almsim.fit(returns).forecast(10, tail=0.01)["value_at_risk"].shape
+        (10,)
         """
         shape = check_count("paths", paths, 100), check_count("horizon", horizon, 1, 100_000)
         if shape[0] * shape[1] > 10**8:
@@ -174,10 +232,12 @@ class Fit:
 
 
 def fit(returns: Any, restriction: str = "full", p: float = 1.2, start: str = "paper", floor: float = 0.0) -> Fit:
-    """Fit ALM-GARCH to log returns by multi-start Gaussian quasi-maximum likelihood.
+    """Fit ALM-GARCH by multi-start Gaussian quasi-maximum likelihood.
 
     Parameters
     ----------
+    returns
+        Log returns, oldest first: an array, a Series or a one-column DataFrame.
     restriction
         `full`; `level` (xi_pos = xi_neg); `memory` (gamma_pos = gamma_neg); or `joint` (both: LM-GARCH).
     p
@@ -186,6 +246,16 @@ def fit(returns: Any, restriction: str = "full", p: float = 1.2, start: str = "p
         The filter's first kernel age: `paper` (gamma_pos) or `balanced`.
     floor
         The least value of xi_pos.
+
+    Returns
+    -------
+    Fit
+        The estimates, their standard errors, the fitted variance and forecasts.
+
+    Examples
+    --------
+    >>> almsim.fit(returns, start="balanced").converged
+    True
     """
     check_choice("restriction", restriction, RESTRICTIONS)
     options, values = Options(p, start, floor), check_returns(returns)
@@ -196,6 +266,27 @@ def channel_tests(returns: Any, p: float = 1.2, start: str = "paper", floor: flo
     """The level, memory and joint likelihood-ratio tests, with chi-squared p-values.
 
     Near an inactive branch the chi-squared reference is unreliable: use `experiment=bootstrap`.
+
+    Parameters
+    ----------
+    returns
+        Log returns, oldest first: an array, a Series or a one-column DataFrame.
+    p
+        The fixed exponent, above 1.
+    start
+        The filter's first kernel age: `paper` (gamma_pos) or `balanced`.
+    floor
+        The least value of xi_pos.
+
+    Returns
+    -------
+    xarray.Dataset
+        `lr`, `df`, `p_value`, `converged` and `at_boundary`, over `test`.
+
+    Examples
+    --------
+    >>> int(almsim.channel_tests(returns)["df"].sel(test="joint"))
+    2
     """
     import xarray as xr
 

@@ -6,21 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from almsim.checks import check_choice, check_number
 from almsim.estimation.kernel import power_series, signed_squares
 from almsim.estimation.multistart import FINISHED, explore, finish, restart
 from almsim.estimation.starts import FULL, JOINT, LEVEL, MEMORY, WIDE_BELOW, random_starts, usual_starts
 from almsim.estimation.trust_region import SEARCH
-from almsim.model.params import (
-    DEGREES_OF_FREEDOM,
-    INACTIVE_XI,
-    RESTRICTIONS,
-    STARTS,
-    Floats,
-    Params,
-    check_choice,
-    check_number,
-    from_array,
-)
+from almsim.model.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, STARTS, Floats, Params, from_array
 
 # Raise this whenever a stored number would change: stores made under another value are not extended.
 NUMERICS = "1"

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from almsim.checks import check_choice, check_number
 from almsim.errors import InputError
-from almsim.model.params import Floats, check_choice, check_number
+from almsim.model.params import Floats
 
-LAWS = ("gaussian", "t", "skewt", "residual")
+SHAPE_SETTINGS = {"gaussian": (), "t": ("df",), "skewt": ("df", "skew"), "residual": ()}
+LAWS = tuple(SHAPE_SETTINGS)
 
 
 @dataclass(frozen=True, eq=False)

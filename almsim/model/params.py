@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from almsim.errors import InputError, unknown
+from almsim.checks import check_number
+from almsim.errors import InputError
 
 Floats = NDArray[np.float64]
 
@@ -28,30 +28,6 @@ STARTS = ("paper", "balanced")
 INACTIVE_XI = 1e-4
 
 
-def check_choice(kind: str, value: Any, choices: tuple[str, ...]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise unknown(kind, value, choices)
-    return value
-
-
-def check_number(name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False) -> float:
-    """`value` as a float, if it lies above `low` (or at it, when `closed`) and below `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number, not {value!r}.")
-    number = float(value)
-    if not (low < number < high or (closed and number == low)):
-        lower = "finite" if low == -math.inf else f"{'at least' if closed else 'greater than'} {low:g}"
-        upper = f" and below {high:g}" if high < math.inf else ""
-        raise InputError(f"{name} must be {lower}{upper}, not {value!r}.")
-    return number
-
-
-def check_count(name: str, value: Any, low: int, high: int = 10_000_000) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high or float(value) % 1:
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
-    return int(float(value))
-
-
 def persistence(gamma: Any, p: float) -> Any:
     """rho(gamma) = (gamma / (gamma + 1))^p, the one-step persistence ratio."""
     return (gamma / (gamma + 1)) ** p
@@ -66,7 +42,7 @@ def offset(rho: float, p: float) -> float:
 class Params:
     """ALM-GARCH parameters.
 
-    Attributes
+    Parameters
     ----------
     mu
         The variance intercept, in squared units of the returns.
@@ -76,6 +52,12 @@ class Params:
         The offsets of the injected kernels, in days.
     p
         The power-law exponent, common to both signs.
+
+    Examples
+    --------
+    >>> params = almsim.Params(mu=1e-5, xi_pos=0.05, xi_neg=0.15, gamma_pos=6, gamma_neg=4)
+    >>> round(params.rho_neg, 3), round(params.delta, 3)
+    (0.765, 2.0)
     """
 
     mu: float
@@ -94,10 +76,12 @@ class Params:
 
     @property
     def rho_pos(self) -> float:
+        """The one-step persistence of the positive branch."""
         return float(persistence(self.gamma_pos, self.p))
 
     @property
     def rho_neg(self) -> float:
+        """The one-step persistence of the negative branch."""
         return float(persistence(self.gamma_neg, self.p))
 
     @property
@@ -106,7 +90,18 @@ class Params:
         return self.xi_neg / self.xi_pos - 1 if self.xi_pos else math.inf
 
     def to_array(self) -> Floats:
-        """(mu, xi_pos, xi_neg, gamma_pos, gamma_neg)."""
+        """The parameters without `p`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (mu, xi_pos, xi_neg, gamma_pos, gamma_neg).
+
+        Examples
+        --------
+        >>> params.to_array().shape
+        (5,)
+        """
         return np.array([getattr(self, name) for name in NAMES])
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from almsim.checks import check_count
 from almsim.errors import ExplosionError, InputError
 from almsim.model.innovations import Innovations
-from almsim.model.params import Floats, Params, check_count
+from almsim.model.params import Floats, Params
 from almsim.model.recursion import run_forward
 
 BURN_IN = 1000
@@ -30,10 +31,30 @@ def simulate(
     df: float = 8.0,
     skew: float = -0.2,
 ) -> Floats:
-    """Simulate `n` ALM-GARCH returns, after a burn-in of `burn` discarded ones.
+    """Simulate ALM-GARCH returns. A variance that grows without bound raises `ExplosionError`.
 
-    `innovations` is `gaussian`, `t` (with `df`) or `skewt` (with `df` and `skew`).
-    Raises `ExplosionError` if the variance grows without bound.
+    Parameters
+    ----------
+    params
+        The process.
+    n
+        How many returns to give.
+    seed
+        A whole number or a NumPy Generator.
+    burn
+        How many returns to discard first.
+    innovations, df, skew
+        `gaussian`; `t`, with `df`; or `skewt`, with `df` and `skew`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Log returns.
+
+    Examples
+    --------
+    >>> almsim.simulate(params, 1000, seed=1, innovations="t", df=6).shape
+    (1000,)
     """
     if not isinstance(params, Params):
         raise InputError(f"params must be an almsim.Params, not {type(params).__name__}.")

@@ -1,1 +1,1 @@
-"""Tables, figures and the HTML page, from a store alone."""
+"""Shows any table or figure that it is handed. It knows no experiment by name."""

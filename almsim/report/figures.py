@@ -1,44 +1,48 @@
-"""Which figures each experiment has."""
+"""A store's figures: its experiment's own, or else each statistic over the grid."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+import re
+from collections.abc import Iterator
 
 import matplotlib
+from matplotlib.figure import Figure
 
-from almsim.report import comparison_plots, model_plots
-from almsim.report.simulation_plots import curves, lr_distribution, size_discrepancy, surface, zip_plot
+from almsim.errors import AlmsimError, InputError
+from almsim.report.grid_plots import over_the_grid
 from almsim.report.stored import Stored
 from almsim.report.style import STYLE, Plot
-
-Drawing = Callable[[Stored], Iterator[Plot]]
-
-
-def _over_the_grid(*names: str) -> list[Drawing]:
-    return [partial(draw, name=name) for name in names for draw in (curves, surface)]
+from almsim.schema.statistics import TEST_KINDS
+from almsim.study.experiment import overrides
 
 
-_TESTS: list[Drawing] = [*_over_the_grid("rejection_rate"), lr_distribution, size_discrepancy]
-FIGURES: dict[str, list[Drawing]] = {
-    "nullsize": _TESTS,
-    "power": _TESTS,
-    "bootstrap": [model_plots.cross_market, lr_distribution, size_discrepancy],
-    "floor": _over_the_grid("p_value", "rejection_rate"),
-    "sizepower": [*_TESTS, zip_plot],
-    "warpspeed": _over_the_grid("warp_speed_rate"),
-    "calibration": _over_the_grid("boundary_hit_rate"),
-    "fit": [model_plots.responses, model_plots.kernel_update, model_plots.volatility],
-    "profile": [model_plots.profile],
-    "stability": [model_plots.drift],
-    "frontier": [model_plots.frontier],
-    "insample": [],
-    "forecast": [comparison_plots.loss_differences],
-    "acf": [comparison_plots.autocorrelation],
-}
+def _of_statistics(stored: Stored) -> Iterator[Plot]:
+    for name, statistic in stored.store.manifest.statistics.items():
+        if f"{name}_mcse" in stored.summary:
+            yield from over_the_grid(stored.summary, name, against_level=statistic.kind in TEST_KINDS)
 
 
-def figures_of(stored: Stored) -> list[Plot]:
+def figures_of(stored: Stored) -> dict[str, Figure]:
     if not stored.summary["done"].any():
-        return []
-    own = [name for name in stored.store.manifest.statistics if f"{name}_mcse" in stored.summary]
+        return {}
     with matplotlib.rc_context(STYLE):
-        return [plot for draw in FIGURES.get(stored.kind, _over_the_grid(*own)) for plot in draw(stored)]
+        if stored.experiment is None or not overrides(stored.experiment, "figures"):
+            return dict(_of_statistics(stored))
+        try:
+            figures = dict(stored.experiment.figures(stored.summary, stored.replications(), stored.store.sources()))
+        except AlmsimError:
+            raise
+        except Exception as error:
+            raise InputError(f"figures() must give matplotlib figures by name, but raised {error!r}.") from error
+    for name, figure in figures.items():
+        if not isinstance(figure, Figure):
+            raise InputError(f"figures() gave a {type(figure).__name__} for {name!r}, not a matplotlib Figure.")
+    return {re.sub(r"[^\w-]", "-", str(name)): figure for name, figure in figures.items()}
+
+
+def missing_figures(stored: Stored) -> str:
+    """What to say when the experiment has figures of its own, but its code is not at hand."""
+    if stored.experiment is not None or not stored.store.manifest.own_figures:
+        return ""
+    return (
+        f"The figures of {stored.store.manifest.experiment} need its code, which a store never runs: "
+        "give --experiment FILE.yaml, or experiment= in Python."
+    )

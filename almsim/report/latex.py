@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from almsim.report.tables import Table
-from almsim.report.text import printable
+from almsim.report.printable import printable
+from almsim.report.tables import TextTable
 
 PAGE_ROWS = 42
 _SPECIAL = {
@@ -25,7 +25,7 @@ def escape(text: str) -> str:
     return "".join(_SPECIAL.get(char, char) for char in printable(text))
 
 
-def to_latex(table: Table) -> str:
+def to_latex(table: TextTable) -> str:
     """A table that is longer than a page becomes several floats."""
     firsts = range(0, max(len(table.rows), 1), PAGE_ROWS)
     parts = [
@@ -35,7 +35,7 @@ def to_latex(table: Table) -> str:
     return "\n".join(map(_float, parts))
 
 
-def _float(table: Table) -> str:
+def _float(table: TextTable) -> str:
     def line(cells: list[str]) -> str:
         return " & ".join(re.sub(r"^-(?=\d)", "$-$", escape(cell)) for cell in cells) + r" \\"
 

@@ -8,22 +8,24 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import matplotlib
 import pandas as pd
+from matplotlib.figure import Figure
 
 from almsim.errors import InputError
 from almsim.report.export import to_csv, write_atomically
-from almsim.report.figures import figures_of
+from almsim.report.figures import figures_of, missing_figures
 from almsim.report.latex import to_latex
 from almsim.report.stored import Stored
-from almsim.report.style import STYLE, Plot
-from almsim.report.tables import Table, label_text, tables_of
+from almsim.report.style import STYLE
+from almsim.report.tables import TextTable, text_tables
+from almsim.report.templates import template
+from almsim.schema.labels import label_text
 
 MOST_ROWS = 1000
 
 
-def _table(table: Table, prefix: str, out: Path) -> dict[str, Any]:
+def _table(table: TextTable, prefix: str, out: Path) -> dict[str, Any]:
     stem = f"tables/{prefix}-{table.name}"
     numbers = pd.DataFrame(table.rows, columns=table.headings) if table.numbers is None else table.numbers
     write_atomically(out / f"{stem}.tex", lambda path: path.write_text(to_latex(table), "utf-8"))
@@ -31,24 +33,29 @@ def _table(table: Table, prefix: str, out: Path) -> dict[str, Any]:
     return {"table": table, "stem": stem}
 
 
-def _given_table(title: str, frame: pd.DataFrame) -> Table:
+def _given_table(title: str, frame: pd.DataFrame) -> TextTable:
     rows = [["" if pd.isna(cell) else label_text(cell) for cell in row] for row in frame.to_numpy(object).tolist()]
-    return Table(
+    return TextTable(
         re.sub(r"\W+", "-", title.lower())[:60], title, list(map(str, frame)), rows, frame.shape[1], numbers=frame
     )
 
 
-def _figure(plot: Plot, prefix: str, out: Path) -> dict[str, Any]:
-    stem = f"figures/{prefix}-{plot.name}"
+def _figure(name: str, figure: Figure, prefix: str, out: Path) -> dict[str, Any]:
+    stem = f"figures/{prefix}-{name}"
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        write_atomically(out / f"{stem}.png", lambda path: plot.figure.savefig(path, format="png"))
-        plot.figure.set_layout_engine("none")  # The PDF keeps the layout just found, which is the slow part.
+        write_atomically(out / f"{stem}.png", lambda path: figure.savefig(path, format="png"))
+        figure.set_layout_engine("none")  # The PDF keeps the layout just found, which is the slow part.
         write_atomically(
-            out / f"{stem}.pdf", lambda path: plot.figure.savefig(path, format="pdf", metadata={"CreationDate": None})
+            out / f"{stem}.pdf", lambda path: figure.savefig(path, format="pdf", metadata={"CreationDate": None})
         )
     image = base64.b64encode((out / f"{stem}.png").read_bytes()).decode()
-    return {"caption": plot.caption, "stem": stem, "image": image, "width": round(115 * plot.figure.get_figwidth())}
+    return {
+        "caption": figure.get_label() or name,
+        "stem": stem,
+        "image": image,
+        "width": round(115 * figure.get_figwidth()),
+    }
 
 
 def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
@@ -62,11 +69,11 @@ def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
         "store": Path(stored.store.files.location).name,
         "design": {name: ", ".join(map(label_text, labels)) for name, labels in design.items()},
         "counts": {name: int(stored.summary[name].sum()) for name in ("done", "failed", "pending")},
-        "caveats": list(stored.caveats()),
+        "caveats": [*stored.caveats(), *filter(None, [missing_figures(stored)])],
         "manifest": manifest,
         "config": json.dumps(manifest.runs[-1]["config"], indent=2, ensure_ascii=False),
-        "tables": [_table(table, prefix, out) for table in tables_of(stored)],
-        "figures": [_figure(plot, prefix, out) for plot in figures_of(stored)],
+        "tables": [_table(table, prefix, out) for table in text_tables(stored)],
+        "figures": [_figure(name, figure, prefix, out) for name, figure in figures_of(stored).items()],
     }
 
 
@@ -76,8 +83,7 @@ def write_page(stores: Sequence[Stored], out: Path, leading: Mapping[str, pd.Dat
         raise InputError("A report needs at least one store.")
     names = [re.sub(r"[^\w-]", "_", stored.store.manifest.experiment) for stored in stores]
     prefixes = [name if names.count(name) == 1 else f"{name}-{at}" for at, name in enumerate(names, 1)]
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("almsim.report", "."), autoescape=True)
-    page = environment.get_template("page.html").render(
+    page = template("page.html").render(
         leading=[_table(_given_table(*entry), "overview", out) for entry in leading.items()],
         sections=[_section(stored, prefix, out) for stored, prefix in zip(stores, prefixes, strict=True)],
         most_rows=MOST_ROWS,

@@ -7,24 +7,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from almsim.study.selection import select
-from almsim.study.store import Store
+from almsim.schema.selection import select
+from almsim.schema.statistics import TEST_KINDS
+from almsim.schema.tables import Table
+from almsim.store.reader import Store
+from almsim.study.experiment import Experiment, overrides, tables_of
 
 
 @dataclass(frozen=True, eq=False)
 class Stored:
+    """`experiment` is the code behind the store, where that is at hand."""
+
     store: Store
     summary: xr.Dataset
+    experiment: Experiment | None = None
     selection: Mapping[str, Any] = field(default_factory=dict)
-
-    @property
-    def kind(self) -> str:
-        """The built-in experiment's name; empty for a user's own, whatever it is called."""
-        return self.store.manifest.experiment if self.store.manifest.built_in else ""
 
     @property
     def axes(self) -> list[str]:
         return self.store.manifest.axes
+
+    @property
+    def tables(self) -> Mapping[str, Table]:
+        return self.store.manifest.tables if self.experiment is None else tables_of(self.experiment)
 
     def select(self, selection: Mapping[str, Any]) -> "Stored":
         return replace(self, summary=select(self.summary, selection), selection={**self.selection, **selection})
@@ -34,10 +39,14 @@ class Stored:
         return select(group, {name: wanted for name, wanted in self.selection.items() if name in group.coords})
 
     def fixed_settings(self) -> dict[str, Any]:
-        settings = {name: labels[0] for name, labels in self.store.manifest.settings.items() if name not in self.axes}
-        laws = self.store.manifest.settings.get("innovations", []) if self.kind else ["skewt"]
-        unused = [] if "skewt" in laws else ["skew"] if "t" in laws else ["df", "skew"]
-        return {name: value for name, value in settings.items() if value is not None and name not in unused}
+        """Those with one value, which has an effect in some cell."""
+        manifest = self.store.manifest
+        fixed = {name: labels[0] for name, labels in manifest.settings.items() if name not in self.axes}
+        unused = set(fixed) if self.experiment else set()
+        for index in manifest.cells():
+            if self.experiment and unused:
+                unused.intersection_update(self.experiment.unused_settings(manifest.settings_at(index)))
+        return {name: value for name, value in fixed.items() if value is not None and name not in unused}
 
     def caveats(self) -> Iterator[str]:
         """What a reader must know before trusting the tables."""
@@ -56,9 +65,9 @@ class Stored:
                 yield f"In {stalled:,} replications a fit did not converge; they count with the best value found."
         if "converged" in self.summary and (stalled := int((self.summary["converged"] == 0).sum())):
             yield f"{stalled:,} fits did not converge; the best value found is shown."
-        if self.kind == "fit" and (self.summary["audit_gain"] > 0.01).any():
-            yield "A random start beat the reported optimum by more than 0.01: see the audit."
+        if self.experiment is not None and overrides(self.experiment, "caveats"):
+            yield from self.experiment.caveats(self.summary)
         precision = self.store.manifest.runs[-1]["config"].get("precision")
-        tests = [name for name, each in self.store.manifest.statistics.items() if each.kind in ("rejection", "p_value")]
+        tests = [name for name, each in self.store.manifest.statistics.items() if each.kind in TEST_KINDS]
         if precision and not pending and any((self.summary[f"{name}_mcse"] > precision).any() for name in tests):
             yield f"Some cells reached the cap on replications before the precision of {precision:g}."

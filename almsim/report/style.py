@@ -1,20 +1,23 @@
-"""One look for every figure, and the layout of panels."""
+"""One look for every figure, and the layout of panels. matplotlib loads only once something is drawn."""
+
+from __future__ import annotations
 
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 from cycler import cycler
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from almsim.report.tables import label_text
-from almsim.report.text import printable
+from almsim.report.printable import printable
+from almsim.schema.labels import label_text
+from almsim.schema.selection import Place
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct with every common colour-vision deficiency.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -38,14 +41,22 @@ STYLE: Any = {
     "text.usetex": False,
 }
 MOST_PANELS = 18
-Place = dict[str, int]
 
 
-@dataclass(frozen=True, eq=False)
-class Plot:
+class Plot(NamedTuple):
     name: str
-    caption: str
     figure: Figure
+
+
+def new_figure(width: float, height: float) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
+def captioned(name: str, caption: str, figure: Figure) -> Plot:
+    figure.set_label(caption)
+    return Plot(name, figure)
 
 
 def title_of(data: xr.Dataset, place: Place, width: int = 30) -> str:
@@ -56,16 +67,6 @@ def title_of(data: xr.Dataset, place: Place, width: int = 30) -> str:
         if dim in ("market", "test", "model") or data.sizes[dim] > 1:
             parts.append(label if dim in ("market", "test", "model") else f"{dim}={label}")
     return textwrap.fill(", ".join(parts), width, max_lines=4, placeholder="...")
-
-
-def positions(data: xr.Dataset, dims: Sequence[str]) -> list[Place]:
-    return [dict(zip(dims, index, strict=True)) for index in np.ndindex(*(data.sizes[dim] for dim in dims))]
-
-
-def finished_places(summary: xr.Dataset, without: Sequence[str] = ()) -> list[Place]:
-    done = summary["done"].sum([dim for dim in without if dim in summary["done"].dims])
-    dims = list(map(str, done.dims))
-    return [place for place in positions(summary, dims) if done.values[tuple(place.values())]]
 
 
 class Panels:
@@ -79,7 +80,7 @@ class Panels:
         columns = 2 if count == 4 and columns == 3 else min(columns, count)
         rows = math.ceil(count / columns)
         size = (7.0, 0.8 + rows * height) if count > 1 else (5.4, 3.4)
-        self.figure = Figure(size, layout="constrained")
+        self.figure = new_figure(*size)
         self._axes = self.figure.subplots(rows, columns, squeeze=False, **share).ravel().tolist()
         for unused in self._axes[count:]:
             unused.set_visible(False)
@@ -98,7 +99,7 @@ class Panels:
         add_legend(self.figure)
         if self._total > MOST_PANELS:
             caption += f" The first {MOST_PANELS} of {self._total} panels are shown; select others with almsim.plot."
-        return Plot(name, caption, self.figure)
+        return captioned(name, caption, self.figure)
 
 
 def add_legend(figure: Figure) -> None:
@@ -113,6 +114,8 @@ def add_legend(figure: Figure) -> None:
 
 def log_scale(axes: Axes, which: str) -> None:
     """With plain numbers as labels, since mathematical text is switched off."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
@@ -124,3 +127,17 @@ def log_scale(axes: Axes, which: str) -> None:
 
 def rule(axes: Axes, y: float) -> None:
     axes.axhline(y, color=GREY, linewidth=0.7, linestyle=":")
+
+
+def few_dates(axes: Axes, days: np.ndarray) -> None:
+    if days.dtype.kind == "M":
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        locator = AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
+def few_ticks(axes: Axes) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -1,25 +1,28 @@
-"""From a summary to tables of text."""
+"""From a summary and a declared table to rows and columns, as text and as numbers."""
 
-import itertools
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from almsim.report.layouts import COUNT, FLAG, GENERAL, LAYOUTS, RATE, Layout
+import pandas as pd
+import xarray as xr
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
+from almsim.report.stored import Stored
+from almsim.schema.fields import COUNTS
+from almsim.schema.labels import label_text
+from almsim.schema.statistics import SHARES
+from almsim.schema.tables import COUNT, FLAG, GENERAL, P_VALUE, RATE, Table
 
-    from almsim.report.stored import Stored
-
-_COUNTS = ("done", "failed", "pending", "requested")
+Columns = dict[str, tuple[str, str]]
+_TROUBLES = {"failed": ("failed", COUNT), "pending": ("to run", COUNT)}
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """The first `labels` columns say which cell a row is. `numbers` holds the same figures unrounded."""
+class TextTable:
+    """The first `labels` columns say which cell a row is.
+
+    `numbers` holds the same figures unrounded and in long form; `frame` holds them in the printed shape.
+    """
 
     name: str
     title: str
@@ -27,13 +30,8 @@ class Table:
     rows: list[list[str]]
     labels: int
     note: str = ""
-    numbers: "pd.DataFrame | None" = None
-
-
-def label_text(label: Any) -> str:
-    if isinstance(label, float):
-        return "default" if math.isnan(label) else f"{label:.10g}"
-    return "default" if label is None else str(label)
+    numbers: pd.DataFrame | None = None
+    frame: pd.DataFrame | None = None
 
 
 def _is_blank(value: Any) -> bool:
@@ -41,102 +39,128 @@ def _is_blank(value: Any) -> bool:
 
 
 def _text(value: Any, error: Any, style: str) -> str:
-    if _is_blank(value) or isinstance(value, str):
-        return "" if _is_blank(value) else value
+    if _is_blank(value):
+        return ""
+    if isinstance(value, str):
+        return value
     if style == FLAG:
         return "yes" if value else "no"
-    if style == "p":
-        return "<0.001" if value < 0.001 else f"{value:.3f}"
-    shown = f"{value:{style}}"
-    shown = shown.removeprefix("-") if not shown.strip("-0.") else shown
-    return shown if _is_blank(error) else f"{shown} ({error:{'.2g' if style.endswith('g') else style}})"
+    if style == P_VALUE:
+        shown, style = "<0.001" if value < 0.001 else f"{value:.3f}", RATE
+    else:
+        shown = f"{value:{style}}"
+    if not shown.strip("-0."):  # no minus zero
+        shown = shown.removeprefix("-")
+    error_style = ".2g" if style.endswith("g") else style
+    return shown if _is_blank(error) else f"{shown} ({error:{error_style}})"
 
 
-def _own_layouts(stored: "Stored") -> Iterator[Layout]:
-    """A user's experiment gets one table for each set of dimensions."""
-    summary, statistics = stored.summary, stored.store.manifest.statistics
-    groups: dict[tuple[Any, ...], dict[str, tuple[str, str]]] = {}
+def _default_tables(summary: xr.Dataset) -> Iterator[tuple[str, Table]]:
+    """One table for each set of dimensions."""
+    groups: dict[tuple[Any, ...], dict[str, str]] = {}
     for name, variable in summary.data_vars.items():
-        if name not in _COUNTS and not str(name).endswith("_mcse") and variable.dtype.kind != "M":
-            is_rate = name in statistics and statistics[str(name)].kind in ("rejection", "p_value", "share", "coverage")
-            groups.setdefault(variable.dims, {})[str(name)] = (str(name), RATE if is_rate else GENERAL)
+        if name not in COUNTS and not str(name).endswith("_mcse") and variable.dtype.kind != "M":
+            groups.setdefault(variable.dims, {})[str(name)] = str(name)
     for number, columns in enumerate(groups.values() or [{}], 1):
-        yield Layout(
-            f"summary-{number}", "Summary, at nominal level {level}", columns | {"done": ("replications", COUNT)}
-        )
+        yield f"summary-{number}", Table("Summary, at nominal level {level}", columns | {"done": "replications"})
 
 
-def _numbers(summary: "xr.Dataset", layout: Layout) -> tuple["pd.DataFrame", list[str]]:
+def _columns(table: Table, stored: Stored) -> Columns:
+    """Those that the summary has, each with a format."""
+    statistics, columns = stored.store.manifest.statistics, {}
+    for name, (heading, style) in dict(table.columns).items():  # type: ignore[arg-type]
+        is_rate = name in statistics and statistics[name].kind in SHARES
+        if name in stored.summary:
+            columns[name] = heading, style or (COUNT if name in COUNTS else RATE if is_rate else GENERAL)
+    return columns
+
+
+def _numbers(summary: xr.Dataset, table: Table, columns: Columns) -> tuple[pd.DataFrame, list[str]]:
     """One row for each requested cell that has something to show, and the dimensions that label the rows."""
-    for dim, labels in layout.only.items():
-        if kept := [label for label in labels if label in summary[dim].values]:
+    for dim, labels in table.only.items():
+        if dim in summary.dims and (kept := [label for label in labels if label in summary[dim].values]):
             summary = summary.sel({dim: kept})
-    names = [name for column in layout.columns for name in (column, f"{column}_mcse") if name in summary]
+    names = [name for column in columns for name in (column, f"{column}_mcse") if name in summary]
     dims = list(dict.fromkeys(str(dim) for name in names for dim in summary[name].dims))
-    counts = summary[list(_COUNTS)].sum([dim for dim in summary["done"].dims if dim not in dims])
-    shown = summary[names].assign({name: counts[name] for name in _COUNTS}).reset_coords(drop=True)
+    counts = summary[list(COUNTS)].sum([dim for dim in summary["done"].dims if dim not in dims])
+    shown = summary[names].assign({name: counts[name] for name in COUNTS}).reset_coords(drop=True)
     for dim in dims:
         if shown[dim].dtype.kind in "if":
             shown = shown.sortby(dim)
     frame = shown.to_dataframe(dims).reset_index() if dims else shown.expand_dims("_").to_dataframe()
-    results = [name for name in layout.columns if name in frame and name not in _COUNTS]
-    has_result = ~frame[results].map(_is_blank).all(axis=1)
+    results = [name for name in columns if name not in COUNTS]
+    has_result = ~frame[results].map(_is_blank).all(axis=1) if results else frame["done"] > 0
     unfinished = (frame["done"] == 0) & (frame["requested"] > 0)
     return frame[has_result | unfinished], dims
 
 
-def _build(summary: "xr.Dataset", layout: Layout) -> Table | None:
-    frame, dims = _numbers(summary, layout)
+def _spread_heading(dim: str, label: Any) -> str:
+    return label if isinstance(label, str) else f"{dim}={label_text(label)}"
+
+
+def _error_note(frame: pd.DataFrame, columns: Columns, bracketed: bool) -> str:
+    if not any(f"{name}_mcse" in frame for name in columns):
+        return ""
+    counts = ""
+    if bracketed:
+        counts = "; replications in brackets"
+    elif "done" not in columns and frame["done"].nunique() == 1:
+        counts = f"; {frame['done'].iloc[0]:,} replications a cell"
+    return f"Monte Carlo standard errors in parentheses{counts}."
+
+
+def _filled_in(text: str, level: float) -> str:
+    return text.replace("{level}", f"{level:g}").replace("{confidence}", f"{100 * (1 - level):g}%")
+
+
+def _printed_shape(values: Mapping[Any, dict[str, Any]], labels: list[str]) -> pd.DataFrame:
+    shaped = pd.DataFrame(list(values.values()))
+    return shaped.set_index(labels) if labels else shaped
+
+
+def _build(name: str, table: Table, stored: Stored) -> TextTable | None:
+    declared = _columns(table, stored)
+    if not declared:
+        return None
+    frame, dims = _numbers(stored.summary, table, declared)
     if frame.empty:
         return None
-    columns = {
-        name: style for name, style in layout.columns.items() if name in frame and not frame[name].map(_is_blank).all()
-    }
-    columns = columns or dict(itertools.islice(layout.columns.items(), 1))
-    records = frame.to_dict("records")
-    across = layout.across if layout.across in dims else None
+    columns = {key: column for key, column in declared.items() if not frame[key].map(_is_blank).all()}
+    columns = columns or dict(list(declared.items())[:1])
+    across = table.across if table.across in dims else None
     labels = [dim for dim in dims if dim != across]
-    troubles = {
-        name: (words, COUNT) for name, words in (("failed", "failed"), ("pending", "to run")) if frame[name].any()
-    }
-    uneven = "done" not in columns and any(name.endswith("_mcse") for name in frame) and frame["done"].nunique() > 1
-    cells: dict[tuple[str, ...], dict[str, str]] = {}
-    for record in records:
-        row = cells.setdefault(tuple(label_text(record[dim]) for dim in labels), {})
-        for name, (heading, style) in (columns if across else columns | troubles).items():
-            text = _text(record.get(name), record.get(f"{name}_mcse"), style)
+    simulated = any(column.endswith("_mcse") for column in frame)
+    bracketed = bool(across) and simulated and "done" not in columns and frame["done"].nunique() > 1
+    if not across:
+        columns |= {key: column for key, column in _TROUBLES.items() if frame[key].any()}
+    texts: dict[tuple[str, ...], dict[str, str]] = {}
+    values: dict[tuple[str, ...], dict[str, Any]] = {}
+    for record in frame.to_dict("records"):
+        row = tuple(label_text(record[dim]) for dim in labels)
+        texts.setdefault(row, {})
+        values.setdefault(row, {dim: record[dim] for dim in labels})
+        for variable, (heading, style) in columns.items():
+            value, error = record[variable], record.get(f"{variable}_mcse")
+            text = _text(value, error, style)
             if across:
-                heading = (
-                    label_text(record[across])
-                    if isinstance(record[across], str)
-                    else f"{across}={label_text(record[across])}"
-                )
-                text = (text or ("failed" if record["failed"] else "not run")) + (
-                    f" [{record['done']:,}]" if uneven else ""
-                )
-            row[heading] = text
-    headings = list(dict.fromkeys(heading for row in cells.values() for heading in row))
-    level = summary.attrs["level"]
-    words = {"level": f"{level:g}", "confidence": f"{100 * (1 - level):g}%"}
-    notes = [layout.note.format(**words)]
-    if any(f"{name}_mcse" in frame for name in columns):
-        each = (
-            ""
-            if "done" in columns
-            else f"; {frame['done'].iloc[0]:,} replications a cell"
-            if not uneven
-            else "; replications in brackets"
-            if across
-            else ""
-        )
-        notes.insert(0, f"Monte Carlo standard errors in parentheses{each}.")
-    rows = [[*key, *(row.get(heading, "") for heading in headings)] for key, row in cells.items()]
-    return Table(
-        layout.name, layout.title.format(**words), labels + headings, rows, len(labels), " ".join(notes).strip(), frame
-    )
+                spread = _spread_heading(across, record[across])
+                heading = f"{heading} {spread}" if len(declared) > 1 else spread
+                text = text or ("failed" if record["failed"] else "" if record["done"] else "not run")
+            if heading in labels or (heading in texts[row] and not across):
+                heading = variable
+            texts[row][heading] = f"{text} [{record['done']:,}]" if bracketed else text
+            values[row][heading] = value
+            if error is not None:
+                values[row][f"{heading} s.e."] = error
+    headings = list(dict.fromkeys(heading for cells in texts.values() for heading in cells))
+    rows = [[*row, *(cells.get(heading, "") for heading in headings)] for row, cells in texts.items()]
+    level = stored.summary.attrs["level"]
+    note = f"{_error_note(frame, columns, bracketed)} {_filled_in(table.note, level)}".strip()
+    title, shaped = _filled_in(table.title, level), _printed_shape(values, labels)
+    return TextTable(name, title, labels + headings, rows, len(labels), note, frame, shaped)
 
 
-def tables_of(stored: "Stored") -> list[Table]:
-    layouts = LAYOUTS.get(stored.kind) or _own_layouts(stored)
-    present = [layout for layout in layouts if any(name in stored.summary for name in layout.columns)]
-    return [table for layout in present if (table := _build(stored.summary, layout))]
+def text_tables(stored: Stored) -> list[TextTable]:
+    declared = stored.tables or dict(_default_tables(stored.summary))
+    built = [_build(name, table, stored) for name, table in declared.items()]
+    return [table for table in built if table is not None]

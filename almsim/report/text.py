@@ -1,11 +1,12 @@
 """Tables for a terminal."""
 
-import re
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from almsim.report.tables import Table, label_text, tables_of
+from almsim.report.printable import printable
+from almsim.report.tables import TextTable, text_tables
+from almsim.schema.labels import label_text
 
 if TYPE_CHECKING:
     from almsim.report.stored import Stored
@@ -13,12 +14,7 @@ if TYPE_CHECKING:
 MOST_ROWS = 200
 
 
-def printable(text: str) -> str:
-    """Control characters in users' text are shown, never obeyed."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
-
-
-def render(table: Table) -> str:
+def render(table: TextTable) -> str:
     rows = [[printable(cell) for cell in row] for row in [table.headings, *table.rows[:MOST_ROWS]]]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
@@ -49,4 +45,4 @@ def describe(stored: "Stored", provenance: bool = False) -> str:
         last = manifest.runs[-1]
         lines.append(f"{manifest.experiment}: last run {last['started']} with almsim {last['versions']['almsim']}")
     lines.append(f"Store: {stored.store.files.location}")
-    return "\n\n".join([*map(render, tables_of(stored)), "\n".join(map(printable, lines))])
+    return "\n\n".join([*map(render, text_tables(stored)), "\n".join(map(printable, lines))])

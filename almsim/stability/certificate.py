@@ -29,7 +29,23 @@ class Certificate:
 
 
 def certificate(params: Params) -> Certificate:
-    """Evaluate the paper's joint-stability condition, for Gaussian innovations."""
+    """Evaluate the paper's joint-stability condition, for Gaussian innovations.
+
+    Parameters
+    ----------
+    params
+        The process.
+
+    Returns
+    -------
+    Certificate
+        `m_star`, `lambda_star`, `c_star`, and the `verdict`: yes, yes (borderline), boundary limit or not covered.
+
+    Examples
+    --------
+    >>> almsim.certificate(params).verdict
+    'yes'
+    """
     if not isinstance(params, Params):
         raise InputError(f"params must be an almsim.Params, not {type(params).__name__}.")
     ages = age_grid(params, 300)

@@ -1,1 +1,1 @@
-"""The engine: design -> cells -> batches -> Dask -> Zarr. It knows nothing of GARCH."""
+"""The loop: design -> cells -> batches -> summary. It knows nothing of GARCH."""

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from almsim.errors import InputError
-from almsim.study.experiment import DONE, FAILED, FILL, Cell, Experiment, Field, Label
-from almsim.study.plan import label_kind
+from almsim.schema.fields import DONE, FAILED, FILL, Field
+from almsim.schema.labels import Label, label_kind
+from almsim.study.experiment import Cell, Experiment
 
 
 @dataclass(frozen=True, eq=False)

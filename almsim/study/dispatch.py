@@ -7,16 +7,17 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from almsim.study.batch import Batch, Outcome, stream_key
-from almsim.study.executors import Executor
-from almsim.study.manifest import Index
+from almsim.cluster.executors import Executor
+from almsim.store.manifest import Index
+from almsim.store.writer import Writer
+from almsim.study.batch import Batch, Outcome, run_batch, stream_key
 from almsim.study.plan import PlannedCell, Study
-from almsim.study.writer import Writer
 
 BATCH_SECONDS = 1.0
 LARGEST_BATCH = 2**15
@@ -77,6 +78,7 @@ class Missing:
 class Dispatcher:
     def __init__(self, study: Study, writer: Writer, observer: Observer, should_stop: Callable[[], bool]) -> None:
         self._study, self._writer, self._observer, self._should_stop = study, writer, observer, should_stop
+        self._task = partial(run_batch, study.experiment)
         self._shapes = writer.manifest.shapes
         self._in_flight: dict[Batch, Missing] = {}
         self._seconds_each: float | None = None
@@ -90,7 +92,7 @@ class Dispatcher:
                 while waiting and len(self._in_flight) < 2 * slots + 1:
                     batch = self._take(waiting[0], self._size(waiting[0], left // (2 * slots)))
                     self._in_flight[batch], left = waiting[0], left - len(batch.numbers)
-                    executor.submit(self._study.experiment, batch)
+                    executor.submit(self._task, batch)
                     if not len(waiting[0].numbers):
                         waiting.popleft()
                 if finished := executor.collect(self._should_stop):

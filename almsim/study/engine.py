@@ -4,24 +4,26 @@ import contextlib
 import signal
 import time
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
+from almsim import provenance
+from almsim.cluster.executors import Executor
 from almsim.errors import AlmsimError, InputError, StoreError
-from almsim.study import provenance
+from almsim.schema.fields import FAILED, PENDING
+from almsim.store.extension import differences, extended
+from almsim.store.files import Files, open_files
+from almsim.store.limits import check_fits
+from almsim.store.locate import default_store
+from almsim.store.lock import LOCK, writer_lock
+from almsim.store.manifest import Manifest, from_json
+from almsim.store.reader import Store, read_root
+from almsim.store.writer import Writer
+from almsim.study.describe import describe
 from almsim.study.dispatch import Dispatcher, Interrupted, Missing, Observer, signals_caught
-from almsim.study.executors import Executor
-from almsim.study.experiment import FAILED, PENDING
-from almsim.study.files import Files, open_files
-from almsim.study.locate import default_store
-from almsim.study.lock import LOCK, writer_lock
-from almsim.study.manifest import Manifest, check_fits, describe, differences, from_json, merge
 from almsim.study.plan import Plan
 from almsim.study.stopping import next_count
-from almsim.study.store import Store, read_root
 from almsim.study.summary import summarise
-from almsim.study.writer import Writer
 
 SUMMARY_SECONDS = 60.0
 
@@ -35,7 +37,9 @@ def _stored_manifest(files: Files, wanted: Manifest) -> Manifest | None:
         return None
     stored = from_json(root["attributes"]["almsim"], files.location)
     if found := differences(stored, wanted):
-        raise StoreError(f"This run cannot be added to {files.location}: {'; '.join(found)}. Give another store.")
+        raise StoreError(
+            f"This run cannot be added to {files.location}: {'; '.join(found)}. Otherwise give another store."
+        )
     return stored
 
 
@@ -99,19 +103,21 @@ class _Run:
 
 
 def run_study(
-    plan: Plan, location: str | None, executor: Callable[[], Executor], observer: Observer | None = None
+    plan: Plan, location: str | None, executor: Callable[[], Executor], observer: Observer, wait: bool = False
 ) -> Store:
-    """Compute what the store lacks of `plan`. `executor` is called only if something is missing."""
-    observer, executor = observer or Observer(), cache(executor)
+    """Compute what the store lacks of `plan`. `executor` is called only if something is missing.
+
+    With `wait`, it takes its turn behind another writer, as the parallel jobs of a sweep must.
+    """
     wanted = describe(plan)
     longest = max(cell.count for cell in plan.cells)
     check_fits(wanted, longest)
     files = open_files(location or default_store(wanted, plan.study.config.get("data")))
     if _stored_manifest(files, wanted) is None:
         executor()  # A cluster that cannot be reached then leaves no empty store.
-    with writer_lock(files) as verify_lock, signals_caught() as caught:
+    with writer_lock(files, wait) as verify_lock, signals_caught() as caught:
         stored = _stored_manifest(files, wanted)
-        writer = Writer(files, merge(stored, wanted) if stored else wanted, verify_lock)
+        writer = Writer(files, extended(stored, wanted) if stored else wanted, verify_lock)
         check_fits(writer.manifest, longest)
         writer.keep_sources(plan.study.sources)
         stale = writer.copy_to_new_axes(stored) if stored else []

@@ -2,65 +2,24 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from almsim.schema.fields import Field, Sources
+from almsim.schema.labels import Label
+from almsim.schema.statistics import Statistic
+from almsim.schema.tables import Table
+
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
-    from almsim.study.statistics import Statistic
+    Figures = Mapping[str, Figure] | Iterable[tuple[str, Figure]]
 
 Cell = Mapping[str, Any]
-Label = str | int | float | bool | None
-PENDING, DONE, FAILED = 0, 1, 2
-FILL: dict[str, Any] = {"float64": np.nan, "int64": 0, "int8": 0, "bool": False}
-
-
-@dataclass(frozen=True)
-class Field:
-    """One stored variable.
-
-    Attributes
-    ----------
-    dtype
-        `float64`, `int64`, `int8` or `bool`.
-    dims
-        Dimensions of its own, labelled by `Experiment.dimensions`.
-    optional
-        NaN is a valid value, and a vector may be shorter than its dimension.
-        In any other field, a NaN makes the replication a failure.
-    per_cell
-        The value comes once from `Experiment.prepare`, not from each replication.
-    meanings
-        For a code 0, 1, ...: the word for each.
-    """
-
-    long_name: str
-    dtype: str = "float64"
-    dims: tuple[str, ...] = ()
-    optional: bool = False
-    per_cell: bool = False
-    meanings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """An input, such as a market's returns. The store keeps it, with its checksum."""
-
-    arrays: Mapping[str, NDArray[Any]]
-    description: str
-
-    @property
-    def checksum(self) -> str:
-        digest = hashlib.sha256()
-        for name, array in sorted(self.arrays.items()):
-            digest.update(f"{name}{array.dtype.str}{array.shape}".encode() + array.tobytes())
-        return digest.hexdigest()
 
 
 class Experiment:
@@ -72,6 +31,10 @@ class Experiment:
         What `replicate` returns, by name.
     statistics
         How the replications of a cell are summarised, by name. Each gets a Monte Carlo standard error.
+    tables
+        What is printed, by name. Without any, the whole summary is.
+    needs
+        The data that it can use: `returns`, and the shipped `fits` of the paper's markets.
     axes
         Settings that are dimensions of the result even when they have one value.
     estimation_settings
@@ -79,7 +42,20 @@ class Experiment:
     runs_once
         Each cell is one computation, not a Monte Carlo study; its fields are its summary.
     version
-        Stores made under another version are never extended. By default, a checksum of the code.
+        Stores made under another version are never extended. By default, a checksum of the code that
+        can change a replication.
+
+    Examples
+    --------
+    >>> class SampleMean(almsim.Experiment):
+    ...     fields = {"mean": almsim.Field("sample mean")}
+    ...     statistics = {"bias": almsim.Statistic.bias("mean", truth="effect")}
+    ...
+    ...     def replicate(self, cell, rng):
+    ...         return {"mean": rng.normal(cell["effect"], 1, cell["n"]).mean()}
+    >>> results = almsim.run(SampleMean, design={"effect": 0.3, "n": [50, 100]}, cluster="serial")
+    >>> results["summary"]["bias"].dims
+    ('n',)
     """
 
     fields: Mapping[str, Field] = {}
@@ -88,6 +64,8 @@ class Experiment:
     estimation_settings: tuple[str, ...] = ()
     runs_once: bool = False
     version: str = ""
+    needs: tuple[str, ...] = ("returns", "fits")
+    tables: Mapping[str, Table] = {}
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
         """One replication. `cell` holds the settings, what `prepare` added, and `replication`, the number.
@@ -96,7 +74,7 @@ class Experiment:
         """
         raise NotImplementedError(f"{type(self).__name__} does not define replicate(cell, rng).")
 
-    def prepare(self, cell: Cell, sources: Mapping[str, Source]) -> Mapping[str, Any]:
+    def prepare(self, cell: Cell, sources: Sources) -> Mapping[str, Any]:
         """Check a cell's settings and return anything to add to them. Runs once, before any cluster starts."""
         return {}
 
@@ -106,7 +84,16 @@ class Experiment:
 
     def sample_settings(self, cell: Cell) -> Mapping[str, Label]:
         """The settings that, with the seed and the replication's number, fix the random stream."""
-        return {name: value for name, value in cell.items() if name not in self.estimation_settings}
+        ignored = {*self.estimation_settings, *self.unused_settings(cell)}
+        return {name: value for name, value in cell.items() if name not in ignored}
+
+    def unused_settings(self, cell: Cell) -> Collection[str]:
+        """The settings that have no effect in this cell. They are left out of its stream, and are not printed."""
+        return ()
+
+    def market_without_data(self, design: Mapping[str, Any]) -> str | None:
+        """A label for `design.market`, if this design gives all that data would otherwise supply."""
+        return None
 
     def dimensions(self, cells: Sequence[Cell]) -> Mapping[str, Sequence[Label]]:
         """The labels of the fields' own dimensions."""
@@ -123,6 +110,38 @@ class Experiment:
     def warm_up(self) -> None:
         """Compile in the driver whatever local workers would otherwise each compile."""
 
-    def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Mapping[str, Source]) -> xr.Dataset:
+    def is_cold(self) -> bool:
+        """Whether a slow first compilation lies ahead, of which a run should tell its user."""
+        return False
+
+    def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         """Add figures that `statistics` cannot express. Some or all replications may not be done yet."""
         return summary
+
+    def caveats(self, summary: xr.Dataset) -> Iterable[str]:
+        """Sentences on what a reader must know before trusting the tables."""
+        return ()
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Figures:
+        """matplotlib figures by name, as a dict or as pairs. A figure's label (`set_label`) is its caption.
+
+        Without this method, each statistic is drawn over the grid.
+        """
+        return {}
+
+
+def tables_of(experiment: Experiment) -> dict[str, Table]:
+    """A class may use the name `tables` for something else, such as critical values."""
+    declared: Any = experiment.tables
+    if isinstance(declared, Table):
+        declared = [declared]
+    if isinstance(declared, list | tuple):
+        declared = {f"table-{number}": table for number, table in enumerate(declared, 1)}
+    if not isinstance(declared, Mapping):
+        return {}
+    return {name: table for name, table in declared.items() if isinstance(table, Table)}
+
+
+def overrides(experiment: Experiment, method: str) -> bool:
+    own = getattr(type(experiment), method)
+    return callable(own) and own is not getattr(Experiment, method)

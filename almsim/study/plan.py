@@ -2,20 +2,17 @@
 
 import itertools
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from almsim.errors import AlmsimError, InputError, unknown
-from almsim.study.experiment import FILL, Cell, Experiment, Label, Source
-from almsim.study.statistics import SHARES
-
-MOST_CELLS = 100_000
-MOST_REPLICATIONS = 50_000_000
-MOST_BYTES = 100 * 10**9
-COUNTS = ("requested", "done", "failed", "pending")
-NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+from almsim.schema.fields import COUNTS, FILL, NAME, Sources
+from almsim.schema.labels import Label, check_labels
+from almsim.schema.statistics import SHARES
+from almsim.schema.tables import TABLE_NAME
+from almsim.store.limits import check_size
+from almsim.study.experiment import Cell, Experiment, overrides, tables_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +28,9 @@ class Study:
     precision: float | None = None
     batch_size: int | None = None
     retry_failed: bool = False
-    built_in: bool = False
-    sources: Mapping[str, Source] = field(default_factory=dict)
+    built_in: str = ""  # which of almsim's own experiments it is, if any
+    versions: tuple[str, ...] = ("",)  # the code's version, then others that mean the same code
+    sources: Sources = field(default_factory=dict)
     config: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -55,31 +53,6 @@ class Plan:
     def notes(self) -> list[str]:
         """What `prepare` wanted the user to know."""
         return list(dict.fromkeys(cell.prepared["note"] for cell in self.cells if cell.prepared.get("note")))
-
-
-def label_kind(value: Label) -> str:
-    return "text" if isinstance(value, str) else "flag" if isinstance(value, bool) else "number"
-
-
-def check_labels(name: str, values: list[Any]) -> list[Label]:
-    if not values:
-        raise InputError(f"design.{name} is an empty list.")
-    for value in values:
-        if not isinstance(value, Label) or (isinstance(value, float) and not math.isfinite(value)):
-            raise InputError(f"design.{name} takes finite numbers, text or a flat list of them, not {value!r}.")
-        if isinstance(value, int) and abs(value) > 2**53:
-            raise InputError(f"design.{name} is too large: {value}.")
-    if len({label_kind(value) for value in values}) > 1:
-        raise InputError(f"design.{name} mixes kinds of value: {values}.")
-    return list(dict.fromkeys(values))
-
-
-def check_size(cells: int, replications: int, bytes_each: int) -> None:
-    if cells > MOST_CELLS:
-        raise InputError(f"The grid has {cells:,} cells; a store holds at most {MOST_CELLS:,}.")
-    if cells * replications * bytes_each > MOST_BYTES:
-        size = cells * replications * bytes_each / 1e9
-        raise InputError(f"The results would take {size:,.0f} GB uncompressed; the limit is {MOST_BYTES // 10**9} GB.")
 
 
 def _check_names(study: Study, values: Mapping[str, list[Label]]) -> None:
@@ -105,7 +78,21 @@ def _check_names(study: Study, values: Mapping[str, list[Label]]) -> None:
         raise InputError(f"precision needs a rejection rate, p-value or frequency, and {study.name} has none.")
 
 
-def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources: Mapping[str, Source]) -> Cell:
+def _check_tables(experiment: Experiment, dims: Collection[str]) -> None:
+    shown = [name for name, spec in experiment.fields.items() if spec.per_cell or experiment.runs_once]
+    variables = [*experiment.statistics, *shown, *COUNTS]
+    for name, table in tables_of(experiment).items():
+        if not TABLE_NAME.fullmatch(str(name)):
+            raise InputError(f"{name!r} cannot name a table: it becomes a file's name. Use letters, digits, - and _.")
+        for dim in filter(None, (table.across, *table.only)):
+            if dim not in dims and not overrides(experiment, "summarise"):
+                raise unknown(f"dimension in table {name}:", dim, dims)
+        for column in table.columns:
+            if column.removesuffix("_mcse") not in variables and not overrides(experiment, "summarise"):
+                raise unknown(f"variable in table {name}:", column, variables)
+
+
+def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources: Sources) -> Cell:
     try:
         return {**settings, **experiment.prepare(settings, sources)}
     except AlmsimError:
@@ -119,12 +106,10 @@ def make_plan(study: Study) -> Plan:
     given = {name: value if isinstance(value, list) else [value] for name, value in study.design.items()}
     values = experiment.complete({name: check_labels(name, value) for name, value in given.items()})
     _check_names(study, values)
-    check_size(
-        math.prod(map(len, values.values())), 1 if experiment.runs_once else study.replications, len(experiment.fields)
-    )
-    axes = [
-        name for name in values if name in experiment.axes or isinstance(study.design[name], list) or values[name][1:]
-    ]
+    cell_count = math.prod(map(len, values.values()))
+    check_size(cell_count, 1 if experiment.runs_once else study.replications, len(experiment.fields))
+    listed = {name for name, value in study.design.items() if isinstance(value, list)}
+    axes = [name for name in values if name in experiment.axes or name in listed or len(values[name]) > 1]
     cells = []
     for combination in itertools.product(*values.values()):
         settings = dict(zip(values, combination, strict=True))
@@ -137,4 +122,5 @@ def make_plan(study: Study) -> Plan:
             raise InputError(f"Field {name} has the dims {spec.dims}, which dimensions() must label.")
         if spec.per_cell and any(name not in cell.prepared for cell in cells):
             raise InputError(f"Field {name} is per cell, so prepare() must return it.")
+    _check_tables(experiment, [*values, *dimensions])
     return Plan(study, values, axes, cells, dimensions)

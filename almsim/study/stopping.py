@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from almsim.study.experiment import PENDING
-from almsim.study.manifest import Index
-from almsim.study.statistics import SHARES
-from almsim.study.store import Store
+from almsim.schema.fields import PENDING
+from almsim.schema.statistics import SHARES, TEST_KINDS
+from almsim.store.manifest import Index
+from almsim.store.reader import Store
 from almsim.study.summary import CellReader
 
 
@@ -22,7 +22,7 @@ def checkpoints(cap: int) -> Iterator[int]:
 def is_precise(store: Store, index: Index, count: int, precision: float) -> bool:
     """Whether the first `count` replications give every rejection rate and p-value to `precision`."""
     statistics = store.manifest.statistics.values()
-    tests = [statistic for statistic in statistics if statistic.kind in ("rejection", "p_value")]
+    tests = [statistic for statistic in statistics if statistic.kind in TEST_KINDS]
     cell = CellReader(store, index, count)
     for statistic in tests or [statistic for statistic in statistics if statistic.kind in SHARES]:
         for _, hits in cell.samples(statistic, store.manifest.level):

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from almsim.study.experiment import DONE, FAILED, PENDING, Experiment
-from almsim.study.manifest import Index
-from almsim.study.statistics import Floats, Statistic
-from almsim.study.store import Store
+from almsim.schema.fields import DONE, FAILED, PENDING
+from almsim.schema.statistics import Floats, Statistic
+from almsim.store.manifest import Index
+from almsim.store.reader import Store
+from almsim.study.experiment import Experiment, overrides
 
 _COUNTS = {"done": (DONE, "finished"), "failed": (FAILED, "that failed"), "pending": (PENDING, "not yet run")}
 
@@ -76,9 +77,9 @@ def summarise(store: Store, experiment: Experiment | None = None, level: float |
                 variables[name][1][index] = cell.values(statistic.of)[0]
                 continue
             for place, sample in cell.samples(statistic, level):
-                variables[name][1][index + place], variables[f"{name}_mcse"][1][index + place] = statistic.estimate(
-                    sample
-                )
+                estimate, error = statistic.estimate(sample)
+                variables[name][1][index + place] = estimate
+                variables[f"{name}_mcse"][1][index + place] = error
 
     for name, statistic in manifest.statistics.items():
         if statistic.kind == "value" and (meanings := manifest.fields[statistic.of].meanings):
@@ -86,6 +87,6 @@ def summarise(store: Store, experiment: Experiment | None = None, level: float |
             words = np.array([*meanings, ""], dtype=object)[np.nan_to_num(codes, nan=-1).astype(int)]
             variables[name] = (dims, np.asarray(words, dtype=object), attributes)
     summary = xr.Dataset(variables, manifest.coordinates())
-    if experiment is not None and type(experiment).summarise is not Experiment.summarise:
+    if experiment is not None and overrides(experiment, "summarise"):
         summary = experiment.summarise(summary.assign_attrs(level=level), store.replications(), store.sources())
     return summary.assign_attrs(experiment=manifest.experiment, level=level)

@@ -1,5 +1,6 @@
 # @package _global_
 name: acf
+code: acf
 description: autocorrelation of squared returns against simulated envelopes
 replications: 500
 design:

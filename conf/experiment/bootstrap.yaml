@@ -1,5 +1,6 @@
 # @package _global_
 name: bootstrap
+code: bootstrap
 description: bootstrap p-values of the level, memory and joint tests
 design:
   market: null  # all that the data has

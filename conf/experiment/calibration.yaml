@@ -2,6 +2,7 @@
 defaults:
   - override /data: fitted
 name: calibration
+code: calibration
 description: boundary hits and recovery of rho at the unrestricted fits
 replications: 500
 design:

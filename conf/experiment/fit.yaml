@@ -1,5 +1,6 @@
 # @package _global_
 name: fit
+code: fit
 description: estimates, standard errors, LR tests and a multi-start audit
 design:
   market: null  # all that the data has

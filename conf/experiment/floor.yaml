@@ -1,5 +1,6 @@
 # @package _global_
 name: floor
+code: floor
 description: the memory test under floors on xi_pos
 design:
   market: null  # all that the data has

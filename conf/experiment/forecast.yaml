@@ -1,5 +1,6 @@
 # @package _global_
 name: forecast
+code: forecast
 description: out-of-sample forecasts against rival models
 design:
   market: null  # all that the data has

@@ -2,6 +2,7 @@
 defaults:
   - override /data: file
 name: frontier
+code: frontier
 description: the diagnostic F and the frontier xi* over a grid
 design:
   gamma_pos: [2.0, 5.0, 20.0]

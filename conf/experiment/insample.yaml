@@ -1,5 +1,6 @@
 # @package _global_
 name: insample
+code: insample
 description: likelihood and BIC against rival models
 design:
   market: null  # all that the data has

@@ -2,6 +2,7 @@
 defaults:
   - override /data: fitted
 name: nullsize
+code: nullsize
 description: size of the chi-squared tests at the fitted nulls
 design:
   market: null  # all that the data has

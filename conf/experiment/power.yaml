@@ -2,6 +2,7 @@
 defaults:
   - override /data: file
 name: power
+code: power
 description: rejection rate of a test at chosen parameters
 replications: 1000
 design:

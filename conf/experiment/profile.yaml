@@ -1,5 +1,6 @@
 # @package _global_
 name: profile
+code: profile
 description: the likelihood and rho over p, and p estimated freely
 design:
   market: null  # all that the data has

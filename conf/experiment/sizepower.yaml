@@ -2,6 +2,7 @@
 defaults:
   - override /data: file
 name: sizepower
+code: sizepower
 description: bias, RMSE, coverage, size and power at a representative design
 replications: 1000
 design:

@@ -1,5 +1,6 @@
 # @package _global_
 name: stability
+code: stability
 description: the stability certificate, and the refit that imposes it
 design:
   market: null  # all that the data has

@@ -2,6 +2,7 @@
 defaults:
   - override /data: file
 name: warpspeed
+code: warpspeed
 description: size and power of the bootstrap test itself
 replications: 1000
 design:

@@ -16,9 +16,11 @@ from distributed import Client, LocalCluster
 from measure import best_of, fresh_python
 
 import almsim
-from almsim.cli.config import compose
-from almsim.cli.request import study_of
-from almsim.study.clusters import Cluster, connect
+from almsim.cluster.connect import connect
+from almsim.cluster.settings import Cluster
+from almsim.config.compose import compose
+from almsim.config.request import request_of
+from almsim.study.dispatch import Observer
 from almsim.study.engine import run_study
 from almsim.study.plan import make_plan
 
@@ -39,7 +41,7 @@ def timed(folder: str, experiment: str, settings: list[str], client: Any = None)
 
 def scaling(folder: str) -> None:
     """Half of the default nullsize run on almsim's own clusters, once they are up. Medians of three rounds."""
-    plans = [make_plan(study_of(compose([f"replications={count}"]))) for count in (2, 500)]
+    plans = [make_plan(request_of(compose([f"replications={count}"])).study) for count in (2, 500)]
     clusters = {"serial": Cluster("serial"), "1 worker": Cluster(workers=1), "2 workers": Cluster(workers=2)}
     walls: dict[str, list[float]] = {name: [] for name in clusters}
     overheads: dict[str, list[float]] = {name: [] for name in clusters}
@@ -47,7 +49,7 @@ def scaling(folder: str) -> None:
         with connect(settings) as executor:
             for plan in plans:
                 wall, cpu = time.perf_counter(), time.process_time()
-                store = run_study(plan, f"{folder}/{uuid.uuid4().hex}", lambda: executor)
+                store = run_study(plan, f"{folder}/{uuid.uuid4().hex}", lambda: executor, Observer())
                 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         idle = 1 - store.manifest.runs[-1]["worker_seconds"] / (settings.workers or 1) / wall
         walls[name].append(wall)

@@ -15,8 +15,8 @@ from measure import best_of
 from threadpoolctl import threadpool_limits
 
 import almsim
-from almsim.cli.config import compose
-from almsim.cli.request import study_of
+from almsim.config.compose import compose
+from almsim.config.request import request_of
 from almsim.estimation import kernel
 from almsim.estimation.lanes import DOUBLE_LANES, SINGLE_LANES
 from almsim.estimation.qml import Options, audit, maximise
@@ -27,7 +27,7 @@ PARAMS = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5)
 
 
 def replications(samples: int) -> None:
-    plan = make_plan(study_of(compose(["experiment=nullsize"])))
+    plan = make_plan(request_of(compose(["experiment=nullsize"])).study)
     experiment, count = plan.study.experiment, 50 * samples
     shapes = {name: (5,) * len(spec.dims) for name, spec in experiment.fields.items()}
     almsim.fit(almsim.simulate(PARAMS, 500, 0))

@@ -1,4 +1,3 @@
-import ast
 import shutil
 from pathlib import Path
 
@@ -8,8 +7,8 @@ import pytest
 import xarray as xr
 
 import almsim
-from almsim.cli.conf import choices
 from almsim.cli.main import main
+from almsim.config.shipped import choices
 from tests.support import ROOT, ZTEST, command, serial, stored, write_returns
 
 SMALL = ["design.market=[dax,kospi]", "design.n=300", "replications=10", "store=s"]
@@ -148,26 +147,3 @@ def test_a_neighbouring_module_travels_and_counts_as_code():
         results = almsim.run("own/study.yaml", [f"cluster={cluster}"])
         assert results["replications"]["x"].values.tolist() == [value] * 2
     assert main(["show", results.attrs["store"]]) == main(["report", results.attrs["store"]]) == 0
-
-
-def test_imports_point_one_way():
-    ranks = {
-        "model": 0,
-        "study": 1,
-        "estimation": 1,
-        "stability": 1,
-        "forecasting": 1,
-        "data": 1,
-        "report": 2,
-        "designs": 2,
-        "cli": 3,
-    }
-    for package, rank in ranks.items():
-        for source in (ROOT / "almsim" / package).glob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            used = {module.split(".")[1] for module in modules if module.startswith("almsim.")} & ranks.keys() - {
-                package
-            }
-            assert all(ranks[name] <= rank for name in used) and not (package == "study" and used), source

@@ -9,8 +9,9 @@ import pytest
 from distributed import Client
 
 import almsim
-from almsim.study import executors
-from almsim.study.clusters import Cluster, job_cluster
+from almsim.cluster import executors
+from almsim.cluster.queues import job_cluster
+from almsim.cluster.settings import Cluster
 from tests.support import (
     ROOT,
     ZTEST,

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import almsim
-from almsim.study.files import Files
+from almsim.store.files import Files
 from tests.support import ROOT, ZTEST, assert_same, serial, stored, summary, write_returns
 
 SMALL = ["design.market=[sp500,bitcoin]", "design.test=[memory,joint]", "design.n=300", "replications=12"]
@@ -62,7 +62,7 @@ def test_an_incompatible_run_is_refused_and_changes_nothing(monkeypatch):
     with pytest.raises(almsim.StoreError, match="experiment is 'nullsize'"):
         serial("bootstrap", *settings)
     with monkeypatch.context() as patch, pytest.raises(almsim.StoreError, match="numerics"):
-        patch.setattr("almsim.designs.base.Design.version", "other")
+        patch.setattr("almsim.designs.shared.base.Design.version", "other")
         serial("nullsize", *settings)
     write_returns("mine.csv", seed=3)
     with pytest.raises(almsim.StoreError, match="data of mine has checksum"):
@@ -78,9 +78,9 @@ def test_foreign_folders_and_newer_formats_are_refused():
     assert [path.name for path in Path("thesis").iterdir()] == ["draft.tex"]
     serial(ZTEST, "store=s")
     root = json.loads(Path("s/zarr.json").read_text())
-    root["attributes"]["almsim"]["format_version"] = 2
+    root["attributes"]["almsim"]["format_version"] = 99
     Path("s/zarr.json").write_text(json.dumps(root))
-    with pytest.raises(almsim.StoreError, match="format 2"):
+    with pytest.raises(almsim.StoreError, match="format 99"):
         almsim.open_results("s")
 
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import almsim
-from almsim.study.files import Files
+from almsim.store.files import Files
 from tests.support import ZTEST, assert_same, done_in, serial, started, stored, summary, wait_until
 
 RUN = ["-m", "almsim", f"experiment={ZTEST}", "replications=400", "batch_size=10", "store=s"]

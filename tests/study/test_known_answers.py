@@ -7,8 +7,8 @@ from scipy.stats import norm
 import almsim
 from almsim.designs.sizepower import adjusted_power
 from almsim.designs.warpspeed import warp_speed_rate
+from almsim.schema.statistics import Statistic
 from almsim.study.solver import solve
-from almsim.study.statistics import Statistic
 from tests.support import ZTEST, assert_same, done_in, serial, summary
 
 

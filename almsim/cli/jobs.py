@@ -1,0 +1,39 @@
+"""Running an experiment from the command line."""
+
+import os
+from collections.abc import Sequence
+
+from almsim.config.application import Job, launch
+from almsim.errors import AlmsimError, InputError
+from almsim.report.printable import printable
+
+
+def _work(job: Job) -> None:
+    # Imported here, so that --cfg and shell completion stay quick.
+    from almsim.api import run_request
+    from almsim.config.request import request_of
+    from almsim.report.text import describe
+
+    if job.label:
+        print(printable(job.label), flush=True)
+    stored, asked_for = run_request(request_of(job.config), progress=True, wait=bool(job.label))
+    print("\n" + describe(stored.select(asked_for)), flush=True)
+
+
+def run(words: Sequence[str]) -> int:
+    driver, failures = os.getpid(), []
+
+    def work(job: Job) -> None:
+        try:
+            _work(job)
+        except AlmsimError as error:
+            failure = f"{job.label}: {error}" if job.label else str(error)
+            if os.getpid() != driver:  # under a launcher
+                raise type(error)(failure) from None
+            # Hydra would add a line of its own, and report only a sweep's first failure.
+            failures.append(failure)
+
+    launch(words, work)
+    if failures:
+        raise InputError("\n".join(failures))
+    return 0

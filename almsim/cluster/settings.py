@@ -1,0 +1,59 @@
+"""Which cluster a run asks for."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from almsim.errors import InputError, unknown
+
+QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
+KINDS = ("local", "serial", "remote", *QUEUES)
+LOOPBACK = "127.0.0.1"
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where batches run. Nothing here changes a result. conf/cluster explains each setting."""
+
+    kind: str = "local"
+    workers: int | None = None
+    dashboard: int | None = None
+    address: str | None = None
+    timeout: float | None = None
+    tls: Mapping[str, str | None] = field(default_factory=dict)
+    host: str | None = None
+    interface: str | None = None
+    job: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise unknown("cluster", self.kind, KINDS)
+        if self.kind == "remote" and not self.address:
+            raise InputError("cluster=remote needs cluster.address, such as tcp://127.0.0.1:8786.")
+        if self.kind in QUEUES and not (self.host or self.interface):
+            raise InputError(
+                f"cluster={self.kind} must listen where compute nodes can reach it: give cluster.interface "
+                f"(such as ib0) or cluster.host ({LOOPBACK} on a single node)."
+            )
+        for name in ("queue", "account", "project", "walltime", "memory", "job_name", "resource_spec"):
+            if not re.fullmatch(r"[\w.,:=@+/-]*", str(self.job.get(name) or "")):
+                raise InputError(f"cluster.job.{name} may hold only letters, digits and . , : = @ + / - _")
+        for name, path in self.tls.items():
+            if path and not os.path.isfile(path):
+                raise InputError(f"cluster.tls.{name}: there is no file {path}.")
+
+
+def security_of(cluster: Cluster) -> Any:
+    from distributed import Security
+
+    if not any(cluster.tls.values()):
+        return None
+    roles = {
+        f"tls_{role}_{part}": cluster.tls.get(part)
+        for role in ("client", "scheduler", "worker")
+        for part in ("cert", "key")
+    }
+    return Security(require_encryption=True, tls_ca_file=cluster.tls.get("ca_file"), **roles)

@@ -1,0 +1,1 @@
+"""From Hydra and OmegaConf, and from Python's keywords, down to frozen objects."""

@@ -1,0 +1,25 @@
+"""The bootstrap under floors on xi_pos."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from almsim.designs.bootstrap import COLUMNS, SIZE_NOTE, Bootstrap
+from almsim.report.grid_plots import over_the_grid
+from almsim.report.style import Plot
+from almsim.schema.fields import Sources
+from almsim.schema.tables import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Floor(Bootstrap):
+    tables = {
+        "floor": Table("Bootstrap tests under a floor on xi_pos", COLUMNS, note=SIZE_NOTE),
+    }
+
+    def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
+        yield from over_the_grid(summary, "p_value", against_level=True)
+        yield from over_the_grid(summary, "rejection_rate", against_level=True)

@@ -1,0 +1,65 @@
+"""What the built-in designs share: settings, markets and streams."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from almsim._jit import is_cold
+from almsim.estimation.multistart import explore
+from almsim.estimation.qml import NUMERICS, Optima, Options, maximise
+from almsim.model.innovations import SHAPE_SETTINGS
+from almsim.model.params import NAMES, RESTRICTIONS, TESTS, Floats, Params
+from almsim.model.simulation import simulate
+from almsim.schema.fields import Source, Sources
+from almsim.schema.labels import Label
+from almsim.schema.tables import COUNT
+from almsim.study.experiment import Cell, Experiment
+
+Labels = Mapping[str, Sequence[Label]]
+DONE_COLUMN = {"done": ("replications", COUNT)}
+
+
+def options_of(cell: Cell) -> Options:
+    return Options(cell["p"], cell.get("start", "paper"), cell.get("floor", 0.0))
+
+
+def returns_of(cell: Cell, sources: Sources) -> Floats:
+    return sources[cell["market"]].arrays["return"]
+
+
+@lru_cache(maxsize=1024)
+def optima_of(source: Source, options: Options) -> Optima:
+    """Many cells rest on the same fit of the data."""
+    return maximise(source.arrays["return"], options)
+
+
+class Design(Experiment):
+    axes: tuple[str, ...] = ("market", "test", "model")
+    estimation_settings: tuple[str, ...] = ("start", "floor")
+    version = NUMERICS
+    needs: tuple[str, ...] = ("returns",)
+    labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
+
+    def dimensions(self, cells: Sequence[Cell]) -> Labels:
+        return {dim: self.labels[dim] for spec in self.fields.values() for dim in spec.dims}
+
+    def unused_settings(self, cell: Cell) -> Collection[str]:
+        used = SHAPE_SETTINGS.get(cell.get("innovations", ""), ())
+        return [name for name in ("df", "skew") if name not in used]
+
+    def is_cold(self) -> bool:
+        return is_cold(explore)
+
+    def warm_up(self) -> None:
+        if self.is_cold():
+            maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 100, np.random.default_rng(0)), Options())
+
+
+class OnData(Design):
+    """One computation on each market's returns."""
+
+    runs_once = True
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        return {"options": options_of(cell), "returns": returns_of(cell, sources)}

@@ -1,0 +1,81 @@
+"""Figures of a simulated likelihood-ratio test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from almsim.model.params import DEGREES_OF_FREEDOM
+from almsim.report.style import BLUE, GREY, MOST_PANELS, RED, Panels, Plot, log_scale, rule
+from almsim.schema.selection import Place, finished, finished_places
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _test_places(summary: xr.Dataset) -> list[Place]:
+    places = finished_places(summary)
+    if "test" in summary["done"].dims:
+        return sorted(places, key=lambda place: [at for dim, at in place.items() if dim != "test"])
+    return [place | {"test": at} for place in places for at in range(summary.sizes["test"])]
+
+
+def _null_holds(summary: xr.Dataset, place: Place) -> bool:
+    if "delta" not in summary.coords:
+        return True
+    cell = summary.isel(place)
+    level, memory = cell["delta"].item() == 0, cell["ratio"].item() == 1
+    return bool({"level": level, "memory": memory, "joint": level and memory}[cell["test"].item()])
+
+
+def null_distribution(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:
+    """Up to two figures' worth of panels of each kind, which is the paper's bootstrap grid."""
+    everywhere = _test_places(summary)
+    under_null = [place for place in everywhere if _null_holds(summary, place)]
+    for draw, places in ((_lr_distribution, everywhere), (_size_discrepancy, under_null)):
+        if places:
+            yield draw(summary, replications, places[:MOST_PANELS])
+        if places[MOST_PANELS:]:
+            name, figure = draw(summary, replications, places[MOST_PANELS:])
+            yield Plot(f"{name}-2", figure)
+
+
+def _lr_distribution(summary: xr.Dataset, replications: xr.Dataset, places: list[Place]) -> Plot:
+    from scipy.special import gammaincc
+
+    panels = Panels(summary, places, height=1.55)
+    for axes, place in panels:
+        draws, cell = np.sort(finished(replications, "lr", place)), summary.isel(place)
+        right = max(float(np.quantile(draws, 0.999)), 10.0)
+        grid = np.linspace(0, right, 200)
+        tail = 1 - np.searchsorted(draws, grid) / len(draws)
+        axes.plot(grid, np.where(tail > 0, tail, np.nan), color=BLUE, linestyle="-", label="simulated")
+        reference = gammaincc(DEGREES_OF_FREEDOM[cell["test"].item()] / 2, grid / 2)
+        axes.plot(grid, reference, color=GREY, linestyle="--", label="chi-squared")
+        if "lr_observed" in cell:
+            observed = cell["lr_observed"].item()
+            axes.axvline(min(observed, right), color=RED, linestyle="-" if observed <= right else ":", label="observed")
+            axes.set_title(f"{axes.get_title()}\nobserved {observed:.2f}" + " (off scale)" * (observed > right))
+        axes.set_ylim(max(min(0.5 / len(draws), 0.02), 1e-4), 1.3)
+        log_scale(axes, "y")
+    caption = "The upper tail of the simulated likelihood-ratio statistic, against its chi-squared reference."
+    return panels.finish("lr-distribution", caption, "likelihood-ratio statistic", "probability of a larger value")
+
+
+def _size_discrepancy(summary: xr.Dataset, replications: xr.Dataset, places: list[Place]) -> Plot:
+    panels, nominal = Panels(summary, places, height=1.45, sharey=True), np.linspace(0, 0.25, 101)
+    for axes, place in panels:
+        p_values = np.sort(finished(replications, "p_value_chi2", place))
+        band = 1.96 * np.sqrt(nominal * (1 - nominal) / len(p_values))
+        axes.fill_between(nominal, -band, band, color="#dddddd", label="95% Monte Carlo band of an exact test")
+        axes.plot(
+            nominal,
+            np.searchsorted(p_values, nominal, "right") / len(p_values) - nominal,
+            color=BLUE,
+            label="chi-squared test",
+        )
+        rule(axes, 0)
+    caption = "Size discrepancy where the null holds. Above the band, the test rejects too often."
+    return panels.finish("size-discrepancy", caption, "nominal level", "rejection rate minus nominal level")

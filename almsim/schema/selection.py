@@ -1,0 +1,67 @@
+"""Picking cells, by their labels or by their positions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from almsim.errors import unknown
+from almsim.schema.fields import DONE
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Place = dict[str, int]
+
+
+def _matches(label: Any, wanted: Any) -> bool:
+    if isinstance(label, str | bool):
+        return str(label).lower() == str(wanted).lower() if isinstance(label, bool) else label == str(wanted)
+    if label is None or math.isnan(label):
+        return wanted in (None, "null", "nan")
+    try:
+        return float(wanted) == float(label)
+    except (TypeError, ValueError):
+        return False
+
+
+def position(name: str, labels: list[Any], wanted: Any) -> int:
+    """Where `wanted`, which may be text from a command line, stands among `labels`."""
+    for at, label in enumerate(labels):
+        if _matches(label, wanted):
+            return at
+    raise unknown(name, wanted, labels)
+
+
+def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
+    """Keep the given label, or list of labels, of each named setting. Dimensions stay dimensions."""
+    for name, wanted in selection.items():
+        if name not in dataset.coords:
+            raise unknown("dimension", name, dataset.coords)
+        labels = dataset[name].values.ravel().tolist()
+        if isinstance(wanted, str) and wanted not in labels:
+            wanted = [part.strip() for part in wanted.strip("[]").split(",")]
+        places = [position(name, labels, each) for each in (wanted if isinstance(wanted, list | tuple) else [wanted])]
+        if name in dataset.dims:
+            dataset = dataset.isel({name: list(dict.fromkeys(places))})
+    return dataset
+
+
+def finished(replications: xr.Dataset, name: str, place: Mapping[str, int]) -> Any:
+    """A variable's values in one cell's finished replications."""
+    cell = replications.isel(place)
+    return cell[name].values[cell["status"].values == DONE]
+
+
+def positions(data: xr.Dataset, dims: Sequence[str]) -> list[Place]:
+    return [dict(zip(dims, index, strict=True)) for index in np.ndindex(*(data.sizes[dim] for dim in dims))]
+
+
+def finished_places(summary: xr.Dataset, without: Sequence[str] = ()) -> list[Place]:
+    """The positions in the grid that have finished replications, over all axes but `without`."""
+    done = summary["done"].sum([dim for dim in without if dim in summary["done"].dims])
+    dims = list(map(str, done.dims))
+    return [place for place in positions(summary, dims) if done.values[tuple(place.values())]]

@@ -1,0 +1,1 @@
+"""Results on disk or in object storage: the manifest, the bytes, the lock, reading and writing."""

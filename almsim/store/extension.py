@@ -1,0 +1,87 @@
+"""What may be added to a store, and its manifest afterwards."""
+
+import math
+import platform
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from almsim.schema.labels import check_labels
+from almsim.store.limits import check_size
+from almsim.store.manifest import FORMAT_VERSION, Manifest
+
+
+def same_code(stored: Manifest, versions: Collection[str]) -> bool:
+    return not set(stored.versions).isdisjoint(versions)
+
+
+def code_difference(stored: Manifest, version: str) -> str:
+    if stored.built_in or not version.startswith("code-"):
+        return f"numerics is {stored.numerics!r} in the store and {version!r} here"
+    python = stored.runs[-1]["versions"]["python"].rpartition(".")[0]
+    upgraded = "" if platform.python_version().startswith(f"{python}.") else f", or is no longer run by Python {python}"
+    return (
+        f"your code changed{upgraded} (its numerics were {stored.numerics}). "
+        f'If every replication is as before, put version = "{stored.numerics}" in the class'
+    )
+
+
+def differences(stored: Manifest, wanted: Manifest) -> list[str]:
+    """Why `wanted` cannot be added to `stored`."""
+    for name in ("experiment", "design"):
+        if getattr(stored, name) != getattr(wanted, name):
+            return [f"{name} is {getattr(stored, name)!r} in the store and {getattr(wanted, name)!r} here"]
+    found = []
+    if stored.seed != wanted.seed:
+        found.append(f"seed is {stored.seed} in the store and {wanted.seed} here")
+    for name in sorted(stored.sources.keys() & wanted.sources.keys()):
+        old, new = stored.sources[name]["checksum"], wanted.sources[name]["checksum"]
+        if old != new:
+            found.append(f"the data of {name} has checksum {old[:12]} in the store and {new[:12]} here")
+    if changed := sorted(stored.settings.keys() ^ wanted.settings.keys()):
+        found.append(f"only one of them has the settings {', '.join(changed)}")
+    if changed := sorted({name for name, *_ in _layout(stored) ^ _layout(wanted)}):
+        found.append(f"the fields {', '.join(changed)} differ")
+    for name, labels in wanted.dimensions.items():
+        kept = stored.dimensions.get(name, [])
+        if kept[: len(labels)] != labels:
+            found.append(f"the dimension {name} has other labels ({len(kept)} in the store, {len(labels)} here)")
+    if not same_code(stored, wanted.versions):
+        found.append(code_difference(stored, wanted.numerics))
+    return found
+
+
+def _layout(manifest: Manifest) -> set[tuple[Any, ...]]:
+    return {(name, spec.dtype, spec.dims, spec.per_cell) for name, spec in manifest.fields.items()}
+
+
+def extended(stored: Manifest, wanted: Manifest) -> Manifest:
+    """`stored` with room for `wanted`. New values and new axes go last, so stored cells keep their place."""
+    settings = {}
+    for name, labels in stored.settings.items():
+        settings[name] = check_labels(name, labels + wanted.settings[name])
+    fixed_before = [name for name in settings if name not in stored.axes]
+    new_axes = [name for name in fixed_before if name in wanted.axes or len(settings[name]) > 1]
+    axes = stored.axes + new_axes
+    shape = [len(settings[axis]) for axis in axes]
+    check_size(math.prod(shape), 1, 1)
+    requested = np.zeros(shape, np.int64)
+    old_place: tuple[Any, ...] = (*map(slice, stored.requested.shape), *[0] * len(new_axes))
+    requested[old_place] = stored.requested
+    return replace(
+        stored,
+        format_version=FORMAT_VERSION,
+        same_code=sorted({*stored.same_code, *wanted.versions} - {stored.numerics}),
+        settings=settings,
+        axes=axes,
+        requested=requested,
+        level=wanted.level,
+        fields={name: wanted.fields[name] for name in stored.fields},
+        statistics=wanted.statistics,
+        tables=wanted.tables,
+        own_figures=wanted.own_figures,
+        sources={**wanted.sources, **stored.sources},
+        runs=list(stored.runs),
+    )

@@ -1,0 +1,43 @@
+"""The manifest that a plan asks for."""
+
+import math
+
+import numpy as np
+
+from almsim.schema.statistics import Statistic
+from almsim.store.manifest import Manifest
+from almsim.study.experiment import overrides, tables_of
+from almsim.study.plan import Plan
+
+
+def describe(plan: Plan) -> Manifest:
+    """The manifest of a new store for `plan`, with nothing requested yet."""
+    study, experiment = plan.study, plan.study.experiment
+    widest = max(math.prod(len(plan.dimensions[dim]) for dim in spec.dims) for spec in experiment.fields.values())
+    values = {
+        name: Statistic("value", spec.long_name, name)
+        for name, spec in experiment.fields.items()
+        if experiment.runs_once and not spec.per_cell
+    }
+    return Manifest(
+        experiment=study.name,
+        built_in=bool(study.built_in),
+        design=study.built_in,
+        seed=study.seed,
+        numerics=study.versions[0],
+        same_code=list(study.versions[1:]),
+        tables=tables_of(experiment),
+        own_figures=overrides(experiment, "figures"),
+        level=study.level,
+        settings={name: list(labels) for name, labels in plan.values.items()},
+        axes=list(plan.axes),
+        dimensions=plan.dimensions,
+        fields=dict(experiment.fields),
+        statistics={**values, **experiment.statistics},
+        chunk=1 if experiment.runs_once else 4096 if widest <= 8 else max(1, min(128, 2**16 // widest)),
+        requested=np.zeros([len(plan.values[axis]) for axis in plan.axes], np.int64),
+        sources={
+            name: {"checksum": source.checksum, "description": source.description}
+            for name, source in study.sources.items()
+        },
+    )

@@ -1,0 +1,52 @@
+"""A request, and the cluster that starts when its first replication is missing."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from almsim.cluster.connect import connect
+from almsim.cluster.executors import Executor
+from almsim.cluster.settings import Cluster
+from almsim.store.reader import Store
+from almsim.study.dispatch import Observer
+from almsim.study.engine import run_study
+from almsim.study.plan import Plan, Study, make_plan
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    study: Study
+    cluster: Cluster
+    location: str | None
+    around: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext  # entered for the whole run
+
+
+class Runner(contextlib.ExitStack):
+    """Runs studies into one store on one cluster, and stops that cluster at the end."""
+
+    def __init__(self, request: Request, observer: Observer, client: Any = None, wait: bool = False) -> None:
+        super().__init__()
+        self.study, self.location = request.study, request.location
+        self._cluster, self._observer, self._client, self._wait = request.cluster, observer, client, wait
+        self._executor = cache(self._connect)
+        for market, source in self.study.sources.items():
+            if "return" in source.arrays:
+                observer.note(f"{market}: read {source.description}")
+        if self.study.experiment.is_cold():
+            observer.note("Code compiles on first use, which takes about 20 s. Later runs reuse it.")
+        self.enter_context(request.around())
+
+    def _connect(self) -> Executor:
+        if self._client is None and self._cluster.kind == "local":
+            self.study.experiment.warm_up()
+        return self.enter_context(connect(self._cluster, self._client, self._observer.note))
+
+    def run(self, study: Study) -> tuple[Plan, Store]:
+        plan = make_plan(study)
+        for note in plan.notes:
+            self._observer.note(note)
+        store = run_study(plan, self.location, self._executor, self._observer, self._wait)
+        self.location = store.files.location
+        return plan, store

@@ -1,0 +1,125 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import almsim
+from almsim.cli.main import main
+from tests.support import assert_same, scheduler_and_workers, serial
+
+OWN = """
+from matplotlib.figure import Figure
+
+import almsim
+
+
+class Mean(almsim.Experiment):
+    fields = {"mean": almsim.Field("sample mean")}
+    statistics = {"bias": almsim.Statistic.bias("mean", "effect")}
+    tables = {"accuracy": almsim.Table("Bias {of} the mean", {"bias": ("bias", ".4f")}, across="n")}
+
+    def replicate(self, cell, rng):
+        return {"mean": rng.normal(cell["effect"], 1, cell["n"]).mean()}
+
+    def figures(self, summary, replications, sources):
+        figure = Figure()
+        figure.set_label("All the means")
+        figure.subplots().hist(replications["mean"].values.ravel())
+        return {"histogram": figure}
+"""
+
+
+def test_keywords_equal_overrides():
+    serial("nullsize", "design.market=dax", "design.p=[1.2,2.0]", "design.n=300", "replications=3", "store=a")
+    design = {"market": "dax", "p": np.array([1.2, 2.0]), "n": np.int64(300)}
+    almsim.run("nullsize", design=design, replications=3, cluster={"kind": "serial"}, store=Path("b"))
+    assert_same("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"replicatons": 3}, "Did you mean 'replications'"),
+        ({"design": {"markt": "dax"}}, "Did you mean 'design.market'"),
+        ({"design": {"p": object()}}, "not a object"),
+        ({"cluster": "moon"}, "slurm"),
+        ({"experiment": int}, "subclass of almsim.Experiment"),
+        ({"experiment": 3}, "must be a name"),
+        ({"experiment": "power", "data": np.ones(600)}, "uses no data"),
+        ({"data": np.arange(1.0, 600)}, "looks like prices"),
+        ({"data": np.ones(600), "overrides": ["data.start=2011"]}, "do not apply"),
+    ],
+)
+def test_bad_arguments_are_explained(arguments, cause):
+    with pytest.raises(almsim.InputError, match=cause):
+        almsim.run(**{"experiment": "nullsize", **arguments})
+
+
+def test_data_in_any_form_equals_the_file(data_file):
+    table, options = almsim.read_returns(data_file), {"design": {"audit": 0}, "cluster": "serial"}
+    expected = almsim.run("fit", data=data_file, **options)["summary"]["lr"].values
+    for number, data in enumerate([table, table["return"], table["return"].to_numpy(), {"mine": table}]):
+        results = almsim.run("fit", data=data, store=f"s{number}", **options)
+        assert np.array_equal(results["summary"]["lr"], expected)
+    with pytest.raises(almsim.InputError, match="needs data"):
+        almsim.run(results.attrs["runs"][0]["config"])
+
+    late = table["return"].iloc[200:]
+    panel = almsim.run("fit", data=pd.DataFrame({"whole": table["return"], 7203: late}), store="panel", **options)
+    assert np.array_equal(panel["summary"]["lr"].sel(market="7203"), almsim.channel_tests(late)["lr"])
+    assert "200 without a value" in panel.attrs["sources"]["7203"]["description"]
+
+
+def test_results_go_wherever_a_store_does():
+    results = almsim.run("nullsize", design={"market": ["dax", "kospi"], "n": 300}, replications=8, cluster="serial")
+    size, summary = almsim.tables(results)["size"], results["summary"]
+    assert size.loc["dax", "memory"] == summary["rejection_rate"].sel(market="dax", test="memory")
+    assert size.loc["kospi", "joint s.e."] == summary["rejection_rate_mcse"].sel(market="kospi", test="joint")
+    for cut_down in (results.sel(market="dax"), results.sel(market=["dax"])):
+        assert almsim.tables(cut_down)["size"].equals(size.loc[["dax"]])
+    assert "lr-distribution" in almsim.plot(results.sel(market="dax", test="joint"))
+    assert almsim.replay(results, 1, market="dax", test="joint").attrs["agreement"] == "identical"
+    almsim.run("nullsize", design={"market": ["dax", "kospi"], "n": 300}, replications=40, cluster="serial")
+    assert almsim.tables(results)["size"].equals(size)
+
+
+def test_one_python_file_and_one_yaml_file_bring_a_table_and_a_figure(capsys):
+    Path("mean.py").write_text(OWN)
+    Path("mean.yaml").write_text("code: mean.py:Mean\nreplications: 5\ndesign: {effect: [0.0, 0.3], n: [10, 20]}")
+    results = serial("mean.yaml", "store=s")
+    assert list(almsim.plot(results)) == ["histogram"]
+    assert main(["report", "s", "--experiment", "mean.yaml", "--out", "with"]) == 0
+    assert "All the means" in Path("with/index.html").read_text()
+    Path("mean.py").unlink()
+    assert main(["show", "s", "level=0.1"]) == 0
+    assert "Bias {of} the mean" in capsys.readouterr().out
+    assert list(almsim.tables("s")["accuracy"]) == ["n=10", "n=10 s.e.", "n=20", "n=20 s.e."]
+    with pytest.warns(almsim.AlmsimWarning, match="need its code"):
+        assert "histogram" not in almsim.plot("s")
+    assert "All the means" in almsim.write_report(results, "from-results").read_text()
+
+
+def test_a_table_of_an_unknown_variable_is_refused_before_the_run():
+    names = {}
+    exec(OWN.replace('{"bias": ("bias"', '{"bais": ("bias"'), names)
+    with pytest.raises(almsim.InputError, match="Did you mean 'bias'"):
+        almsim.run(names["Mean"], design={"effect": 0, "n": 5})
+
+
+def test_a_class_of_a_script_reaches_remote_workers_with_its_helpers(tmp_path):
+    Path("helper.py").write_text("def draw(rng): return rng.normal()")
+    Path("script.py").write_text(
+        "import sys, almsim, helper\n"
+        "class Scaled(almsim.Experiment):\n"
+        "    fields = {'x': almsim.Field('x')}\n"
+        "    def __init__(self, factor): self.factor = factor\n"
+        "    def replicate(self, cell, rng): return {'x': self.factor * helper.draw(rng) + cell['shift']}\n"
+        "for cluster in ({'kind': 'remote', 'address': sys.argv[1]}, {'kind': 'serial'}):\n"
+        "    almsim.run(Scaled(2), ['design.shift=[0,1]'], replications=5, cluster=cluster, store=cluster['kind'])\n"
+    )
+    with scheduler_and_workers(tmp_path, 1) as (address, _, _):
+        subprocess.run([sys.executable, "script.py", address], check=True, timeout=120)
+    assert_same("serial", "remote")

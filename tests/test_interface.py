@@ -1,0 +1,69 @@
+"""The released interface, as tests/fixtures/released-interface.json recorded it, and its reference page."""
+
+import doctest
+import inspect
+import json
+from functools import reduce
+
+import pandas as pd
+import pytest
+
+import almsim
+from almsim.cli.commands import COMMANDS
+from almsim.config.compose import compose
+from docs import write_reference
+from tests.support import ROOT, TYPICAL, write_prices
+
+RELEASED = json.loads((ROOT / "tests" / "fixtures" / "released-interface.json").read_text())
+# None differs from False only in a notebook, where it shows progress.
+WIDENED = {("progress", "False"): "None"}
+
+
+@pytest.mark.parametrize("name", RELEASED["signatures"])
+def test_a_released_call_still_binds(name):
+    value, released = reduce(getattr, name.split("."), almsim), RELEASED["signatures"][name]
+    if released is None:
+        return
+    now = inspect.signature(value).parameters
+    for position, (argument, kind, default) in enumerate(released):
+        assert now[argument].kind.name == kind
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == argument
+        assert default is None or repr(now[argument].default) == WIDENED.get((argument, default), default)
+    added = [now[argument] for argument in now.keys() - {argument for argument, _, _ in released}]
+    assert all(each.default is not each.empty or each.kind == each.VAR_KEYWORD for each in added)
+
+
+@pytest.mark.parametrize("choice", RELEASED["settings"])
+def test_released_settings_keep_their_defaults(choice):
+    config = compose([choice])
+    for key, default in RELEASED["settings"][choice].items():
+        assert reduce(dict.__getitem__, key.split("."), config) == default, key
+
+
+def test_released_commands_keep_their_arguments():
+    for command, arguments in RELEASED["commands"].items():
+        assert set(arguments) <= COMMANDS[command][1].keys()
+
+
+def test_the_reference_is_current_and_complete():
+    assert (ROOT / "docs" / "reference.md").read_text() == write_reference.page(), "run docs/write_reference.py"
+    for name, value in write_reference.public_objects():
+        text = inspect.getdoc(value)
+        assert text, name
+        assert "." in name or ">>>" in text, name
+        if inspect.isfunction(value) and not name.startswith(("Experiment.", "Statistic.")):
+            documented = text.partition("Parameters\n")[2].partition("Returns\n-")[0]
+            named = ", ".join(line for line in documented.splitlines() if line[:1].strip()).replace("*", "").split(", ")
+            assert set(inspect.signature(value).parameters) - {"self"} <= set(named), name
+            assert "Returns\n-" in text and ">>>" in text, name
+
+
+def test_the_references_examples_run(returns):
+    write_prices("prices.csv")
+    almsim.run("nullsize", design={"market": "dax", "n": 500}, replications=5, cluster="serial", store="sizes.zarr")
+    dated = pd.Series(returns, pd.bdate_range("2010-01-04", periods=len(returns)))
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    for name, value in write_reference.public_objects():
+        names = {"almsim": almsim, "params": TYPICAL, "returns": dated}
+        runner.run(doctest.DocTestParser().get_doctest(inspect.getdoc(value), names, name, None, None))
+    assert runner.failures == 0 < runner.tries

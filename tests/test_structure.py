@@ -1,0 +1,62 @@
+import ast
+import re
+
+from almsim.config.shipped import choices
+from almsim.designs import built_in_names
+from tests.support import ROOT
+
+ECONOMETRICS = {"model", "estimation", "stability", "forecasting", "data"}
+LAYERS = [
+    {"__main__", "__init__"},
+    {"cli"},
+    {"api"},
+    {"config"},
+    {"designs"},
+    {"report"},
+    {"study"},
+    {"store"},
+    {"cluster"},
+    ECONOMETRICS,
+    {"schema"},
+    {"checks", "errors", "provenance", "_jit"},
+]
+SOURCES = sorted((ROOT / "almsim").rglob("*.py"))
+
+
+def part_of(source):
+    return source.relative_to(ROOT / "almsim").parts[0].removesuffix(".py")
+
+
+def imported(source):
+    for node in ast.walk(ast.parse(source.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_point_down():
+    depth = {part: number for number, layer in enumerate(LAYERS) for part in layer}
+    for source in SOURCES:
+        part, names = part_of(source), list(imported(source))
+        used = {name.split(".")[1] for name in names if name.startswith("almsim.")} - {"__version__"}
+        assert all(depth[name] >= depth[part] for name in used), source
+        if part in ("report", "study", "store", "cluster"):
+            assert not used & ECONOMETRICS, source
+        if part in ECONOMETRICS:
+            assert "schema" not in used, source
+        if part != "config":
+            assert not any(name.startswith(("hydra", "omegaconf")) for name in names), source
+
+
+def test_an_experiment_is_one_python_file_and_one_yaml_file():
+    assert built_in_names() == choices("experiment")
+    # The others are ordinary words too.
+    distinctive = r"nullsize|sizepower|warpspeed|insample|calibration|acf|frontier|stability|profile"
+    for source in SOURCES:
+        if part_of(source) not in {"designs", *ECONOMETRICS}:
+            constants = [
+                node.value for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.Constant)
+            ]
+            assert not [value for value in constants if re.fullmatch(distinctive, str(value))], source
