@@ -11,6 +11,7 @@ from almsim.errors import AlmsimError, AlmsimWarning, ClusterError, ExplosionErr
 if TYPE_CHECKING:
     from almsim.api import open_results, plot, replay, required_sample_size, run, tables, write_report
     from almsim.data.reader import read_markets, read_returns
+    from almsim.estimation.filtered import fix
     from almsim.estimation.fitted import Fit, channel_tests, fit
     from almsim.model.params import Params
     from almsim.model.simulation import simulate
@@ -37,6 +38,7 @@ __all__ = [
     "certificate",
     "channel_tests",
     "fit",
+    "fix",
     "open_results",
     "plot",
     "read_markets",
@@ -51,6 +53,7 @@ __all__ = [
 _HOMES = {
     "api": ("open_results", "plot", "replay", "required_sample_size", "run", "tables", "write_report"),
     "data.reader": ("read_markets", "read_returns"),
+    "estimation.filtered": ("fix",),
     "estimation.fitted": ("Fit", "channel_tests", "fit"),
     "model.params": ("Params",),
     "model.simulation": ("simulate",),

@@ -18,7 +18,8 @@ of prices, and `sizes.zarr` a store of `nullsize` on one market.
 
 
 def members(cls: type) -> Iterator[tuple[str, Any]]:
-    for name, member in vars(cls).items():
+    own = [base for base in cls.__mro__ if base.__module__.startswith("almsim")]
+    for name, member in [entry for base in own for entry in vars(base).items()]:
         if not name.startswith("_") and isinstance(member, property | classmethod | type(members)):
             yield name, getattr(cls, name)
 

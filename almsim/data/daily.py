@@ -1,7 +1,5 @@
 """From a table of daily prices or returns to log returns."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -9,11 +7,11 @@ from almsim.data.columns import PRICE_ROLES, RETURN_ROLES, open_column, rv_colum
 from almsim.data.dates import DAY, parse_dates
 from almsim.data.layout import Column, Table
 from almsim.data.numbers import parse_column
+from almsim.data.oddities import warn_of_oddities
 from almsim.data.options import ReadOptions
-from almsim.errors import AlmsimWarning, InputError
+from almsim.errors import InputError
 from almsim.model.params import Floats
 
-_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
 _NO_RETURN = (-99.99, -999, -9999)  # what some publishers write for a missing return
 
 
@@ -55,17 +53,6 @@ def check_prices(prices: Floats, rows: Floats, name: str) -> None:
             "Correct it, leave "
             "it out with data.start or data.end, or set data.kind=returns if these are returns."
         )
-
-
-def _warn_of_splits(returns: pd.Series, rows: pd.Series, source: str) -> None:
-    size = returns.abs().to_numpy()
-    near_a_ratio = np.abs(size[:, None] - _SPLITS).min(axis=1, initial=1) < 0.06
-    for at in np.flatnonzero(near_a_ratio & (size > 15 * np.median(size)))[:3]:
-        message = (
-            f"{source}: the price changes by a factor of {np.exp(returns.iloc[at]):.3g} at row {rows.iloc[at]}, "
-            "which looks like an unadjusted split. Use adjusted prices if it is one."
-        )
-        warnings.warn(message, AlmsimWarning, stacklevel=2)
 
 
 def _numbers(table: Table, columns: dict[str, Column], options: ReadOptions) -> pd.DataFrame:
@@ -113,8 +100,6 @@ def daily_returns(table: Table, options: ReadOptions, source: str) -> tuple[pd.D
         for key in sorted(columns.keys() - {"rv"}):
             check_prices(frame[key].to_numpy(), frame["row"].to_numpy(), columns[key].name)
         returns = np.log(frame["value"] / (frame["open"] if intraday else frame["value"].shift())).dropna()
-        if len(returns):
-            _warn_of_splits(returns, frame["row"][returns.index], source)
         how = f"prices, to {'open' if intraday else 'close'}-to-close log returns"
     else:
         in_percent = options.units == "percent" or (options.units is None and percent)
@@ -126,6 +111,12 @@ def daily_returns(table: Table, options: ReadOptions, source: str) -> tuple[pd.D
                     f"row {frame['row'][returns <= -1].iloc[0]}: a simple return of -100% or less. See data.units."
                 )
             returns, how = np.log1p(returns), "simple returns, to log returns"
+    row_of = frame["row"][returns.index].to_numpy()
+
+    def where(at: int) -> str:
+        return f"at row {row_of[at]}" if table.date is None else f"on {returns.index[at]:%Y-%m-%d} (row {row_of[at]})"
+
+    warn_of_oddities(returns.to_numpy(), where, source, from_prices=kind == "prices")
     result = pd.DataFrame({"return": returns})
     if rv:
         result["rv"] = frame["rv"] * options.rv_scale

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from almsim.data.indexes import as_series, ordered_dates
+from almsim.data.oddities import warn_of_oddities, where_in
 from almsim.data.reader import Loaders, with_description
 from almsim.data.vocabulary import role_of
 from almsim.errors import InputError
+from almsim.model.series import finite_vector
 
 UNNAMED = "series"
 
@@ -39,6 +41,8 @@ def _load(market: str, data: Any) -> pd.DataFrame:
         raise InputError(f"{name} has no values.")
     if dates is not None:
         frame.index = dates[present].tz_localize(None).rename("date")
+    values = finite_vector(frame["return"], name)
+    warn_of_oddities(values, where_in(None if dates is None else frame.index), name)
     skipped = f"{np.sum(~present):,} without a value" if not present.all() else "none"
     return with_description(frame, "Python data", f"log returns, as given; rows skipped: {skipped}")
 

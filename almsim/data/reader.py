@@ -20,6 +20,7 @@ from almsim.data.containers import Member, members
 from almsim.data.daily import daily_returns
 from almsim.data.grids import Grid, read_grid
 from almsim.data.layout import Table, find_table
+from almsim.data.oddities import warn_of_oddities, where_in
 from almsim.data.options import ReadOptions
 from almsim.errors import InputError, unknown
 
@@ -60,6 +61,7 @@ def _load(member: Member, grid: Grid, table: Table, options: ReadOptions) -> pd.
     with _naming(member):
         if is_intraday(table):
             frame, how = intraday_returns(member, grid, table, options)
+            warn_of_oddities(frame["return"].to_numpy(), where_in(frame.index), member.name, from_prices=True)
         else:
             frame, how = daily_returns(table, options, member.name)
         return with_description(frame, member.name, how)

@@ -9,7 +9,7 @@ import numpy as np
 
 from almsim._jit import compiled
 from almsim.checks import check_choice, check_count
-from almsim.designs.shared.base import Design, Labels, options_of, returns_of
+from almsim.designs.shared.base import Design, Labels, caution, options_of, returns_of
 from almsim.designs.shared.model_looks import look_of
 from almsim.forecasting.models import RESTRICTION_OF, fit_model
 from almsim.model.innovations import Innovations
@@ -56,7 +56,7 @@ class Autocorrelation(Design):
         "acf_median": Statistic.quantile("acf", 0.5, "median simulated autocorrelation"),
         "acf_high": Statistic.quantile("acf", 0.95, "95% quantile of the simulated autocorrelation"),
     }
-    estimation_settings = ("start", "floor", "lags")
+    estimation_settings = ("start", "floor", "floor_kind", "lags")
     tables = {
         "acf": Table(
             "Autocorrelation of squared returns",
@@ -85,7 +85,9 @@ class Autocorrelation(Design):
             "burn": check_count("design.burn", cell["burn"], 0),
             "law": Innovations(cell["innovations"], cell["df"], cell["skew"]),
             "acf_observed": squared_acf(returns, lags),
-            "note": "" if fitted.converged else f"Warning: the {model} fit of {cell['market']} did not converge.",
+            "note": caution(cell, sources)
+            if fitted.converged
+            else f"Warning: the {model} fit of {cell['market']} did not converge.",
         }
 
     def dimensions(self, cells: Sequence[Cell]) -> Labels:

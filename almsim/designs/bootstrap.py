@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from almsim.designs.shared.base import DONE_COLUMN, optima_of, options_of, returns_of
+from almsim.designs.shared.base import DONE_COLUMN, caution, optima_of, options_of, returns_of
 from almsim.designs.shared.lr_plots import null_distribution
 from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
 from almsim.designs.shared.truth import process, residuals_of
@@ -55,7 +55,9 @@ class Bootstrap(LikelihoodRatioTest):
             "lr_observed": optima.lr(test),
             "p_value_asymptotic": chi2_p_value(optima.lr(test), test),
             "params_observed": optima.theta[FULL],
-            "note": "" if converged else f"Warning: a fit of {cell['market']} for the {test} test did not converge.",
+            "note": caution(cell, sources)
+            if converged
+            else f"Warning: a fit of {cell['market']} for the {test} test did not converge.",
         }
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from almsim.checks import check_count
 from almsim.designs.shared.base import Design, OnData
-from almsim.estimation.qml import audit, chi2_p_value, maximise
+from almsim.estimation.qml import audit, chi2_p_value
 from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
 from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, TIES, Floats, Params, from_array
 from almsim.model.recursion import update, variance_path
@@ -30,15 +30,16 @@ _AUDIT = {
     "gap_second": "best minus second-best quasi-log-likelihood",
     "gap_fifth": "best minus fifth-best quasi-log-likelihood",
     "audit_range": "best minus worst quasi-log-likelihood",
-    "audit_gain": "gain of the best random start over the reported optimum",
+    "audit_gain": "gain of the random starts over the usual search",
 }
 
 
-def _audit_row(reported: float, reached: Floats) -> list[float]:
+def _audit_row(reported: float, reached: Floats, gain: float) -> list[float]:
     reached = reached[np.isfinite(reached)]
-    gaps = -np.sort(-np.append(reached, reported))
-    best, gaps = gaps[0], np.append(gaps[0] - gaps, [np.nan] * 4)
-    return [len(reached), np.sum(reached > best - NEAR_BEST), gaps[1], gaps[4], np.nanmax(gaps), best - reported]
+    ranked = np.sort(np.append(reached, reported - gain))[::-1]
+    best = ranked[0]
+    gaps = np.append(best - ranked, [np.nan] * 4)
+    return [len(reached), np.sum(reached > best - NEAR_BEST), gaps[1], gaps[4], np.nanmax(gaps), gain]
 
 
 class Estimates(OnData):
@@ -84,7 +85,7 @@ class Estimates(OnData):
                 "audit_range": ("range", STATISTIC),
                 "audit_gain": ("gain", ".4f"),
             },
-            note="Near best: within 0.001. Gain: of the best random start over the reported optimum.",
+            note="Near best: within 0.001. Gain: of the random starts over the usual search.",
         ),
     }
 
@@ -93,12 +94,10 @@ class Estimates(OnData):
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         returns, options = cell["returns"], cell["options"]
-        optima = maximise(returns, options)
+        audited = audit(returns, options, cell["audit"], rng)
+        optima = audited.optima
         errors, reasons = zip(*(standard_errors(returns, optima, name) for name in RESTRICTIONS), strict=True)
-        audits = [
-            _audit_row(value, audit(returns, options, name, cell["audit"], rng))
-            for name, value in zip(RESTRICTIONS, optima.quasi_loglik, strict=True)
-        ]
+        audits = [_audit_row(*row) for row in zip(optima.quasi_loglik, audited.reached, audited.gain, strict=True)]
         sizes = np.array([len(set(ties)) for ties in TIES.values()])
         return {
             "estimate": [quantities(optima.params(name)) for name in RESTRICTIONS],
@@ -114,7 +113,10 @@ class Estimates(OnData):
 
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
         if (summary["audit_gain"] > 0.01).any():
-            yield "A random start beat the reported optimum by more than 0.01: see the audit."
+            yield (
+                "A random start beat the usual search by more than 0.01. Its optimum is the one shown, "
+                "so almsim.fit and the bootstrap may differ: see the audit."
+            )
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_responses(summary)

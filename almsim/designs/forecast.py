@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from almsim.checks import check_choice, check_count, check_number
-from almsim.designs.shared.base import Design, Labels, options_of
+from almsim.designs.shared.base import Design, Labels, caution, options_of
 from almsim.designs.shared.cells import declare
 from almsim.designs.shared.model_looks import look_of
 from almsim.errors import InputError
-from almsim.forecasting.evaluation import confidence_set_p_values, diebold_mariano, qlike
+from almsim.forecasting.evaluation import absurd, confidence_set_p_values, diebold_mariano, qlike
 from almsim.forecasting.models import MODELS, Windows
 from almsim.model.params import Floats
 from almsim.model.recursion import gaussian_terms
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 # Mean realized variance over mean squared return. Overnight moves and noise stay well inside this range.
 SAME_UNITS = (0.1, 8.0)
 FEWEST_DAYS = 10
+_NO_RV = "the target is the squared return, not realized variance; HAR-RV is left out."
 _SCORES = {
     "qlike": "mean QLIKE loss on the common dates",
     "predictive_loglik": "mean predictive quasi-log-likelihood on the common dates",
@@ -38,6 +39,7 @@ _SCORES = {
     "mcs_p_value": "model-confidence-set p-value on QLIKE",
     "not_converged": "refit windows in which the fit did not converge",
     "unusable": "held-out days without a finite positive forecast",
+    "absurd": "held-out days with an absurdly small or large forecast",
 }
 _MARKET_FACTS = {
     "days": "common dates evaluated",
@@ -96,13 +98,14 @@ class Forecast(Design):
                 "dm_p_value": ("DM p", P_VALUE),
                 "mcs_p_value": ("MCS p", RATE),
                 "not_converged": ("not converged", COUNT),
+                "absurd": ("absurd", COUNT),
             },
             note="A negative DM favours alm. A model with MCS p above {level} is in the {confidence} confidence set.",
         ),
         "targets": Table(
             "Targets and dates",
             {
-                "target": ("target", ""),
+                "target_name": ("target", ""),
                 "days": ("common dates", COUNT),
                 "rv_missing": ("rv missing", COUNT),
                 "rv_zero": ("rv zero", COUNT),
@@ -129,9 +132,7 @@ class Forecast(Design):
             "first_day": windows.first,
             "window_length": windows.refit,
             "realized": realized,
-            "note": ""
-            if realized
-            else f"{market}: the target is the squared return, not realized variance; HAR-RV is left out.",
+            "note": [caution(cell, sources), "" if realized else f"{market}: {_NO_RV}"],
         }
 
     def count(self, cell: Cell, requested: int) -> int:
@@ -174,10 +175,21 @@ class Forecast(Design):
         names = np.array(["squared return", "realized variance", ""], object)[
             summary["realized"].fillna(2).values.astype(int)
         ]
-        summary["target"] = (summary["realized"].dims, names, {"long_name": "the forecasts' target"})
+        summary["target_name"] = (summary["realized"].dims, names, {"long_name": "the forecasts' target"})
+        if "target" not in summary.dims:  # The setting gives way to what `auto` came to.
+            summary["target"] = summary["target_name"].variable
         for place, source in zip(list(finished_places(summary, ["model"])), series.values(), strict=True):
             _score(summary, replications, place, source)
         return summary
+
+    def caveats(self, summary: xr.Dataset) -> Iterator[str]:
+        for place in finished_places(summary) if "absurd" in summary else ():
+            if days := summary["absurd"][place].fillna(0).item():
+                cell = summary.isel(place)
+                yield (
+                    f"{cell['market'].item()}: {days:,.0f} forecasts of {cell['model'].item()} are absurdly "
+                    "small or large. Its losses include them, and it is left out of the tests."
+                )
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_loss_differences(summary)
@@ -202,6 +214,8 @@ def _score(summary: xr.Dataset, replications: xr.Dataset, place: Place, source: 
         summary["not_converged"][place | {"model": model}] = np.sum(done & ~cell["converged"].values)
     usable, models = np.isfinite(forecasts) & (forecasts > 0), place | {"model": present}
     summary["unusable"][models] = (~usable).sum(axis=1)
+    absurdities = (usable & absurd(forecasts, source.arrays["return"], first)).sum(axis=1)
+    summary["absurd"][models] = absurdities
     summary["forecast"][models | days] = forecasts
     losses = qlike(target, forecasts, bool(realized))
     common = usable.all(axis=0) & np.isfinite(losses).all(axis=0)
@@ -212,7 +226,11 @@ def _score(summary: xr.Dataset, replications: xr.Dataset, place: Place, source: 
     losses = losses[:, common]
     summary["qlike"][models] = losses.mean(axis=1)
     summary["predictive_loglik"][models] = gaussian_terms(returns[common], forecasts[:, common]).mean(axis=1)
-    summary["mcs_p_value"][models] = confidence_set_p_values(losses)
+    # One absurd forecast swamps the variance of the losses, and no test could then reject its model.
+    present, losses = present[absurdities == 0], losses[absurdities == 0]
+    if not len(present):
+        return
+    summary["mcs_p_value"][place | {"model": present}] = confidence_set_p_values(losses)
     by_name = dict(zip(summary["model"].values[present], losses, strict=True))
     for model, (name, loss) in zip(present, by_name.items(), strict=True):
         if name != "alm" and "alm" in by_name:

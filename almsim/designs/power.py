@@ -9,7 +9,7 @@ from almsim.study.experiment import Cell
 
 
 class Power(LikelihoodRatioTest):
-    estimation_settings = ("start", "floor", "test")
+    estimation_settings = ("start", "floor", "floor_kind", "test")
     needs = ()
     tables = {
         "power": Table(

@@ -11,7 +11,8 @@ import numpy as np
 
 from almsim.checks import check_number
 from almsim.designs.shared.base import OnData
-from almsim.estimation.qml import Optima, Options, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import Optima, maximise
 from almsim.model.params import RESTRICTIONS
 from almsim.report.style import COLOURS, MARKERS, Plot, add_legend, captioned, new_figure, title_of
 from almsim.schema.fields import Field, Sources

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from almsim.checks import check_number
-from almsim.designs.shared.base import Design, options_of
+from almsim.designs.shared.base import Design, caution, options_of
 from almsim.designs.shared.truth import shipped_fit
 from almsim.errors import InputError
 from almsim.estimation.qml import likelihood_ratio, maximise
@@ -126,7 +126,7 @@ class Stability(Design):
         source = sources[cell["market"]]
         if "return" not in source.arrays:
             return dict(zip(("given", "note"), shipped_fit(source, "full", options.p), strict=True))
-        return {"options": options, "returns": source.arrays["return"]}
+        return {"options": options, "returns": source.arrays["return"], "note": caution(cell, sources)}
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         if "given" in cell:

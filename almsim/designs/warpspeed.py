@@ -37,7 +37,7 @@ def warp_speed_rate(lr: Floats, drawn: Floats, level: float) -> tuple[float, flo
 
 
 class WarpSpeed(Simulated):
-    estimation_settings = ("start", "floor", "test", "resampling", "draws")
+    estimation_settings = ("start", "floor", "floor_kind", "test", "resampling", "draws")
     fields = {
         **TRUTH_FIELDS,
         "lr": Field("likelihood-ratio statistic"),

@@ -3,23 +3,21 @@
 import html
 import math
 import warnings
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from almsim.checks import check_choice, check_count, check_number
-from almsim.errors import InputError
-from almsim.estimation.qml import Optima, Options, chi2_p_value, maximise
+from almsim.checks import check_choice
+from almsim.data.oddities import where_in
+from almsim.data.sample import Sample, sample_of
+from almsim.errors import AlmsimWarning
+from almsim.estimation.filtered import Filtered
+from almsim.estimation.influence import decisive_return
+from almsim.estimation.options import Options
+from almsim.estimation.qml import Optima, chi2_p_value, maximise
 from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
-from almsim.model.innovations import Innovations
-from almsim.model.params import DEGREES_OF_FREEDOM, RESTRICTIONS, TESTS, TIES, Floats, Params
-from almsim.model.prediction import predict
-from almsim.model.recursion import initial_age, run_filter, variance_path
-from almsim.model.series import check_returns, finite_vector
-from almsim.model.simulation import generator
+from almsim.model.params import DEGREES_OF_FREEDOM, RESTRICTIONS, TESTS, TIES, Floats
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,30 +33,7 @@ class Summary(str):
         return f"<pre>{html.escape(self)}</pre>"
 
 
-def _index_of(values: Any, first: int = 0) -> pd.Index:
-    if not isinstance(values, pd.Series):
-        return pd.RangeIndex(first, first + len(values))
-    if isinstance(values.index, pd.DatetimeIndex | pd.PeriodIndex) and not values.index.is_monotonic_increasing:
-        raise InputError("The series' dates are not in increasing order: use sort_index().")
-    return values.index
-
-
-def _following(index: pd.Index, count: int) -> pd.Index:
-    """The next labels: business days, unless the dates have a frequency of their own or include weekends."""
-    if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[-1] + 1, periods=count, name=index.name)
-    if isinstance(index, pd.DatetimeIndex):
-        weekends = np.mean(index.day_of_week >= 5) > 0.2
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # pandas is changing inferred_freq's type; either will do.
-            step = index.freq or index.inferred_freq or ("D" if weekends else "B")
-        first = index[-1] + pd.tseries.frequencies.to_offset(step)
-        return pd.date_range(first, periods=count, freq=step, name=index.name)
-    first = int(index[-1]) + 1 if pd.api.types.is_integer_dtype(index) else len(index)
-    return pd.RangeIndex(first, first + count)
-
-
-class Fit:
+class Fit(Filtered):
     """The result of `almsim.fit`.
 
     Attributes
@@ -67,11 +42,12 @@ class Fit:
         The estimates.
     quasi_loglik, loglik
         The paper's criterion, and the same with the 2 pi term. Neither scores the first return.
+        Both are net of the penalty of a floor of that kind.
     bic
         From `quasi_loglik` and the full sample length, as in the paper.
     converged, at_boundary
         An optimum on a boundary has converged like any other.
-    restriction, start, floor, nobs
+    restriction, start, floor, floor_kind, nobs
         How it was fitted, and to how many returns.
 
     Examples
@@ -81,12 +57,11 @@ class Fit:
     ('full', 1.2)
     """
 
-    def __init__(self, returns: Floats, index: pd.Index, optima: Optima, restriction: str) -> None:
-        self._returns, self._index, self._optima = returns, index, optima
+    def __init__(self, sample: Sample, optima: Optima, restriction: str) -> None:
+        super().__init__(sample, optima.params(restriction), optima.options.start)
+        self._optima = optima
         row = RESTRICTIONS.index(restriction)
-        self.restriction, self.start, self.floor = restriction, optima.options.start, optima.options.floor
-        self.params: Params = optima.params(restriction)
-        self.nobs = len(returns)
+        self.restriction, self.floor, self.floor_kind = restriction, optima.options.floor, optima.options.floor_kind
         self.quasi_loglik = float(optima.quasi_loglik[row])
         self.loglik = self.quasi_loglik - (self.nobs - 1) * math.log(2 * math.pi) / 2
         self.bic = len(set(TIES[restriction])) * math.log(self.nobs) - 2 * self.quasi_loglik
@@ -113,16 +88,6 @@ class Fit:
         """Why a standard error is not given, by the name of its quantity."""
         return {name: REASONS[code] for name, code in zip(QUANTITIES, self._errors[1], strict=True) if code}
 
-    @property
-    def conditional_variance(self) -> pd.Series:
-        """On the input's dates. The first is NaN, since that return only starts the filter."""
-        return pd.Series(variance_path(self._returns, self.params, self.start), self._index, name="variance")
-
-    @property
-    def standardised_residuals(self) -> pd.Series:
-        """Each return over its conditional standard deviation."""
-        return (self._returns / np.sqrt(self.conditional_variance)).rename("residual")
-
     def summary(self) -> Summary:
         """The estimates and their standard errors.
 
@@ -137,7 +102,8 @@ class Fit:
         ALM-GARCH (full), p = 1.2, ...
         """
         lines = [
-            f"ALM-GARCH ({self.restriction}), p = {self.params.p:g}, start = {self.start}, floor = {self.floor:g}",
+            f"ALM-GARCH ({self.restriction}), p = {self.params.p:g}, start = {self.start}, floor = {self.floor:g}"
+            + (" (a penalty)" if self.floor_kind == "penalty" else ""),
             f"{self.nobs:,} returns; {'converged' if self.converged else 'NOT converged'}"
             + (" on a boundary" if self.at_boundary else ""),
             f"quasi-log-likelihood {self.quasi_loglik:.2f}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}",
@@ -148,90 +114,22 @@ class Fit:
             lines.append(f"{name:<10}{value:>12.4g}   " + (f"withheld: {REASONS[code]}" if code else f"{error:.3g}"))
         return Summary("\n".join(lines))
 
-    def _continue(self, new_returns: Any) -> tuple[pd.Series, tuple[float, float]]:
-        new = finite_vector(new_returns, "new_returns")
-        index = _index_of(new_returns, self.nobs)
-        dated = isinstance(index, pd.DatetimeIndex) and isinstance(self._index, pd.DatetimeIndex)
-        if dated and len(index) and index[0] <= self._index[-1]:
-            raise InputError(f"new_returns must begin after the fitted sample, which ends on {self._index[-1]}.")
-        start = float(np.mean(self._returns**2)), initial_age(self.params, self.start)
-        joined = np.concatenate([self._returns[1:], new])
-        variance, level, age = run_filter(joined, self.params.to_array(), self.params.p, *start)
-        return pd.Series(variance[self.nobs - 1 :], index, name="variance"), (level, age)
 
-    def filter(self, new_returns: Any) -> pd.Series:
-        """Go on with the filter after the sample, with the parameters fixed.
-
-        Parameters
-        ----------
-        new_returns
-            The returns that follow the sample.
-
-        Returns
-        -------
-        pandas.Series
-            The one-step variance forecast for each of them.
-
-        Examples
-        --------
-        >>> len(almsim.fit(returns[:-20]).filter(returns[-20:]))
-        20
-        """
-        return self._continue(new_returns)[0]
-
-    def forecast(
-        self,
-        horizon: int = 1,
-        *,
-        new_returns: Any = (),
-        tail: float = 0.05,
-        innovations: str = "gaussian",
-        paths: int = 20_000,
-        seed: int | np.random.Generator | None = 0,
-        dates: Sequence[Any] | None = None,
-    ) -> pd.DataFrame:
-        """Forecast the days after the sample. The variance is exact at one step, and simulated beyond.
-
-        Parameters
-        ----------
-        horizon
-            How many days.
-        new_returns
-            Returns that follow the sample, to filter first.
-        tail
-            The probability for value at risk and expected shortfall, which are positive for a loss.
-        innovations
-            `gaussian`, or `residual` to resample the fit's own.
-        paths, seed
-            How many paths to simulate, and from which seed.
-        dates
-            The rows' labels. Without them holidays are not known.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each day, labelled by it: the variance, its quantiles, value at risk and expected shortfall.
-            The cumulative ones are for the return from the origin to that day.
-
-        Examples
-        --------
-        >>> almsim.fit(returns).forecast(10, tail=0.01)["value_at_risk"].shape
-        (10,)
-        """
-        shape = check_count("paths", paths, 100), check_count("horizon", horizon, 1, 100_000)
-        if shape[0] * shape[1] > 10**8:
-            raise InputError("paths times horizon may be at most 100 million: ask for fewer paths.")
-        if dates is not None and len(dates) != shape[1]:
-            raise InputError(f"dates has {len(dates)} entries for a horizon of {horizon}.")
-        check_choice("innovations", innovations, ("gaussian", "residual"))
-        law = Innovations(innovations, residuals=self.standardised_residuals.to_numpy()[1:])
-        filtered, state = self._continue(new_returns)
-        columns = predict(self.params, state, shape, check_number("tail", tail, 0, 1), law, generator(seed))
-        labels = _following(self._index.append(filtered.index) if len(filtered) else self._index, shape[1])
-        return pd.DataFrame(columns, labels if dates is None else pd.Index(dates))
+def _checked_optima(sample: Sample, options: Options) -> Optima:
+    optima = maximise(sample.values, options)
+    if message := decisive_return(sample.values, optima, where_in(sample.dates)):
+        warnings.warn(f"The series: {message}", AlmsimWarning, stacklevel=3)
+    return optima
 
 
-def fit(returns: Any, restriction: str = "full", p: float = 1.2, start: str = "paper", floor: float = 0.0) -> Fit:
+def fit(
+    returns: Any,
+    restriction: str = "full",
+    p: float = 1.2,
+    start: str = "paper",
+    floor: float = 0.0,
+    floor_kind: str = "hard",
+) -> Fit:
     """Fit ALM-GARCH by multi-start Gaussian quasi-maximum likelihood.
 
     Parameters
@@ -246,6 +144,8 @@ def fit(returns: Any, restriction: str = "full", p: float = 1.2, start: str = "p
         The filter's first kernel age: `paper` (gamma_pos) or `balanced`.
     floor
         The least value of xi_pos.
+    floor_kind
+        `hard`, a bound; or `penalty`, which takes max(0, log(floor / xi_pos))^2 from the likelihood.
 
     Returns
     -------
@@ -258,11 +158,13 @@ def fit(returns: Any, restriction: str = "full", p: float = 1.2, start: str = "p
     True
     """
     check_choice("restriction", restriction, RESTRICTIONS)
-    options, values = Options(p, start, floor), check_returns(returns)
-    return Fit(values, _index_of(returns), maximise(values, options), restriction)
+    options, sample = Options(p, start, floor, floor_kind), sample_of(returns)
+    return Fit(sample, _checked_optima(sample, options), restriction)
 
 
-def channel_tests(returns: Any, p: float = 1.2, start: str = "paper", floor: float = 0.0) -> "xr.Dataset":
+def channel_tests(
+    returns: Any, p: float = 1.2, start: str = "paper", floor: float = 0.0, floor_kind: str = "hard"
+) -> "xr.Dataset":
     """The level, memory and joint likelihood-ratio tests, with chi-squared p-values.
 
     Near an inactive branch the chi-squared reference is unreliable: use `experiment=bootstrap`.
@@ -277,6 +179,8 @@ def channel_tests(returns: Any, p: float = 1.2, start: str = "paper", floor: flo
         The filter's first kernel age: `paper` (gamma_pos) or `balanced`.
     floor
         The least value of xi_pos.
+    floor_kind
+        `hard`, a bound; or `penalty`, which takes max(0, log(floor / xi_pos))^2 from the likelihood.
 
     Returns
     -------
@@ -290,9 +194,7 @@ def channel_tests(returns: Any, p: float = 1.2, start: str = "paper", floor: flo
     """
     import xarray as xr
 
-    values = check_returns(returns)
-    _index_of(returns)
-    optima = maximise(values, Options(p, start, floor))
+    optima = _checked_optima(sample_of(returns), Options(p, start, floor, floor_kind))
     nulls, full = [RESTRICTIONS.index(test) for test in TESTS], RESTRICTIONS.index("full")
     columns = {
         "lr": ("likelihood-ratio statistic", [optima.lr(test) for test in TESTS]),

@@ -156,6 +156,14 @@ def sqrt(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return left(left, right), emit
+
+
+@intrinsic
 def log2(_: Any, x: Any) -> Any:
     """By log m = 2 atanh((m - 1) / (m + 1)), for a positive x."""
 

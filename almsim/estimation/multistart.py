@@ -1,12 +1,13 @@
 """Many searches on one series, side by side: explore in single precision, finish in double."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from almsim._jit import compiled
-from almsim.estimation.kernel import ROWS, lane_value, sweep
+from almsim.estimation.kernel import FISHER, GRADIENT, ROWS, lane_value, sweep
 from almsim.estimation.lanes import DOUBLE_LANES, SINGLE_LANES
 from almsim.estimation.trust_region import SEARCH, Search, advance, begin
 from almsim.model.params import Floats
@@ -33,6 +34,19 @@ def _place(searches: Search, running: NDArray[np.int64], points: NDArray[Any]) -
                 points[i, lane] = search.trial[i] if i < 3 else search.trial[i] / (1 - search.trial[i])
             busy += 1
     return busy
+
+
+@compiled
+def _take_in(search: Search, totals: Floats, lane: int, count: int, soft_floor: float) -> None:
+    """Advance a search on its lane's results, less the penalty log(soft_floor / xi_pos)^2 below that floor."""
+    value, xi = lane_value(totals, lane, count), search.trial[1]
+    if xi < soft_floor:
+        shortfall = math.log(soft_floor / xi)
+        value -= shortfall * shortfall
+        # The totals hold twice the gradient and twice the curvature.
+        totals[GRADIENT + 1, lane] += 4 * shortfall / xi
+        totals[FISHER + 2, lane] += 4 * (1 + shortfall) / (xi * xi)
+    advance(search, value, totals, lane)
 
 
 @compiled
@@ -73,7 +87,14 @@ def _is_redundant(searches: Search, index: int, launched: int) -> bool:
 
 @compiled
 def explore(
-    squares: Floats, p: float, series: Floats, balanced: bool, lower: Floats, upper: Floats, starts: Floats
+    squares: Floats,
+    p: float,
+    series: Floats,
+    balanced: bool,
+    soft_floor: float,
+    lower: Floats,
+    upper: Floats,
+    starts: Floats,
 ) -> tuple[Search, int, int]:
     """Search from each row of `starts`; return each restriction's best search, and the passes and sweeps spent.
 
@@ -93,6 +114,7 @@ def explore(
                     for i in range(5):
                         given = starts[launched, 2 + i]
                         start[i] = searches[base].point[i] if np.isnan(given) else given
+                    start[1] = max(start[1], 0.1 * soft_floor)  # From further down, the penalty takes long to climb.
                     begin(searches[launched], int(starts[launched, 0]), start, lower, upper)
                     running[lane] = launched
                     launched += 1
@@ -103,7 +125,7 @@ def explore(
         passes, sweeps = passes + busy, sweeps + 1
         for lane in range(SINGLE_LANES):
             if running[lane] >= 0:
-                advance(searches[running[lane]], lane_value(totals, lane, len(squares)), totals, lane)
+                _take_in(searches[running[lane]], totals, lane, len(squares), soft_floor)
         for lane in range(SINGLE_LANES):
             if running[lane] >= 0:
                 search = searches[running[lane]]
@@ -117,7 +139,7 @@ def explore(
 
 
 @compiled
-def finish(squares: Floats, p: float, balanced: bool, searches: Search) -> None:
+def finish(squares: Floats, p: float, balanced: bool, soft_floor: float, searches: Search) -> None:
     """Run each search to convergence in double precision, from its `trial`."""
     points, totals = np.full((5, DOUBLE_LANES), 0.1), np.empty((ROWS, DOUBLE_LANES))
     running, exact_power = np.full(DOUBLE_LANES, -1), np.empty(0)
@@ -136,7 +158,7 @@ def finish(squares: Floats, p: float, balanced: bool, searches: Search) -> None:
         for lane in range(DOUBLE_LANES):
             if running[lane] >= 0:
                 search = searches[running[lane]]
-                advance(search, lane_value(totals, lane, len(squares)), totals, lane)
+                _take_in(search, totals, lane, len(squares), soft_floor)
                 if not search.promise > FINISHED or search.passes >= MOST_PASSES:
                     running[lane] = -1
 

@@ -65,7 +65,9 @@ def standard_errors(returns: Floats, optima: Optima, restriction: str) -> tuple[
 
     def gradients(shifts: Floats) -> Floats:
         moved = theta * np.exp(shifts @ loading.T)
-        return np.asarray((evaluate(returns, moved, options.p, options.start)[1] * moved) @ loading)
+        slopes = evaluate(returns, moved, options.p, options.start)[1]
+        slopes[:, 1] -= [options.penalty(xi)[1] for xi in moved[:, 1]]
+        return np.asarray((slopes * moved) @ loading)
 
     try:
         covariance = loading @ sandwich(terms, len(free), gradients) @ loading.T if free else np.zeros((5, 5))

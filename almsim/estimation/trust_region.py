@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from almsim._jit import compiled
-from almsim.estimation.kernel import FISHER, GRADIENT
+from almsim.estimation.kernel import FISHER, GRADIENT, LARGEST
 from almsim.model.params import TIES, Floats
 
 TIE = np.array(list(TIES.values()))
@@ -20,6 +20,7 @@ SEARCH = np.dtype(
         ("passes", "i8"),
         ("value", "f8"),  # at `point`, the best so far
         ("promise", "f8"),  # the gain that the quadratic model predicts at `trial`
+        ("largest", "f8"),  # the largest squared standardised residual at `point`
         ("radius", "f8"),
         ("reach", "f8"),  # the length of the step, in the units of the radius
         *((name, "f8", (5,)) for name in ("point", "trial", "gradient", "lower", "upper", "step", "work", "fresh")),
@@ -182,7 +183,7 @@ def advance(search: Search, value: float, totals: Floats, lane: int) -> None:
     elif search.passes > 1 and gain > 0.6 * search.promise:
         search.radius = min(max(search.radius, 2.5 * search.reach), 3.0)
     if gain > 0:
-        search.value = value
+        search.value, search.largest = value, totals[LARGEST, lane] + 1
         for i in range(5):
             search.point[i], search.gradient[i] = search.trial[i], search.fresh[i]
     solved = search.value > -np.inf and _maximise_model(search)

@@ -1,13 +1,19 @@
-"""The rivals that come from `arch`, under the paper's convention: zero mean, first return unscored."""
+"""The rivals that come from `arch`, under the paper's convention: zero mean, first return unscored.
+
+Parameters are for returns scaled to mean square 1: on decimal returns an optimiser stops short. arch's own fit is
+one candidate among several, since from its single start it can stall, or end where its filter is not invertible.
+"""
 
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from almsim.forecasting.fitted import FittedModel
 from almsim.model.params import Floats
+from almsim.model.recursion import gaussian_terms
 
 _PROCESSES = {
     "garch": ("GARCH", {}),
@@ -15,6 +21,36 @@ _PROCESSES = {
     "egarch": ("EGARCH", {"o": 1}),
     "figarch": ("FIGARCH", {}),
 }
+# In arch's order of parameters. They range from long memory to the bare ARCH that an outlier favours.
+_STARTS = {
+    "garch": [
+        (0.005, 0.02, 0.975),
+        (0.1, 0.2, 0.7),
+        (0.5, 0.05, 0.45),
+        (0.3, 0.7, 0.25),
+        (0.05, 0.45, 0.54),
+        (0.001, 0, 0.998),
+    ],
+    "gjr": [
+        (0.01, 0, 0.08, 0.95),
+        (0.01, 0.08, -0.08, 0.95),
+        (0.3, 0, 0.8, 0.4),
+        (0.3, 0.8, -0.8, 0.4),
+        (0.05, 0.05, 0.4, 0.74),
+    ],
+    "egarch": [(0, 0.1, -0.05, 0.98), (0, 0.3, 0, 0.8), (0, 0.2, 0, 0.2), (0, 0.03, 0, 0.995)],
+    "figarch": [(0.02, 0.05, 0.85, 0.85), (0.3, 0.3, 0.15, 0.2), (0.1, 0, 0.6, 0.1)],
+}
+# EGARCH keeps alpha >= this share of |gamma|. Below it, a rally can drive the variance to zero.
+LEAST_ALPHA = 0.5
+# A candidate gives way only to a better one, not to the same one found again.
+IMPROVEMENT = 1e-3
+
+
+class _Candidate(NamedTuple):
+    parameters: Floats
+    value: float
+    converged: bool
 
 
 def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: float = 1.0) -> Floats:
@@ -25,46 +61,106 @@ def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: f
     return variance
 
 
-def _from_unconditional(process: Any, parameters: Floats, scaled: Floats) -> Floats:
-    """GARCH or GJR variances, when the first return has the unconditional variance."""
-    omega, alpha, *gamma, beta = parameters
-    return arch_variance(process, parameters, scaled, omega / max(1 - alpha - sum(gamma) / 2 - beta, 1e-8))
+def lyapunov_exponent(parameters: Floats, residuals: Floats) -> float:
+    """Of the EGARCH filter along a sample. If it is negative, the filter forgets its start: it is invertible."""
+    _, alpha, gamma, beta = parameters
+    derivatives = beta - (alpha * np.abs(residuals) + gamma * residuals) / 2
+    return float(np.mean(np.log(np.abs(derivatives) + 1e-300)))
 
 
-def _refit_from_unconditional(process: Any, start: Floats, returns: Floats, scale: float) -> FittedModel:
-    """arch's presample variance cannot depend on the parameters, so its recursion is optimised from here."""
-    scaled = returns / scale
+class _Rival:
+    """With `unconditional`, the first return has the unconditional variance. Otherwise the second has the sample's."""
 
-    def objective(parameters: Floats) -> float:
-        variance = _from_unconditional(process, parameters, scaled)
-        return float(np.mean((np.log(variance) + scaled**2 / variance)[1:]))
+    def __init__(self, model: str, scaled: Floats, unconditional: bool) -> None:
+        from arch import univariate
 
-    loadings, limits = process.constraints()
-    allowed = {"type": "ineq", "fun": lambda parameters: loadings @ parameters - limits}
-    bounds, options = process.bounds(scaled), {"ftol": 1e-11, "maxiter": 300}
-    inside = np.concatenate([start[:-1], [0.995 * start[-1]]])
-    run = minimize(objective, inside, method="SLSQP", bounds=bounds, constraints=allowed, options=options)
-    return FittedModel(
-        run.x, bool(run.success), lambda series: _from_unconditional(process, run.x, series / scale) * scale**2
-    )
+        name, orders = _PROCESSES[model]
+        self._model, self._scaled, self._process = model, scaled, getattr(univariate, name)(**orders)
+        self._unconditional = unconditional and name == "GARCH"
+
+    def variance(self, parameters: Floats, scaled: Floats) -> Floats:
+        if not self._unconditional:
+            return np.concatenate([[np.nan], arch_variance(self._process, parameters, scaled[1:])])
+        omega, alpha, *gamma, beta = parameters
+        gap = 1 - alpha - sum(gamma) / 2 - beta
+        return arch_variance(self._process, parameters, scaled, omega / max(gap, 1e-8))
+
+    def _value(self, parameters: Floats) -> float:
+        value = gaussian_terms(self._scaled, self.variance(parameters, self._scaled))[1:].sum()
+        return float(value) if np.isfinite(value) else -1e12
+
+    def _constraints(self) -> tuple[Floats, Floats]:
+        loadings, limits = self._process.constraints()
+        if self._model != "egarch":
+            return loadings, limits
+        return np.vstack([loadings, [0, 1, LEAST_ALPHA, 0], [0, 1, -LEAST_ALPHA, 0]]), np.append(limits, [0, 0])
+
+    def _candidate(self, parameters: Floats, converged: bool) -> _Candidate:
+        loadings, limits = self._constraints()
+        allowed = (loadings @ parameters - limits > -1e-5).all()
+        if self._model == "egarch":
+            residuals = (self._scaled / np.sqrt(self.variance(parameters, self._scaled)))[1:]
+            allowed = allowed and lyapunov_exponent(parameters, residuals) < 0
+        return _Candidate(parameters, self._value(parameters) if allowed else -np.inf, converged)
+
+    def _climb(self, start: Floats) -> _Candidate:
+        loadings, limits = self._constraints()
+        run = minimize(
+            lambda parameters: -2 * self._value(parameters) / (len(self._scaled) - 1),
+            start,
+            method="SLSQP",
+            bounds=self._process.bounds(self._scaled),
+            constraints={"type": "ineq", "fun": lambda parameters: loadings @ parameters - limits},
+            options={"ftol": 1e-11 if self._unconditional else 1e-9, "maxiter": 300},
+        )
+        return self._candidate(run.x, bool(run.success))
+
+    def _by_arch(self) -> _Candidate:
+        from arch.univariate import ZeroMean
+
+        model = ZeroMean(self._scaled[1:], volatility=self._process, rescale=False)
+        result = model.fit(disp="off", show_warning=False, backcast=1.0, options={"maxiter": 500})
+        parameters = np.array(result.params)
+        if self._unconditional:  # arch's presample variance cannot depend on the parameters.
+            return self._climb(np.append(parameters[:-1], 0.995 * parameters[-1]))
+        return self._candidate(parameters, result.convergence_flag == 0)
+
+    def _nested(self) -> Iterator[Floats]:
+        """The fits of the models inside this one, in its parameters: constant variance, and GARCH."""
+        constant = np.mean(self._scaled[1:] ** 2)
+        yield np.array(
+            [np.log(constant) if self._model == "egarch" else constant, *[0.0] * (self._process.num_params - 1)]
+        )
+        if self._model in ("gjr", "figarch"):
+            omega, alpha, beta = _Rival("garch", self._scaled, self._unconditional).fit().parameters
+            # FIGARCH at d = 0 is GARCH, but arch allows it there only for alpha + beta <= 1/2.
+            as_figarch = [omega, alpha + beta, 0, beta] if alpha + beta <= 0.5 else [omega, 0, 0.9999, beta]
+            yield np.array([omega, alpha, 0, beta] if self._model == "gjr" else as_figarch)
+
+    def _candidates(self) -> Iterator[_Candidate]:
+        yield self._by_arch()
+        for start in _STARTS[self._model]:
+            yield self._climb(np.array(start, float))
+        for nested in self._nested():
+            yield self._climb(nested)
+            yield self._candidate(nested, converged=False)
+
+    def fit(self) -> _Candidate:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            best, *others = self._candidates()
+            for other in others:
+                is_level = other.value > best.value - IMPROVEMENT
+                if other.value > best.value + IMPROVEMENT or (is_level and other.converged and not best.converged):
+                    best = other
+            if not best.converged and (again := self._climb(best.parameters)).value > best.value - IMPROVEMENT:
+                best = again
+        return best
 
 
 def fit_arch(model: str, returns: Floats, unconditional: bool = False) -> FittedModel:
-    """Parameters are for returns scaled to mean square 1: on decimal returns arch's optimiser stops short."""
-    from arch import univariate
-
-    name, orders = _PROCESSES[model]
-    process, scale = getattr(univariate, name)(**orders), float(np.sqrt(np.mean(returns**2)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        result = univariate.ZeroMean(returns[1:] / scale, volatility=process, rescale=False).fit(
-            disp="off", show_warning=False, backcast=1.0, options={"maxiter": 500}
-        )
-    parameters = np.array(result.params)
-    if unconditional and name == "GARCH":
-        return _refit_from_unconditional(process, parameters, returns, scale)
-
-    def forecasts(series: Floats) -> Floats:
-        return np.concatenate([[np.nan], arch_variance(process, parameters, series[1:] / scale) * scale**2])
-
-    return FittedModel(parameters, result.convergence_flag == 0, forecasts)
+    scale = float(np.sqrt(np.mean(returns**2)))
+    rival = _Rival(model, returns / scale, unconditional)
+    best = rival.fit()
+    return FittedModel(
+        best.parameters, best.converged, lambda series: rival.variance(best.parameters, series / scale) * scale**2
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from almsim._jit import compiled
+from almsim.forecasting.arch_models import fit_arch
 from almsim.forecasting.fitted import FittedModel
 from almsim.model.params import Floats
 
@@ -41,13 +42,22 @@ def fit_component(returns: Floats, unconditional: bool) -> FittedModel:
         variance = component_variance(scaled, _parameters(x), unconditional)
         return float(np.mean((np.log(variance) + scaled**2 / variance)[1:]))
 
-    bounds = [(-16, 1), (-14, -0.5), (0, 0.5), (0, 1), (0, 1)]
-    starts = [(gap, gap, phi, share, 0.1) for gap, phi, share in itertools.product((-4, -6), (0.02, 0.07), (0.6, 0.95))]
+    bounds = [(-16, 1), (-14, -1e-3), (0, 1), (0, 1), (0, 1)]
+    starts: list[tuple[float, ...]] = [
+        (gap, gap, phi, share, 0.1) for gap, phi, share in itertools.product((-4, -6), (0.02, 0.07), (0.6, 0.95))
+    ]
+    omega, alpha, beta = fit_arch("garch", returns, unconditional).parameters
+    # The models inside this one: GARCH, as the permanent component alone, and constant variance.
+    gap = np.log(max(1 - alpha - beta, 1e-6))
+    nested = [(np.log(omega), gap, alpha, 0, 0), (np.log(0.5 * np.mean(scaled[1:] ** 2)), np.log(0.5), 0, 0, 0)]
+    # An outlier favours a strong and brief transitory component.
+    brief = [(-1, -1, 0.05, 0.9, 0.9), (-3, -3, 0.3, 0.5, 0.9), (-4, -4, 0.01, 0.95, 0.5)]
+    starts += [tuple(np.clip(start, *np.transpose(bounds))) for start in nested + brief]
     runs = [
         minimize(objective, start, method="SLSQP", bounds=bounds, options={"ftol": 1e-11, "maxiter": 300})
         for start in starts
     ]
-    best = min(runs, key=lambda run: np.nan_to_num(run.fun, nan=np.inf))
+    best = min(runs, key=lambda run: np.nan_to_num(run.fun, nan=np.inf) - 1e-7 * run.success)
     parameters = _parameters(best.x)
 
     def forecasts(series: Floats) -> Floats:

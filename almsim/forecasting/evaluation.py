@@ -4,6 +4,8 @@ import math
 import warnings
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from almsim.model.params import Floats
 
@@ -49,3 +51,15 @@ def confidence_set_p_values(losses: Floats) -> Floats:
         procedure = MCS(distinct.T, size=0.1, reps=1000, seed=0)
         procedure.compute()
     return np.asarray(procedure.pvalues.sort_index().to_numpy()[position.ravel(), 0])
+
+
+def absurd(forecasts: Floats, returns: Floats, first: int) -> NDArray[np.bool_]:
+    """Which forecasts, of the days from `first` on, no reading of the returns before them supports.
+
+    They are under 1/100 of the median square of the last 250 returns that are not zero, or over 100 times the
+    largest square so far.
+    """
+    squares = pd.Series(returns**2)
+    typical = squares[squares > 0].rolling(250, min_periods=1).median().reindex(squares.index).ffill()
+    low, high = typical.shift().to_numpy()[first:] / 100, 100 * squares.cummax().shift().to_numpy()[first:]
+    return np.asarray((forecasts < low) | (forecasts > high))

@@ -11,11 +11,12 @@ from scipy import fft
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 
-from almsim.forecasting.arch_models import arch_variance
+from almsim.forecasting.arch_models import fit_arch
 from almsim.forecasting.fitted import FittedModel
 from almsim.model.params import Floats
 
 LAGS, STARTS, NEAR_BEST = 5000, 24, 0.01
+PRESAMPLE_DAYS, PRESAMPLE_DECAY = 75, 0.94
 # A point is (omega / (1 - beta), phi, d, beta, gamma, delta).
 _LOWER = np.array([1e-8, -0.99, 0, 0, -0.9997, 0.2])
 _UPPER = np.array([10, 0.999, 0.9999, 0.99, 0.9997, 4])
@@ -42,34 +43,56 @@ def _weights(x: Floats, count: int = LAGS) -> Floats:
     return np.asarray(-lfilter([1, -phi], [1, -beta], fractional)[1:])
 
 
+def _presample_weights(size: int) -> Floats:
+    weights = PRESAMPLE_DECAY ** np.arange(min(size, PRESAMPLE_DAYS))
+    return np.asarray(weights / weights.sum())
+
+
+def presample_shock(x: Floats, scaled: Floats) -> float:
+    """What every shock before the sample counts as: a weighted mean of the first ones."""
+    weights = _presample_weights(len(scaled))
+    first = scaled[: len(weights)]
+    return float(weights @ (np.abs(first) - x[4] * first) ** x[5])
+
+
 def criterion(x: Floats, scaled: Floats) -> tuple[float, Floats]:
-    """Minus twice the mean quasi-log-likelihood, and its gradient. Shocks before the sample count as 1."""
+    """Minus twice the mean quasi-log-likelihood, and its gradient. The first return is filtered but not scored."""
     size, gamma, delta = len(scaled), x[4], x[5]
     length, weights = fft.next_fast_len(size + LAGS + 1, real=True), _weights(x)
     magnitude = np.maximum(np.abs(scaled) - gamma * scaled, 1e-300)
-    shocks = magnitude**delta
-    lagged, excess = fft.rfft(np.concatenate([[0.0], weights]), length), fft.rfft(shocks - 1, length)
-    power = np.maximum(x[0] + weights.sum() + fft.irfft(lagged * excess, length)[:size], 1e-12)
+    shocks, before = magnitude**delta, presample_shock(x, scaled)
+    lagged, excess = fft.rfft(np.concatenate([[0.0], weights]), length), fft.rfft(shocks - before, length)
+    power = np.maximum(x[0] + before * weights.sum() + fft.irfft(lagged * excess, length)[:size], 1e-12)
     log_variance = 2 / delta * np.log(power)
     ratio = scaled**2 * np.exp(-np.maximum(log_variance, -50))
+    share = (np.arange(size) > 0) / (size - 1)
 
     # Backwards: the sensitivity to sigma^delta, then through the convolution to the weights and the shocks.
-    by_power = (1 - ratio) * 2 / (delta * power * size)
+    by_power = share * (1 - ratio) * 2 / (delta * power)
     spectrum = fft.rfft(by_power, length)
-    by_weight = fft.irfft(spectrum * excess.conj(), length)[1 : LAGS + 1] + by_power.sum()
-    by_log_shock = fft.irfft(spectrum * lagged.conj(), length)[:size] * shocks
+    by_weight = fft.irfft(spectrum * excess.conj(), length)[1 : LAGS + 1] + before * by_power.sum()
+    by_shock = fft.irfft(spectrum * lagged.conj(), length)[:size]
+    by_before = weights.sum() * by_power.sum() - by_shock.sum()
+    by_shock[:PRESAMPLE_DAYS] += by_before * _presample_weights(size)
+    by_log_shock = by_shock * shocks
     gradient = [by_power.sum(), *(by_weight @ (_weights(x + 1e-7 * np.eye(6)[i]) - weights) / 1e-7 for i in (1, 2, 3))]
     gradient.append(-delta * by_log_shock @ (scaled / magnitude))
-    gradient.append(by_log_shock @ np.log(magnitude) - np.mean((1 - ratio) * log_variance) / delta)
-    return float(np.mean(log_variance + ratio)), np.array(gradient)
+    gradient.append(by_log_shock @ np.log(magnitude) - share @ ((1 - ratio) * log_variance) / delta)
+    return float(share @ (log_variance + ratio)), np.array(gradient)
+
+
+def fiaparch_variance(x: Floats, scaled: Floats, before: float) -> Floats:
+    from arch.univariate import FIAPARCH
+
+    variance, bounds = np.empty(len(scaled)), np.tile([1e-12, 1e12], (len(scaled), 1))
+    FIAPARCH(truncation=LAGS).compute_variance(to_parameters(x), scaled, variance, before ** (2 / x[5]), bounds)
+    return variance
 
 
 def fit_fiaparch(returns: Floats, rng: np.random.Generator) -> FittedModel:
-    """From 4 warm starts, 10 near the best of those and 10 anywhere; then the best is refined."""
-    from arch.univariate import FIAPARCH
-
+    """From 4 warm starts, 2 nested models, 10 starts near the best of those and 8 anywhere; the best is refined."""
     scale = float(np.sqrt(np.mean(returns**2)))
-    scaled = returns[1:] / scale
+    scaled = returns / scale
 
     def search(start: Floats, tolerance: float = 1e-9) -> tuple[float, Floats, bool]:
         bounds, options = list(zip(_LOWER, _UPPER, strict=True)), {"ftol": tolerance, "maxiter": 300}
@@ -78,9 +101,12 @@ def fit_fiaparch(returns: Floats, rng: np.random.Generator) -> FittedModel:
         start[3] = max(min(start[3], start[1] + start[2]), 0)  # lambda_1 >= 0
         run = minimize(criterion, start, (scaled,), "SLSQP", True, bounds=bounds, constraints=positive, options=options)
         valid = np.isfinite(run.fun) and _weights(run.x).min() > -1e-8
-        return -run.fun * len(scaled) / 2 if valid else -np.inf, run.x, bool(run.success and valid)
+        return -run.fun * (len(scaled) - 1) / 2 if valid else -np.inf, run.x, bool(run.success and valid)
 
     runs = [search(np.array(start)) for start in _WARM]
+    omega, alpha, beta = fit_arch("garch", returns).parameters
+    nested = [(omega / max(1 - beta, 0.01), alpha + beta, 0, beta, 0, 2), (np.mean(scaled[1:] ** 2), 0, 0, 0, 0, 2)]
+    runs += [search(np.array(start)) for start in nested]  # GARCH, and constant variance
     leader = max(runs, key=lambda run: run[0])[1]
     runs += [search(leader + rng.normal(size=6) * [0.01, 0.1, 0.1, 0.1, 0.2, 0.3]) for _ in range(10)]
     runs += [
@@ -98,11 +124,9 @@ def fit_fiaparch(returns: Floats, rng: np.random.Generator) -> FittedModel:
         "near_best": len(near),
         "isolated": len(near) < 2,
     }
-    parameters = to_parameters(x)
+    before = presample_shock(x, scaled)
 
     def forecasts(series: Floats) -> Floats:
-        return np.concatenate(
-            [[np.nan], arch_variance(FIAPARCH(truncation=LAGS), parameters, series[1:] / scale) * scale**2]
-        )
+        return fiaparch_variance(x, series / scale, before) * scale**2
 
-    return FittedModel(parameters, any(runs[at][2] for at in near), forecasts, diagnostics)
+    return FittedModel(to_parameters(x), any(runs[at][2] for at in near), forecasts, diagnostics)

@@ -14,9 +14,11 @@ def _logs(rv: Floats) -> Floats:
 
 
 def _regressors(rv: Floats) -> Floats:
-    """Means of past logs. A day without a usable value repeats the last one, so nothing looks ahead."""
-    past = pd.Series(_logs(rv)).ffill().shift()
-    return np.column_stack([np.ones(len(rv)), *(past.rolling(days).mean() for days in LAGS)])
+    """Logs of past means. A day without a usable value repeats the last one, so nothing looks ahead."""
+    past = pd.Series(np.where(rv > 0, rv, np.nan)).ffill().shift()
+    # Summed afresh for each day: a rolling sum would carry the rounding error of a huge value along.
+    means = [sum(past.shift(lag) for lag in range(days)) / days for days in LAGS]
+    return np.column_stack([np.ones(len(rv)), *np.log(means)])
 
 
 def fit_har(rv: Floats) -> FittedModel:

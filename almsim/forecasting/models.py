@@ -1,13 +1,14 @@
 """The models by name, and the window scheme that turns them into forecasts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from almsim.estimation.qml import Options, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import maximise
 from almsim.forecasting.fitted import FittedModel
 from almsim.model.params import RESTRICTIONS, Floats
-from almsim.model.recursion import variance_path
+from almsim.model.recursion import gaussian_terms, variance_path
 
 PARAMETER_COUNTS = {"alm": 5, "lm": 3, "garch": 3, "gjr": 4, "cgarch": 5, "fiaparch": 6, "egarch": 4, "figarch": 4}
 MODELS = (*PARAMETER_COUNTS, "har")
@@ -33,6 +34,13 @@ def fit_model(
         from almsim.forecasting.har import fit_har
 
         return fit_har(series)
+    fitted = _fit_rival(model, series, rng, unconditional)
+    constant = np.full(len(series), np.mean(series[1:] ** 2))
+    gain = (gaussian_terms(series, fitted.filter(series)) - gaussian_terms(series, constant))[1:].sum()
+    return fitted if gain > -0.01 else replace(fitted, converged=False)
+
+
+def _fit_rival(model: str, series: Floats, rng: np.random.Generator, unconditional: bool) -> FittedModel:
     if model == "cgarch":
         from almsim.forecasting.component import fit_component
 

@@ -9,6 +9,7 @@ from almsim.errors import AlmsimWarning, InputError
 from almsim.model.params import Floats
 
 SHORTEST = 100
+SHORTEST_FILTERED = 20
 SHORT = 500
 
 
@@ -32,18 +33,19 @@ def looks_like_prices(values: Floats) -> bool:
     return bool(np.all(values >= 0))
 
 
-def check_returns(values: Any, name: str = "The series") -> Floats:
+def check_returns(values: Any, name: str = "The series", to_fit: bool = True) -> Floats:
     """`values` as an array that can be fitted, or an `InputError` that says why it cannot."""
     returns = finite_vector(values, name)
-    if len(returns) < SHORTEST:
-        raise InputError(f"{name} is too short: it has {len(returns)} returns, and a fit needs at least {SHORTEST}.")
+    task, least = ("a fit", SHORTEST) if to_fit else ("the filter", SHORTEST_FILTERED)
+    if len(returns) < least:
+        raise InputError(f"{name} is too short: it has {len(returns)} returns, and {task} needs at least {least}.")
     if np.ptp(returns[1:]) == 0:
         raise InputError(f"{name} is constant, so it has no volatility to model.")
     if looks_like_prices(returns):
         raise InputError(f"{name} is never negative: it looks like prices, not returns. Use np.diff(np.log(prices)).")
     if not 1e-100 < np.abs(returns).max() < 1e100:
         raise InputError(f"{name} is too large or too small to square: rescale it.")
-    if len(returns) < SHORT:
+    if to_fit and len(returns) < SHORT:
         message = f"{name} has only {len(returns)} returns; estimates from fewer than {SHORT} are unreliable."
-        warnings.warn(message, AlmsimWarning, stacklevel=3)
+        warnings.warn(message, AlmsimWarning, stacklevel=4)
     return returns

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from almsim.estimation.kernel import evaluate
-from almsim.estimation.qml import Optima, to_point, to_theta
+from almsim.estimation.options import to_point, to_theta
+from almsim.estimation.qml import Optima
 from almsim.model.params import RESTRICTIONS, TIES, Floats, Params, from_array
 from almsim.stability.certificate import Certificate, certificate
 from almsim.stability.drift import envelope, log_drift
@@ -28,6 +29,9 @@ def _refit(
     def objective(x: Floats) -> tuple[float, Floats]:
         theta = params_at(x).to_array()
         value, gradient = evaluate(returns, theta[None], options.p, options.start)
+        penalty, slope = options.penalty(theta[1])
+        value[0] -= penalty
+        gradient[0, 1] -= slope
         chain = _UNIT * np.array([mean_square, 1, 1, *-((1 + theta[3:]) ** 2)])
         return optima.quasi_loglik[-1] - value[0], -np.bincount(ties, gradient[0] * chain).astype(float)
 

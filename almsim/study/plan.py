@@ -51,8 +51,10 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        """What `prepare` wanted the user to know."""
-        return list(dict.fromkeys(cell.prepared["note"] for cell in self.cells if cell.prepared.get("note")))
+        """What `prepare` wanted the user to know: a text, or a list of them."""
+        given = [cell.prepared.get("note") for cell in self.cells]
+        notes = [note for each in given for note in (each if isinstance(each, list) else [each])]
+        return list(dict.fromkeys(str(note) for note in notes if note))
 
 
 def _check_names(study: Study, values: Mapping[str, list[Label]]) -> None:

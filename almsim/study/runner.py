@@ -1,6 +1,7 @@
 """A request, and the cluster that starts when its first replication is missing."""
 
 import contextlib
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -9,6 +10,7 @@ from typing import Any
 from almsim.cluster.connect import connect
 from almsim.cluster.executors import Executor
 from almsim.cluster.settings import Cluster
+from almsim.errors import AlmsimWarning
 from almsim.store.reader import Store
 from almsim.study.dispatch import Observer
 from almsim.study.engine import run_study
@@ -46,7 +48,10 @@ class Runner(contextlib.ExitStack):
     def run(self, study: Study) -> tuple[Plan, Store]:
         plan = make_plan(study)
         for note in plan.notes:
-            self._observer.note(note)
+            if note.startswith("Warning: "):
+                warnings.warn(note.removeprefix("Warning: "), AlmsimWarning, stacklevel=4)
+            else:
+                self._observer.note(note)
         store = run_study(plan, self.location, self._executor, self._observer, self._wait)
         self.location = store.files.location
         return plan, store

@@ -10,6 +10,7 @@ design:
   p: 1.2
   start: paper  # or balanced
   floor: 0.0    # on xi_pos
+  floor_kind: hard  # or penalty, as in the paper
   innovations: gaussian  # gaussian, t, skewt or residual
   df: 8.0
   skew: -0.2

@@ -7,4 +7,5 @@ design:
   p: 1.2
   start: paper  # or balanced
   floor: 0.0    # on xi_pos
+  floor_kind: hard  # or penalty, as in the paper
   audit: 64  # random starts for each restriction

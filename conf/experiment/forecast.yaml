@@ -8,6 +8,7 @@ design:
   p: 1.2
   start: paper  # or balanced
   floor: 0.0    # on xi_pos
+  floor_kind: hard  # or penalty, as in the paper
   holdout: 0.3
   refit: 250    # days between refits
   window: null  # days in a rolling window; null expands

@@ -8,4 +8,5 @@ design:
   p: 1.2
   start: paper  # or balanced
   floor: 0.0    # on xi_pos
+  floor_kind: hard  # or penalty, as in the paper
   presample: unconditional  # or sample: the first variance of garch, gjr and cgarch

@@ -7,5 +7,6 @@ design:
   p: [1.05, 1.1, 1.2, 1.5, 2.0, 2.5, 3.0]
   start: paper  # or balanced
   floor: 0.0    # on xi_pos
+  floor_kind: hard  # or penalty, as in the paper
   p_min: 1.05  # the limits of the free p
   p_max: 3.0

@@ -7,6 +7,7 @@ design:
   p: 1.2
   start: paper  # or balanced
   floor: 0.0    # on xi_pos
+  floor_kind: hard  # or penalty, as in the paper
   margin: 0.001  # the refit has M* <= -margin
   # With these given, no data is used.
   mu: null

@@ -19,7 +19,10 @@ from almsim.config.compose import compose
 from almsim.config.request import request_of
 from almsim.estimation import kernel
 from almsim.estimation.lanes import DOUBLE_LANES, SINGLE_LANES
-from almsim.estimation.qml import Options, audit, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import maximise
+from almsim.estimation.search import Searcher
+from almsim.estimation.starts import FULL, random_starts
 from almsim.study.batch import Batch, random_stream, run_batch
 from almsim.study.plan import make_plan
 
@@ -65,7 +68,8 @@ def single_fits() -> None:
     returns = almsim.simulate(PARAMS, 4641, 1)
     gjr = best_of(10, lambda: arch_model(100 * returns, mean="zero", o=1).fit(disp="off"))
     default = best_of(10, lambda: almsim.fit(returns))
-    searches = [partial(audit, returns, Options(), "full", 1, np.random.default_rng(seed)) for seed in range(25)]
+    climb = Searcher(returns, Options()).climb
+    searches = [partial(climb, FULL, random_starts(np.random.default_rng(seed), 1)) for seed in range(25)]
     single = np.median([best_of(1, search) for search in searches])
     print(
         f"one fit: arch GJR {1e3 * gjr:.1f} ms, almsim default {1e3 * default:.1f} ms, "

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import almsim
-from almsim.estimation.qml import Options, audit, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import audit, maximise
 from almsim.model.params import RESTRICTIONS
 from almsim.model.recursion import quasi_loglik
 from tests.support import TYPICAL
@@ -38,10 +39,9 @@ def test_fits_nest_obey_their_restrictions_and_report_their_own_likelihood(seed,
 @pytest.mark.parametrize("seed", range(6))
 def test_random_starts_find_nothing_better(seed):
     sample = almsim.simulate(almsim.Params(1.2e-5, 1e-8, 0.2, 5, 5), 3000, seed)
-    optima = maximise(sample, Options())
-    for name, value in zip(RESTRICTIONS, optima.quasi_loglik, strict=True):
-        assert np.nanmax(audit(sample, Options(), name, 32, np.random.default_rng(seed))) < value + 0.01
-    assert optima.converged.all()
+    audited = audit(sample, Options(), 32, np.random.default_rng(seed))
+    assert (np.nanmax(audited.reached, axis=1) < maximise(sample, Options()).quasi_loglik + 0.01).all()
+    assert audited.optima.converged.all()
 
 
 @pytest.mark.parametrize("factor", [100, 0.01])

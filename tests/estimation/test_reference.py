@@ -6,7 +6,8 @@ import pytest
 from scipy.signal import lfilter
 
 import almsim
-from almsim.estimation.qml import Options, audit, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import audit, maximise
 from almsim.estimation.sandwich import sandwich
 from almsim.model.params import NAMES, RESTRICTIONS
 
@@ -67,11 +68,7 @@ def test_fresh_seeds_against_many_random_starts(shared):
     rng, missed = np.random.default_rng(2026), []
     for params, row in 4 * designs(shared):
         sample = almsim.simulate(params, row.n, rng)
-        found = maximise(sample, Options()).quasi_loglik
-        missed += [
-            np.nanmax(audit(sample, Options(), name, 48, rng)) > value + 0.01
-            for name, value in zip(RESTRICTIONS, found, strict=True)
-        ]
+        missed += list(audit(sample, Options(), 48, rng).gain > 0.01)
     print(f"{sum(missed)} of {len(missed)} missed")
     assert np.mean(missed) <= 1 / 384
 

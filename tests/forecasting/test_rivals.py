@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from almsim.estimation.qml import Options
+from almsim.estimation.options import Options
 from almsim.forecasting import evaluation, fiaparch
 from almsim.forecasting.arch_models import arch_variance
 from almsim.forecasting.component import component_variance
@@ -45,12 +45,10 @@ def test_a_rolling_window_forgets(returns):
 
 
 def test_the_fiaparch_criterion_is_archs_and_its_gradient_is_right(returns):
-    from arch.univariate import FIAPARCH
-
     scaled, point = returns / returns.std(), np.array([0.08, 0.2, 0.4, 0.5, 0.6, 1.4])
-    variance = arch_variance(FIAPARCH(truncation=5000), fiaparch.to_parameters(point), scaled)
+    variance = fiaparch.fiaparch_variance(point, scaled, fiaparch.presample_shock(point, scaled))
     value, gradient = fiaparch.criterion(point, scaled)
-    assert value == pytest.approx(-2 * gaussian_terms(scaled, variance).mean(), rel=1e-10)
+    assert value == pytest.approx(-2 * gaussian_terms(scaled, variance)[1:].mean(), rel=1e-10)
     np.testing.assert_allclose(
         gradient, approx_fprime(point, lambda x: fiaparch.criterion(x, scaled)[0], 1e-7), atol=1e-5
     )
@@ -64,15 +62,13 @@ def test_component_garch_with_a_constant_permanent_part_is_garch(returns):
     np.testing.assert_allclose(component_variance(scaled, np.array([0.5, 0.5, 0, 0.1, 0.8]), True), expected)
 
 
-def test_har_is_archs_where_no_day_is_missing(returns):
-    from arch.univariate import HARX
+def test_har_regresses_on_logs_of_means(returns):
+    from arch.univariate import LS
 
     rv = returns**2 + 1e-5
-    np.testing.assert_allclose(
-        fit_model("har", rv, Options(), None).parameters,
-        HARX(np.log(rv), lags=[1, 5, 22], rescale=False).fit(disp="off").params,
-        rtol=1e-6,
-    )
+    means = [[rv[day - days : day].mean() for days in (1, 5, 22)] for day in range(22, len(rv))]
+    expected = LS(np.log(rv[22:]), np.log(means), rescale=False).fit(disp="off").params
+    np.testing.assert_allclose(fit_model("har", rv, Options(), None).parameters, expected, rtol=1e-6)
 
 
 def test_diebold_mariano_is_a_hac_t_statistic():

@@ -6,7 +6,8 @@ from scipy.integrate import quad
 from scipy.special import erfcx
 
 import almsim
-from almsim.estimation.qml import Options, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import maximise
 from almsim.model.params import offset
 from almsim.model.recursion import update
 from almsim.stability.constrained import constrained_fits

@@ -6,8 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from almsim._jit import is_cold
+from almsim.estimation.influence import decisive_return
 from almsim.estimation.multistart import explore
-from almsim.estimation.qml import NUMERICS, Optima, Options, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import NUMERICS, Optima, maximise
 from almsim.model.innovations import SHAPE_SETTINGS
 from almsim.model.params import NAMES, RESTRICTIONS, TESTS, Floats, Params
 from almsim.model.simulation import simulate
@@ -21,7 +23,7 @@ DONE_COLUMN = {"done": ("replications", COUNT)}
 
 
 def options_of(cell: Cell) -> Options:
-    return Options(cell["p"], cell.get("start", "paper"), cell.get("floor", 0.0))
+    return Options(cell["p"], cell.get("start", "paper"), cell.get("floor", 0.0), cell.get("floor_kind", "hard"))
 
 
 def returns_of(cell: Cell, sources: Sources) -> Floats:
@@ -34,9 +36,25 @@ def optima_of(source: Source, options: Options) -> Optima:
     return maximise(source.arrays["return"], options)
 
 
+@lru_cache(maxsize=1024)
+def _decisive_return(source: Source, options: Options) -> str:
+    import pandas as pd
+
+    from almsim.data.oddities import where_in
+
+    dates = pd.DatetimeIndex(source.arrays["date"]) if "date" in source.arrays else None
+    return decisive_return(source.arrays["return"], optima_of(source, options), where_in(dates))
+
+
+def caution(cell: Cell, sources: Sources) -> str:
+    """A cell's note, if one return decides its market's fit."""
+    message = _decisive_return(sources[cell["market"]], Options(start=options_of(cell).start))
+    return f"Warning: {cell['market']}: {message}" if message else ""
+
+
 class Design(Experiment):
     axes: tuple[str, ...] = ("market", "test", "model")
-    estimation_settings: tuple[str, ...] = ("start", "floor")
+    estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind")
     version = NUMERICS
     needs: tuple[str, ...] = ("returns",)
     labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
@@ -62,4 +80,4 @@ class OnData(Design):
     runs_once = True
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        return {"options": options_of(cell), "returns": returns_of(cell, sources)}
+        return {"options": options_of(cell), "returns": returns_of(cell, sources), "note": caution(cell, sources)}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from almsim.checks import check_count, check_number
-from almsim.designs.shared.base import Design, optima_of, options_of
+from almsim.designs.shared.base import Design, caution, optima_of, options_of
 from almsim.errors import InputError
-from almsim.estimation.qml import Options
+from almsim.estimation.options import Options
 from almsim.model.innovations import Innovations
 from almsim.model.params import NAMES, RESTRICTIONS, TIES, Floats, Params, from_array, offset
 from almsim.model.recursion import variance_path
@@ -81,7 +81,8 @@ def fitted_process(cell: Cell, sources: Sources, restriction: str) -> Cell:
         fitted, note = shipped_fit(source, restriction, options.p)
         return {**process(cell, _with_given(cell, fitted, restriction), int(source.arrays["n"])), "note": note}
     returns, fitted = source.arrays["return"], optima_of(source, options).params(restriction)
-    return process(cell, _with_given(cell, fitted, restriction), len(returns), residuals_of(returns, fitted, "paper"))
+    truth, residuals = _with_given(cell, fitted, restriction), residuals_of(returns, fitted, "paper")
+    return {**process(cell, truth, len(returns), residuals), "note": caution(cell, sources)}
 
 
 def chosen_process(cell: Cell) -> Cell:
