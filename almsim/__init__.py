@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 from almsim.errors import AlmsimError, AlmsimWarning, ClusterError, ExplosionError, InputError, StoreError
 
 if TYPE_CHECKING:
-    from almsim.api import open_results, plot, replay, required_sample_size, run, tables, write_report
+    from almsim.api.managing import compare, drop, merge, verify
+    from almsim.api.running import required_sample_size, resume, run
+    from almsim.api.viewing import open_results, plot, replay, tables, write_report
     from almsim.data.reader import read_markets, read_returns
     from almsim.estimation.filtered import fix
     from almsim.estimation.fitted import Fit, channel_tests, fit
@@ -37,21 +39,28 @@ __all__ = [
     "Table",
     "certificate",
     "channel_tests",
+    "compare",
+    "drop",
     "fit",
     "fix",
+    "merge",
     "open_results",
     "plot",
     "read_markets",
     "read_returns",
     "replay",
     "required_sample_size",
+    "resume",
     "run",
     "simulate",
     "tables",
+    "verify",
     "write_report",
 ]
 _HOMES = {
-    "api": ("open_results", "plot", "replay", "required_sample_size", "run", "tables", "write_report"),
+    "api.managing": ("compare", "drop", "merge", "verify"),
+    "api.running": ("required_sample_size", "resume", "run"),
+    "api.viewing": ("open_results", "plot", "replay", "tables", "write_report"),
     "data.reader": ("read_markets", "read_returns"),
     "estimation.filtered": ("fix",),
     "estimation.fitted": ("Fit", "channel_tests", "fit"),

@@ -11,6 +11,8 @@ from typing import Any
 
 from almsim import __version__
 
+# Raise this whenever a stored number would change or a field is added, and declare a Correction that says how.
+NUMERICS = 2
 PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "zarr", "dask", "distributed", "arch", "hydra-core")
 
 
@@ -32,8 +34,15 @@ def versions() -> dict[str, str]:
     return {
         "almsim": build(),
         "python": platform.python_version(),
-        **{name: metadata.version(name) for name in PACKAGES},
+        **{name: _version(name) for name in PACKAGES},
     }
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"
 
 
 def new_run(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,4 +54,6 @@ def new_run(config: Mapping[str, Any]) -> dict[str, Any]:
         "versions": versions(),
         "computed": 0,
         "failures": [],
+        "warnings": {},
+        "worker_versions": [],
     }

@@ -15,8 +15,11 @@ precision: null      # stop a cell once its rates have this Monte Carlo standard
 seed: 0
 level: 0.05          # the nominal level of the summary
 store: null          # a path or URL; by default under outputs/
-batch_size: null     # by default about a second's work
+batch_size: null     # by default sized from the measured cost and the number of workers
 retry_failed: false  # run failed replications again, on the same random streams
+recompute: false     # redo what older numerics computed, on the same random streams
+time_limit: null     # seconds, after which a replication is stored as failed
+part: null           # k/n runs one share, into a store of its own; `merge` joins them
 
 # The store is a run's record, so Hydra writes no folder of its own unless it is asked to.
 hydra:

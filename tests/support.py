@@ -1,4 +1,6 @@
 import contextlib
+import errno
+import itertools
 import socket
 import subprocess
 import sys
@@ -12,6 +14,7 @@ import xarray as xr
 from hypothesis import strategies as st
 
 import almsim
+from almsim.store.files import Files
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -65,7 +68,10 @@ def assert_same(first, second):
         assert dict(one.sizes) == dict(stored(second, group).sizes)
         assert set(one) == set(other)
         for name, variable in one.items():
-            assert variable.values.tobytes() == other[name].transpose(*variable.dims).values.tobytes(), name
+            mine, theirs = variable.values, other[name].transpose(*variable.dims).values
+            assert (
+                mine.tolist() == theirs.tolist() if mine.dtype.kind in "TO" else mine.tobytes() == theirs.tobytes()
+            ), name
 
 
 def wait_until(condition, seconds=120):
@@ -135,3 +141,23 @@ def scheduler_and_workers(folder, count, extra=(), protocol="tcp", worker_env=No
         workers = [stack.enter_context(started(*worker, cwd=home, env=worker_env, **silent)) for home in homes[1:]]
         wait_until(lambda: is_listening(port))
         yield address, scheduler, workers
+
+
+@contextlib.contextmanager
+def dying_after(monkeypatch, writes):
+    """Nothing is written or removed after so many files, which is what a kill, or a full disk, leaves."""
+    count, write, remove = itertools.count(), Files._write, Files._remove
+
+    def survive():
+        if next(count) >= writes:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    def write_some(self, contents, durable):
+        for key, data in contents.items():
+            survive()
+            write(self, {key: data}, False)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Files, "_write", write_some)
+        patch.setattr(Files, "_remove", lambda self, key: (key == "writer.claim" or survive(), remove(self, key)))
+        yield

@@ -18,7 +18,7 @@ LAYERS = [
     {"cluster"},
     ECONOMETRICS,
     {"schema"},
-    {"checks", "errors", "provenance", "_jit"},
+    {"checks", "errors", "provenance", "yaml_text", "_jit"},
 ]
 SOURCES = sorted((ROOT / "almsim").rglob("*.py"))
 

@@ -2,10 +2,12 @@
 
 import argparse
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NoReturn
 
-from almsim import api
+from almsim.api import running, viewing
+from almsim.api.arguments import stored as open_stored
+from almsim.cli.store_commands import compare, drop, merge, resume, verify
+from almsim.cli.words import Arguments, selection_of
 from almsim.errors import InputError, StoreError, unknown
 from almsim.report.export import export_group, write_atomically
 from almsim.report.printable import printable
@@ -13,24 +15,16 @@ from almsim.report.stored import Stored
 from almsim.report.tables import TextTable
 from almsim.report.text import describe, render
 from almsim.schema.labels import label_text
+from almsim.schema.statistics import rate_error
 from almsim.store.files import open_files
 from almsim.store.locate import OUTPUTS, stores_in
 from almsim.store.lock import unlock
 from almsim.study.results import summary_of
 
-Arguments = argparse.Namespace
-
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
-
-
-def _selection(pairs: list[str]) -> dict[str, Any]:
-    for pair in pairs:
-        if "=" not in pair:
-            raise InputError(f"Expected KEY=VALUE, such as market=dax, not {pair!r}.")
-    return dict(pair.removeprefix("design.").split("=", 1) for pair in pairs)  # type: ignore[misc]
 
 
 def _number(name: str, text: str) -> float:
@@ -41,12 +35,12 @@ def _number(name: str, text: str) -> float:
 
 
 def _selected(arguments: Arguments) -> Stored:
-    selection = _selection(arguments.selection)
+    selection = selection_of(arguments.selection)
     given = selection.pop("level", arguments.level)
     level = None if given is None else _number("level", given)
     if level is not None and not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, not {given}.")
-    return api.stored(arguments.store, selection, level)
+    return open_stored(arguments.store, selection, level)
 
 
 def ls(arguments: Arguments) -> int:
@@ -67,7 +61,7 @@ def ls(arguments: Arguments) -> int:
                 f"{done:,}",
                 f"{failed:,}",
                 f"{pending:,}",
-                manifest.runs[-1]["started"],
+                manifest.runs[-1]["started"] + " (damaged)" * bool(store.damage),
             ]
         )
     headings = ["store", "experiment", "grid", "done", "failed", "to run", "last run"]
@@ -90,7 +84,7 @@ def show(arguments: Arguments) -> int:
 def export(arguments: Arguments) -> int:
     """Write the summary, or the replications, to a .csv, .parquet or .nc file."""
     stored = _selected(arguments)
-    export_group(stored, arguments.group, Path(arguments.file))
+    export_group(stored, arguments.group, arguments.file)
     hint = " For each replication, add --group replications." if arguments.group == "summary" else ""
     print(
         printable(f"Wrote the {arguments.group} to {arguments.file}.{hint}"),
@@ -102,9 +96,9 @@ def export(arguments: Arguments) -> int:
 
 def replay(arguments: Arguments) -> int:
     """Run one replication again: name its cell and replication=N."""
-    cell = _selection(arguments.selection)
+    cell = selection_of(arguments.selection)
     number = _number("replication", cell.pop("replication", "0"))
-    result = api.replay(arguments.store, number, **cell)  # type: ignore[arg-type]
+    result = viewing.replay(arguments.store, number, **cell)  # type: ignore[arg-type]
     where = ", ".join(f"{name} = {label_text(coord.item())}" for name, coord in result.coords.items() if not coord.dims)
     print(printable(where), f"Against the store: {result.attrs['agreement']}.", "", sep="\n")
     if result.attrs["failure"]:
@@ -121,14 +115,14 @@ def replay(arguments: Arguments) -> int:
         if "sample" not in result:
             raise InputError("This experiment has no simulated sample to write.")
         text = "return\n" + "".join(f"{value!r}\n" for value in result["sample"].values.tolist())
-        write_atomically(Path(arguments.out), lambda path: path.write_text(text))
+        write_atomically(arguments.out, lambda path: path.write_text(text))
         print(printable(f"Wrote the sample to {arguments.out}."))
     return 0
 
 
 def report(arguments: Arguments) -> int:
     """Write a self-contained HTML page, with LaTeX and CSV tables and PDF and PNG figures."""
-    page = api.write_report(arguments.stores, arguments.out, experiment=arguments.experiment)
+    page = viewing.write_report(arguments.stores, arguments.out, experiment=arguments.experiment)
     print(printable(f"Report: {page}"))
     return 0
 
@@ -136,10 +130,9 @@ def report(arguments: Arguments) -> int:
 def samplesize(arguments: Arguments) -> int:
     """Find the sample length at which a test reaches a power. Takes the settings of experiment=power."""
     limits = {"power": arguments.power, "min_n": arguments.min_n, "max_n": arguments.max_n}
-    found = api.required_sample_size("power", arguments.overrides, progress=True, **limits)
+    found = running.required_sample_size("power", arguments.overrides, progress=True, **limits)
     rows = [
-        [f"{n:,}", f"{rate:.3f} ({(rate * (1 - rate) / count) ** 0.5:.3f})", f"{count:,}"]
-        for n, rate, count in found.evaluations
+        [f"{n:,}", f"{rate:.3f} ({rate_error(rate, count):.3f})", f"{count:,}"] for n, rate, count in found.evaluations
     ]
     print("\n" + render(TextTable("power", "", ["n", "power (s.e.)", "replications"], rows, 0)))
     high = "no upper limit: ask for more replications" if found.high is None else f"{found.high:,}"
@@ -149,7 +142,7 @@ def samplesize(arguments: Arguments) -> int:
 
 
 def unlock_store(arguments: Arguments) -> int:
-    """Remove the lock that a dead run left on a store in object storage."""
+    """Remove the lock that a dead run left from another machine."""
     print(printable(unlock(open_files(arguments.store))))
     return 0
 
@@ -158,6 +151,7 @@ _STORE: dict[str, dict[str, Any]] = {"store": {}}
 _SELECTION: dict[str, dict[str, Any]] = {"selection": {"nargs": "*", "metavar": "KEY=VALUE"}}
 _LEVEL: dict[str, dict[str, Any]] = {"--level": {"help": "the nominal level; also level=0.1"}}
 _OVERRIDES: dict[str, dict[str, Any]] = {"overrides": {"nargs": "*", "metavar": "KEY=VALUE"}}
+_EXPERIMENT: dict[str, dict[str, Any]] = {"--experiment": {"help": "the YAML file of your own experiment"}}
 COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]] = {
     "ls": (ls, {"folder": {"nargs": "?", "default": OUTPUTS}}),
     "show": (
@@ -185,7 +179,7 @@ COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]
         {
             "stores": {"nargs": "+"},
             "--out": {"default": f"{OUTPUTS}/report", "help": "the folder to write"},
-            "--experiment": {"help": "the YAML file of your own experiment, for its figures"},
+            **_EXPERIMENT,
         },
     ),
     "samplesize": (
@@ -197,6 +191,11 @@ COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]
             "--max-n": {"type": int, "default": 64_000},
         },
     ),
+    "verify": (verify, {"store": {}}),
+    "resume": (resume, {**_STORE, **_OVERRIDES, **_EXPERIMENT}),
+    "drop": (drop, {**_STORE, **_SELECTION, **_EXPERIMENT, "--yes -y": {"action": "store_true", "help": "do not ask"}}),
+    "merge": (merge, {"out": {}, "stores": {"nargs": "+"}, **_EXPERIMENT}),
+    "compare": (compare, {"first": {}, "second": {}}),
     "unlock": (unlock_store, _STORE),
 }
 

@@ -2,22 +2,33 @@
 
 import os
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from almsim.config.application import Job, launch
 from almsim.errors import AlmsimError, InputError
 from almsim.report.printable import printable
 
+if TYPE_CHECKING:
+    from almsim.report.stored import Stored
+
+
+def show_outcome(stored: "Stored") -> None:
+    from almsim.report.text import describe
+
+    print("\n" + describe(stored), flush=True)
+    if stored.has_only_failures:
+        raise InputError(next(alarm for alarm in stored.alarms() if alarm.startswith("Every")))
+
 
 def _work(job: Job) -> None:
     # Imported here, so that --cfg and shell completion stay quick.
-    from almsim.api import run_request
+    from almsim.api.running import run_request
     from almsim.config.request import request_of
-    from almsim.report.text import describe
 
     if job.label:
         print(printable(job.label), flush=True)
     stored, asked_for = run_request(request_of(job.config), progress=True, wait=bool(job.label))
-    print("\n" + describe(stored.select(asked_for)), flush=True)
+    show_outcome(stored.select(asked_for))
 
 
 def run(words: Sequence[str]) -> int:

@@ -27,7 +27,8 @@ Settings (--cfg prints them all for an experiment):
   data.path=PATH     a file of prices or returns, or a folder of them
   cluster=KIND       {clusters}
   store=PATH         a path or s3:// URL; by default under outputs/
-  seed, level, batch_size, cluster.workers
+  part=K/N           one share of the work, for array jobs
+  seed, level, time_limit, retry_failed, recompute, cluster.workers
   Hydra's own flags work too: --config-dir, --config-name, --resolve, --info, hydra/launcher=...; see --hydra-help
 
 Other commands (each takes --help):
@@ -37,7 +38,12 @@ Other commands (each takes --help):
   replay STORE replication=N ...      run one replication again
   report STORE... [--out FOLDER]      an HTML page, with LaTeX tables and PDF figures
   samplesize [KEY=VALUE ...]          the days of data needed for a given power
-  unlock STORE                        remove a dead run's lock from object storage
+  verify STORE                        check every file
+  resume STORE [KEY=VALUE ...]        finish and repair a store, without the original command
+  merge OUT STORE...                  join parts, cells or markets
+  drop STORE KEY=VALUE...             remove cells
+  compare STORE STORE                 say how two stores differ
+  unlock STORE                        remove the lock that a dead run left from another machine
 
 Examples:
   python -m almsim experiment=nullsize

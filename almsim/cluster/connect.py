@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from almsim.cluster.executors import DaskExecutor, Executor, SerialExecutor
+from almsim.cluster.dask_executor import DaskExecutor, Staffing
+from almsim.cluster.executors import Executor
 from almsim.cluster.local import local_cluster
-from almsim.cluster.queues import close_jobs, job_cluster, submit_first_job
+from almsim.cluster.queues import start_jobs
 from almsim.cluster.settings import Cluster, security_of
-from almsim.errors import ClusterError
+from almsim.errors import AlmsimError, ClusterError
 
 # Dask's self-profiling costs several percent of a small machine.
 _QUIET = {
@@ -36,36 +37,35 @@ def _quiet() -> Iterator[None]:
             logger.setLevel(level)
 
 
+def _client(cluster: Cluster, stack: contextlib.ExitStack) -> tuple[Any, Staffing | None]:
+    from distributed import Client
+
+    if cluster.kind == "remote":
+        options = {"timeout": min(cluster.timeout or 10, 10), "security": security_of(cluster)}
+        return Client(cluster.address, set_as_default=False, **options), None
+    if cluster.kind == "local":
+        return Client(local_cluster(cluster, stack), set_as_default=False), None
+    scheduler, jobs = start_jobs(cluster, stack)
+    return Client(scheduler, set_as_default=False), jobs
+
+
 @contextlib.contextmanager
 def connect(cluster: Cluster, client: Any = None, note: Callable[[str], None] = print) -> Iterator[Executor]:
     """An executor on `client`, or else on `cluster`. Only what is started here is stopped here."""
-    if client is not None:
-        yield DaskExecutor(client)
+    if client is None and cluster.kind == "serial":
+        yield Executor()
         return
-    if cluster.kind == "serial":
-        yield SerialExecutor()
+    if client is not None:
+        with contextlib.closing(DaskExecutor(client, note)) as executor:
+            yield executor
         return
     import dask.config
-    from distributed import Client
 
     with _quiet(), contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_QUIET))
-        planned = 0
         try:
-            if cluster.kind == "remote":
-                options = {"timeout": min(cluster.timeout or 10, 10), "security": security_of(cluster)}
-                client = Client(cluster.address, set_as_default=False, **options)
-            elif cluster.kind == "local":
-                client = Client(local_cluster(cluster, stack), set_as_default=False)
-            else:
-                jobs, planned = job_cluster(cluster), cluster.workers or 1
-                stack.callback(close_jobs, jobs)
-                submit_first_job(jobs)
-                note(f"Submitted to {cluster.kind}. The run goes on when a job starts.")
-                # Few batches are in flight at a time, so a short target makes them ask for every worker.
-                jobs.adapt(minimum=1, maximum=planned, target_duration="100ms", wait_count=30)
-                client = Client(jobs, set_as_default=False)
-        except ClusterError:
+            client, staffing = _client(cluster, stack)
+        except AlmsimError:
             raise
         except Exception as error:
             what = f"reach the scheduler at {cluster.address}" if cluster.address else f"start cluster={cluster.kind}"
@@ -73,4 +73,4 @@ def connect(cluster: Cluster, client: Any = None, note: Callable[[str], None] = 
         stack.enter_context(contextlib.closing(client))
         if cluster.dashboard is not None:
             note(f"Dashboard: {client.dashboard_link}")
-        yield DaskExecutor(client, planned, cluster.timeout)
+        yield stack.enter_context(contextlib.closing(DaskExecutor(client, note, cluster.timeout, staffing)))

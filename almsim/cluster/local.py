@@ -1,5 +1,6 @@
 """A Dask cluster on this machine."""
 
+import asyncio
 import contextlib
 import logging
 import multiprocessing
@@ -65,11 +66,23 @@ def local_cluster(cluster: Cluster, stack: contextlib.ExitStack) -> Any:
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:{cluster.dashboard or 0}",
             worker_dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": cluster.dashboard is not None},
+            scheduler_kwargs={"dashboard": cluster.dashboard is not None, "allowed_failures": 0},
             dashboard=False,
             silence_logs=logging.CRITICAL + 1,
             local_directory=scratch,
             memory_limit=0,
             env=ONE_THREAD,
         )
-        return stack.enter_context(local)
+        stack.enter_context(local)
+    stack.callback(_stop_workers, local)
+    return local
+
+
+def _stop_workers(local: Any) -> None:
+    """Dask would wait several seconds for a replication whose result no one wants any more."""
+
+    async def stop() -> None:
+        await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in local.workers.values()), return_exceptions=True)
+
+    with contextlib.suppress(Exception):
+        local.sync(stop)

@@ -10,6 +10,7 @@ from almsim.errors import InputError, unknown
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 KINDS = ("local", "serial", "remote", *QUEUES)
+JOB_TEXTS = ("queue", "account", "project", "walltime", "memory", "job_name", "resource_spec", "parallel_environment")
 LOOPBACK = "127.0.0.1"
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
 
@@ -38,7 +39,7 @@ class Cluster:
                 f"cluster={self.kind} must listen where compute nodes can reach it: give cluster.interface "
                 f"(such as ib0) or cluster.host ({LOOPBACK} on a single node)."
             )
-        for name in ("queue", "account", "project", "walltime", "memory", "job_name", "resource_spec"):
+        for name in JOB_TEXTS:
             if not re.fullmatch(r"[\w.,:=@+/-]*", str(self.job.get(name) or "")):
                 raise InputError(f"cluster.job.{name} may hold only letters, digits and . , : = @ + / - _")
         for name, path in self.tls.items():

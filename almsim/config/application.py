@@ -24,7 +24,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from almsim.config import shipped
 from almsim.config.compose import Config, group_choices, own_hydra, resolved
-from almsim.config.experiment_files import read_yaml
+from almsim.config.experiment_files import read_yaml, restore_job_texts
 from almsim.config.overrides import translate
 from almsim.errors import InputError
 
@@ -139,6 +139,7 @@ def _job(composed: DictConfig) -> Job:
     folders = [origin, *(os.path.join(root, group) for root in roots for group in ("experiment", ""))]
     if found := [path for folder in folders if file and os.path.isfile(path := os.path.join(folder, file))]:
         config["code"] = f"{found[0]}:{name}"
+    restore_job_texts(config, [os.path.join(root, group) for root in roots for group in ("cluster", "experiment", "")])
     if state.mode != RunMode.MULTIRUN:
         return Job(config, "")
     shown = [re.sub(r"^\++|(?<=\w)_[0-9a-f]{8}$", "", word) for word in words]

@@ -2,15 +2,17 @@
 
 import hashlib
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
+from almsim.cluster.settings import JOB_TEXTS
 from almsim.config import shipped
 from almsim.errors import InputError
+from almsim.yaml_text import as_written
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -23,7 +25,17 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not isinstance(loaded, DictConfig):
         raise InputError(f"{path} must hold settings, such as: code: study.py:MyStudy")
     settings: Any = OmegaConf.to_container(loaded)
+    restore_job_texts(settings, [path])
     return dict(settings)
+
+
+def restore_job_texts(config: Mapping[str, Any], places: Sequence[str | Path]) -> None:
+    """Put back the walltime, account and their like as they stand in the YAML files in `places`."""
+    cluster = config.get("cluster")
+    job = (cluster.get("job") if isinstance(cluster, Mapping) else None) or {}
+    for name in JOB_TEXTS:
+        if isinstance(job.get(name), int | float):
+            job[name] = as_written(name, job[name], places)
 
 
 def register_file(file: str | Path, chosen: Collection[str] = (), extending: tuple[Path, ...] = ()) -> str:

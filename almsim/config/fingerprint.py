@@ -67,6 +67,7 @@ class Fingerprint:
         self._experiment, self._digest = experiment, hashlib.sha256()
         self._classes = [cls for cls in type(experiment).__mro__ if cls not in (Experiment, object)]
         self._package = type(experiment).__module__.partition(".")[0]
+        self._uses_almsim = False
         self._open: list[int] = []
         self._seen: set[Any] = set()
         self._names = set(_REPLICATING)  # every name that the code so far mentions
@@ -79,6 +80,7 @@ class Fingerprint:
             for holder, name, value in named:
                 counted.add((holder, name))
                 self._add([name, value])
+        self.fits_with_almsim = self._uses_almsim and bool(self._names & {"fit", "channel_tests"})
         self.version = f"code-{self._digest.hexdigest()[:12]}"
         homes = [sys.modules[name] for name in sorted(self._homes & sys.modules.keys() - {"__main__"})]
         self.modules = tuple(module for module in homes if not self._is_installed(getattr(module, "__file__", "")))
@@ -105,6 +107,7 @@ class Fingerprint:
 
     def _is_library(self, module_name: str | None, file: str | None = None) -> bool:
         package = (module_name or "").partition(".")[0]
+        self._uses_almsim |= module_name == "almsim" or (module_name or "").startswith("almsim.estimation")
         if package == self._package:
             return False
         file = file or getattr(sys.modules.get(module_name or ""), "__file__", None)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 
+from almsim.cluster.settings import JOB_TEXTS
 from almsim.config import shipped
 from almsim.config.experiment_files import register_file
 from almsim.errors import InputError
@@ -107,6 +108,12 @@ def translate(words: Sequence[str], multirun: bool = False, open_design: bool = 
             continue
         if key in TEXT_KEYS:
             value = ",".join(_text(each, keys) for each in _alternatives(key, value, multirun))
+        elif (
+            key.removeprefix("cluster.job.") in JOB_TEXTS
+            and re.fullmatch(r"[\d_.e]+", value)
+            and key.startswith("cluster.")
+        ):
+            value = _quoted(value)  # account=2024_01 is no number.
         elif key in NAME_KEYS:
             value = _names(value)
         # cluster.workers may stay in a command that is switched to serial.

@@ -15,7 +15,10 @@ from typing import Any
 import cloudpickle
 
 from almsim.config.fingerprint import Fingerprint
+from almsim.designs.shared.corrections import SEARCH
 from almsim.errors import InputError, unknown
+from almsim.schema.corrections import Correction
+from almsim.study.corrections import Revised, built_in_versions
 from almsim.study.experiment import Experiment
 
 CLASS_MARK = "class "
@@ -31,6 +34,7 @@ class Code:
     versions: tuple[str, ...]
     modules: tuple[ModuleType, ...] = ()
     outlives_run: bool = False
+    corrections: tuple[Correction, ...] = ()
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
@@ -59,12 +63,16 @@ def instance_of(experiment: Any) -> Any:
         raise InputError(f"{experiment.__name__}() cannot be made ({error}). Give an instance of it.") from error
 
 
+def _corrections(found: Fingerprint) -> tuple[Correction, ...]:
+    return (SEARCH,) if found.fits_with_almsim else ()
+
+
 def code_of(experiment: Experiment) -> Code:
-    if type(experiment).__module__.startswith("almsim."):
-        return Code(experiment, (experiment.version,))
+    if isinstance(experiment, Revised):
+        return Code(experiment, built_in_versions(experiment), corrections=experiment.corrections)
     found = Fingerprint(experiment)
     version = str(experiment.version or _VERSION_BEFORE_RUN.get(found.version, found.version))
-    return Code(experiment, (version,), found.modules, outlives_run=not experiment.version)
+    return Code(experiment, (version,), found.modules, not experiment.version, _corrections(found))
 
 
 def _imported_from(folder: Path) -> list[str]:
@@ -116,7 +124,7 @@ def load_code(code: str) -> Code:
         cloudpickle.register_pickle_by_value(sys.modules[key])
         # Comments and layout have no say.
         digest.update(ast.unparse(ast.parse(Path(sys.modules[key].__file__ or "").read_bytes())).encode())
-    if experiment.version:
-        return Code(experiment, (str(experiment.version),))
+    found = Fingerprint(experiment)
     # The whole file's checksum holds across Python versions, and is the one that format 1 recorded.
-    return Code(experiment, (Fingerprint(experiment).version, f"code-{digest.hexdigest()[:12]}"))
+    versions = (str(experiment.version),) if experiment.version else (found.version, f"code-{digest.hexdigest()[:12]}")
+    return Code(experiment, versions, corrections=_corrections(found))

@@ -13,6 +13,7 @@ from almsim.config.own_code import CLASS_MARK, Code, code_of, load_code
 from almsim.config.sources import design_and_sources
 from almsim.designs import built_in, built_in_names
 from almsim.errors import AlmsimWarning, InputError, unknown
+from almsim.schema.parts import part_of
 from almsim.store.limits import MOST_REPLICATIONS
 from almsim.study.experiment import Experiment
 from almsim.study.plan import Study
@@ -80,6 +81,10 @@ def _study_of(config: Config, code: Code, series: Any) -> Study:
         precision=None if config["precision"] is None else check_number("precision", config["precision"], 0, 0.5),
         batch_size=None if config["batch_size"] is None else check_count("batch_size", config["batch_size"], 1),
         retry_failed=_flag(config, "retry_failed"),
+        recompute=_flag(config, "recompute"),
+        time_limit=None if config["time_limit"] is None else check_number("time_limit", config["time_limit"], 0),
+        part=part_of(config["part"]),
+        corrections=code.corrections,
         built_in=_design_name(config),
         versions=code.versions,
         sources=sources,

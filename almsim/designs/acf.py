@@ -10,6 +10,7 @@ import numpy as np
 from almsim._jit import compiled
 from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import Design, Labels, caution, options_of, returns_of
+from almsim.designs.shared.corrections import AMONG_RIVALS
 from almsim.designs.shared.model_looks import look_of
 from almsim.forecasting.models import RESTRICTION_OF, fit_model
 from almsim.model.innovations import Innovations
@@ -45,6 +46,7 @@ def garch_path(innovations: Floats, omega: float, alpha: float, beta: float) -> 
 
 
 class Autocorrelation(Design):
+    corrections = AMONG_RIVALS
     fields = {
         "acf_observed": Field(
             "autocorrelation of the data's squared returns", dims=("lag",), optional=True, per_cell=True
@@ -103,6 +105,10 @@ class Autocorrelation(Design):
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         return {"acf": squared_acf(self.sample(cell, rng), cell["lags"])}
+
+    def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        """The fit is not stored, but a sample shows it."""
+        return self.replicate(cell, rng)
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         observed, compared = summary["acf_observed"], summary["acf_low"].notnull()

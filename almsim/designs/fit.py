@@ -10,7 +10,7 @@ import numpy as np
 
 from almsim.checks import check_count
 from almsim.designs.shared.base import Design, OnData
-from almsim.estimation.qml import audit, chi2_p_value
+from almsim.estimation.qml import audit, chi2_p_value, maximise
 from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
 from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, TIES, Floats, Params, from_array
 from almsim.model.recursion import update, variance_path
@@ -110,6 +110,9 @@ class Estimates(OnData):
             "p_value_chi2": [chi2_p_value(optima.lr(test), test) for test in TESTS],
             **dict(zip(_AUDIT, np.array(audits).T, strict=True)),
         }
+
+    def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        return {"quasi_loglik": maximise(cell["returns"], cell["options"]).quasi_loglik}
 
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
         if (summary["audit_gain"] > 0.01).any():

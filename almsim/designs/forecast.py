@@ -10,6 +10,7 @@ import numpy as np
 from almsim.checks import check_choice, check_count, check_number
 from almsim.designs.shared.base import Design, Labels, caution, options_of
 from almsim.designs.shared.cells import declare
+from almsim.designs.shared.corrections import AMONG_RIVALS
 from almsim.designs.shared.model_looks import look_of
 from almsim.errors import InputError
 from almsim.forecasting.evaluation import absurd, confidence_set_p_values, diebold_mariano, qlike
@@ -80,6 +81,7 @@ def _windows(cell: Cell, total: int) -> Windows:
 
 
 class Forecast(Design):
+    corrections = AMONG_RIVALS
     fields = {
         "forecast": Field("one-step variance forecast", dims=("step",), optional=True),
         "converged": Field("the window's fit converged", "bool"),

@@ -28,6 +28,8 @@ class Frontier(Design):
         "outcome": Field("how F crosses 0 up to xi_max", "int8", meanings=OUTCOMES),
     }
     needs = ()
+    corrections = ()
+    earlier_settings = {}
     tables = {
         "frontier": Table(
             "The diagnostic F and the frontier xi*",

@@ -9,7 +9,8 @@ import numpy as np
 
 from almsim.checks import check_choice
 from almsim.designs.shared.base import OnData
-from almsim.forecasting.models import PARAMETER_COUNTS, fit_model
+from almsim.designs.shared.corrections import AMONG_RIVALS
+from almsim.forecasting.models import PARAMETER_COUNTS, RESTRICTION_OF, fit_model
 from almsim.model.recursion import gaussian_terms
 from almsim.report.style import Plot
 from almsim.schema.fields import Field, Sources
@@ -29,6 +30,7 @@ _DIAGNOSTICS = {
 
 
 class InSample(OnData):
+    corrections = AMONG_RIVALS
     labels = {"coefficient": range(6)}
     fields = {
         "quasi_loglik": Field("quasi-log-likelihood"),
@@ -68,6 +70,10 @@ class InSample(OnData):
             "coefficients": fitted.parameters,
             **{name: fitted.diagnostics.get(name, np.nan) for name in _DIAGNOSTICS},
         }
+
+    def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        """A rival takes too long to fit again whenever a store is opened."""
+        return self.replicate(cell, rng) if cell["model"] in RESTRICTION_OF else {}
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> list[Plot]:
         return []

@@ -106,6 +106,10 @@ class Profile(OnData):
             **_free_fits(returns.tobytes(), replace(options, p=cell["p_min"]), cell["p_max"]),
         }
 
+    def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        rows = [RESTRICTIONS.index(name) for name in MODELS]
+        return {"quasi_loglik": maximise(cell["returns"], cell["options"]).quasi_loglik[rows]}
+
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         for name in [name for name in self.fields if name.startswith("free")]:  # They are the same at every p.
             summary[name] = summary[name].reduce(np.fmax.reduce, "p", keep_attrs=True)

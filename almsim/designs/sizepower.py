@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from almsim.report.style import COLOURS, RED, Panels, Plot, few_ticks, rule
 from almsim.schema.fields import Field, Sources
 from almsim.schema.labels import Label
 from almsim.schema.selection import finished, finished_places
-from almsim.schema.statistics import Statistic, resampled
+from almsim.schema.statistics import Statistic, rate_error, resampled
 from almsim.schema.tables import GENERAL, RATE, Table
 from almsim.study.experiment import Cell
 
@@ -102,6 +102,9 @@ class SizePower(Simulated):
             name: design[name] if value in design[name] else [value, *design[name]] for name, value in NULL.items()
         }
 
+    def compared_with(self, cell: Cell) -> Mapping[str, Label]:
+        return NULL
+
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         simulated = chosen_process(cell)
         return {**simulated, "true_params": quantities(simulated["truth"])}
@@ -161,7 +164,7 @@ class SizePower(Simulated):
 def adjusted_power(null: Floats, alternative: Floats, level: float) -> tuple[float, float]:
     """Its error counts the noise of the critical value too; the two samples are independent."""
     power, from_null = resampled(lambda draws: np.mean(alternative > np.quantile(draws, 1 - level)), null)
-    return power, float(np.sqrt(from_null**2 + power * (1 - power) / len(alternative)))
+    return power, float(np.hypot(from_null, rate_error(power, len(alternative))))
 
 
 def _zip_plot(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:

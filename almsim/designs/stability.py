@@ -146,6 +146,12 @@ class Stability(Design):
             "lr_constrained": [likelihood_ratio(value, refits[test][0]) for test in TESTS],
         }
 
+    def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        if "given" in cell:
+            return {}
+        optima = maximise(cell["returns"], cell["options"])
+        return {"lr": [optima.lr(test) for test in TESTS], "quasi_loglik": optima.quasi_loglik[FULL]}
+
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_drift(summary)
 

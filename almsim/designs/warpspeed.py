@@ -24,7 +24,7 @@ from almsim.report.grid_plots import over_the_grid
 from almsim.report.style import Plot
 from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished, finished_places
-from almsim.schema.statistics import Statistic, resampled
+from almsim.schema.statistics import Statistic, rate_error, resampled
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
 
@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 
 def warp_speed_rate(lr: Floats, drawn: Floats, level: float) -> tuple[float, float]:
-    return resampled(lambda own, pooled: np.mean(own > np.quantile(pooled, 1 - level)), lr, drawn)
+    rate, error = resampled(lambda own, pooled: np.mean(own > np.quantile(pooled, 1 - level)), lr, drawn)
+    return rate, max(error, rate_error(rate, len(lr))) if rate in (0, 1) else error
 
 
 class WarpSpeed(Simulated):

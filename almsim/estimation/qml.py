@@ -12,8 +12,6 @@ from almsim.estimation.search import Searcher
 from almsim.estimation.starts import FULL, random_starts
 from almsim.model.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, Floats, Params, from_array
 
-# Raise this whenever a stored number would change: stores made under another value are not extended.
-NUMERICS = "1"
 # A smaller LR is the optimiser's noise. Setting it to 0 keeps the ties that a bootstrap p-value counts.
 LR_RESOLUTION = 1e-4
 

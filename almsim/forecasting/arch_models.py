@@ -22,7 +22,7 @@ _PROCESSES = {
     "figarch": ("FIGARCH", {}),
 }
 # In arch's order of parameters. They range from long memory to the bare ARCH that an outlier favours.
-_STARTS = {
+_STARTS: dict[str, list[tuple[float, ...]]] = {
     "garch": [
         (0.005, 0.02, 0.975),
         (0.1, 0.2, 0.7),
@@ -97,7 +97,7 @@ class _Rival:
 
     def _candidate(self, parameters: Floats, converged: bool) -> _Candidate:
         loadings, limits = self._constraints()
-        allowed = (loadings @ parameters - limits > -1e-5).all()
+        allowed = bool((loadings @ parameters - limits > -1e-5).all())
         if self._model == "egarch":
             residuals = (self._scaled / np.sqrt(self.variance(parameters, self._scaled)))[1:]
             allowed = allowed and lyapunov_exponent(parameters, residuals) < 0

@@ -1,6 +1,7 @@
 """Results as CSV, Parquet and NetCDF files."""
 
 import contextlib
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,28 @@ import xarray as xr
 
 from almsim.errors import InputError, unknown
 from almsim.report.stored import Stored
+from almsim.schema.fields import DONE, PENDING
+from almsim.schema.selection import places_of
+from almsim.store.files import open_files
+from almsim.store.manifest import NUMERICS_VARIABLE, STATUS
 
 
-def write_atomically(path: Path, write: Callable[[Path], Any]) -> None:
-    """A failed write leaves any earlier file as it was."""
+def _upload(url: str, write: Callable[[Path], Any]) -> None:
+    folder, _, name = url.rpartition("/")
+    if not folder.partition("://")[2] or not name:
+        raise InputError(f"{url} names no file in a bucket.")
+    with tempfile.TemporaryDirectory() as scratch:
+        write(local := Path(scratch, "file"))
+        open_files(folder).write({name: local.read_bytes()})
+
+
+def write_atomically(target: str | Path, write: Callable[[Path], Any]) -> None:
+    """A failed write leaves any earlier file as it was. `target` may be a URL."""
+    text = str(target).removeprefix("file://")
+    if "://" in text:
+        _upload(text, write)
+        return
+    path = Path(text).expanduser()
     partial = path.parent / f".{path.name}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -57,17 +76,45 @@ def _flat(dataset: xr.Dataset, axes: list[str]) -> pd.DataFrame:
     )
 
 
+def _without_placeholders(frame: pd.DataFrame, stored: Stored) -> pd.DataFrame:
+    """A flag or a whole number has no NaN, so where no replication gave one, its column must say so."""
+    manifest, has_value = stored.store.manifest, frame["status"] == DONE
+    own = [
+        column for column in frame if column not in (*manifest.settings, *manifest.dimensions, "replication", "status")
+    ]
+    for column in own:
+        if frame[column].dtype.kind in "bi":
+            field = max(
+                (name for name in manifest.variables if column.startswith(name)), key=len, default=NUMERICS_VARIABLE
+            )
+            is_of_any_run = field == NUMERICS_VARIABLE or manifest.variables[field].per_cell
+            present = (frame["status"] != PENDING) if is_of_any_run else has_value
+            if field in manifest.fields_since:
+                present = present & (frame[NUMERICS_VARIABLE].fillna(0) >= manifest.fields_since[field])
+            frame[column] = (
+                frame[column].astype("boolean" if frame[column].dtype.kind == "b" else "Int64").where(present)
+            )
+    return frame.assign(status=np.array(STATUS.meanings)[frame["status"]])
+
+
 def _frames(stored: Stored, group: str) -> Iterator[pd.DataFrame]:
     if group == "summary":
         frame = _flat(stored.summary, stored.axes)
         yield frame[frame["requested"] > 0]
         return
     replications, requested = stored.replications(), stored.summary["requested"]
+    manifest = stored.store.manifest
+    places = {dim: places_of(str(dim), manifest.settings[str(dim)], requested[dim].values) for dim in requested.dims}
     for index in np.ndindex(requested.shape):  # A cell at a time, so that a large store fits in memory.
         cell = {dim: [at] for dim, at in zip(requested.dims, index, strict=True)}
-        if count := int(requested.values[index]):
+        if requested.values[index]:
+            labels = {
+                str(dim): manifest.settings[str(dim)][places[dim][at]]
+                for dim, at in zip(requested.dims, index, strict=True)
+            }
+            count = int(manifest.requested[manifest.index(labels)])
             frame = _flat(replications.isel({**cell, "replication": slice(count)}).load(), stored.axes)
-            yield frame.assign(status=np.array(["pending", "done", "failed"])[frame["status"]])
+            yield _without_placeholders(frame, stored)
 
 
 def _write_csv(stored: Stored, group: str, path: Path) -> None:
@@ -89,15 +136,23 @@ def _write_parquet(stored: Stored, group: str, path: Path) -> None:
 
 def _write_netcdf(stored: Stored, group: str, path: Path) -> None:
     dataset = stored.summary if group == "summary" else stored.replications()
+    for name, spec in stored.store.manifest.fields.items() if group == "replications" else ():
+        if (
+            spec.dtype != "float64"
+            and not spec.per_cell
+            and not (stored.summary["done"] == dataset.sizes["replication"]).all()
+        ):
+            dataset[name] = dataset[name].astype(float, keep_attrs=True).where(dataset["status"] == DONE)
     dataset.to_netcdf(path, engine="h5netcdf")
 
 
 _WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}
 
 
-def export_group(stored: Stored, group: str, path: Path) -> None:
+def export_group(stored: Stored, group: str, target: str) -> None:
+    path = Path(target)
     if path.suffix.lower() not in _WRITERS:
         raise unknown("file type", path.suffix, _WRITERS)
     if not stored.summary["requested"].any():
         raise InputError("No run has asked for the selected cells, so there is nothing to export.")
-    write_atomically(path, lambda partial: _WRITERS[path.suffix.lower()](stored, group, partial))
+    write_atomically(target, lambda partial: _WRITERS[path.suffix.lower()](stored, group, partial))

@@ -10,14 +10,14 @@ from almsim.errors import AlmsimError, InputError
 from almsim.report.grid_plots import over_the_grid
 from almsim.report.stored import Stored
 from almsim.report.style import STYLE, Plot
-from almsim.schema.statistics import TEST_KINDS
+from almsim.schema.statistics import SHARES, TEST_KINDS
 from almsim.study.experiment import overrides
 
 
 def _of_statistics(stored: Stored) -> Iterator[Plot]:
     for name, statistic in stored.store.manifest.statistics.items():
         if f"{name}_mcse" in stored.summary:
-            yield from over_the_grid(stored.summary, name, against_level=statistic.kind in TEST_KINDS)
+            yield from over_the_grid(stored.summary, name, statistic.kind in TEST_KINDS, statistic.kind in SHARES)
 
 
 def figures_of(stored: Stored) -> dict[str, Figure]:

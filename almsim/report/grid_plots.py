@@ -36,7 +36,15 @@ def _with_values(summary: xr.Dataset, name: str, dims: list[str]) -> list[Place]
     return [place for place in positions(summary, dims) if summary[name].isel(place).notnull().any()]
 
 
-def curves(summary: xr.Dataset, name: str, against_level: bool) -> Iterator[Plot]:
+def _reach(part: xr.Dataset, name: str, is_rate: bool) -> np.ndarray:
+    """Of the 95% interval, below and above. A rate's stays within 0 and 1."""
+    values, reach = part[name].values, 1.96 * part[f"{name}_mcse"].values
+    if is_rate:
+        return np.array([np.minimum(reach, values), np.minimum(reach, 1 - values)])
+    return np.array([reach, reach])
+
+
+def curves(summary: xr.Dataset, name: str, against_level: bool, is_rate: bool) -> Iterator[Plot]:
     """A statistic along the longest numeric axis; or by label, if none is swept."""
     dims = [str(dim) for dim in summary[name].dims if summary.sizes[dim] > 1]
     if not dims or not summary[name].notnull().any():
@@ -62,7 +70,7 @@ def curves(summary: xr.Dataset, name: str, against_level: bool) -> Iterator[Plot
                 if numeric
                 else np.arange(part.sizes[along]) + 0.12 * (number - (len(series) - 1) / 2)
             )
-            errors, has = 1.96 * part[f"{name}_mcse"].values, part[name].notnull().values
+            errors, has = _reach(part, name, is_rate), part[name].notnull().values
             style: dict[str, Any] = {
                 "marker": MARKERS[number],
                 "label": title_of(summary, line) or None,
@@ -70,7 +78,7 @@ def curves(summary: xr.Dataset, name: str, against_level: bool) -> Iterator[Plot
             }
             if not numeric:
                 style["linestyle"] = "none"
-            axes.errorbar(x[has], part[name].values[has], errors[has], **style)
+            axes.errorbar(x[has], part[name].values[has], errors[:, has], **style)
         if numeric:
             few_ticks(axes)
         else:
@@ -113,7 +121,7 @@ def surface(summary: xr.Dataset, name: str) -> Iterator[Plot]:
     )
 
 
-def over_the_grid(summary: xr.Dataset, name: str, against_level: bool = False) -> Iterator[Plot]:
+def over_the_grid(summary: xr.Dataset, name: str, against_level: bool = False, is_rate: bool = True) -> Iterator[Plot]:
     """`against_level` draws a rule at the nominal level."""
-    yield from curves(summary, name, against_level)
+    yield from curves(summary, name, against_level, is_rate)
     yield from surface(summary, name)

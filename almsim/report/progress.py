@@ -5,7 +5,7 @@ import time
 from datetime import timedelta
 
 from almsim.report.printable import printable
-from almsim.study.dispatch import Observer
+from almsim.study.observer import Observer
 
 LINE_SECONDS = 10.0
 
@@ -53,6 +53,8 @@ class _NotebookBar:
 
 class Progress(Observer):
     """A bar on a terminal or in a notebook; elsewhere a line now and then."""
+
+    listens = True
 
     def __init__(self) -> None:
         self._bar: _TerminalBar | _NotebookBar | None = None

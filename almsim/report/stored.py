@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
+from almsim.report import caveats
 from almsim.schema.selection import select
-from almsim.schema.statistics import TEST_KINDS
 from almsim.schema.tables import Table
+from almsim.store.lazy import replications_of
 from almsim.store.reader import Store
 from almsim.study.experiment import Experiment, overrides, tables_of
 
@@ -35,7 +35,7 @@ class Stored:
         return replace(self, summary=select(self.summary, selection), selection={**self.selection, **selection})
 
     def replications(self) -> xr.Dataset:
-        group = self.store.replications()
+        group = replications_of(self.store)
         return select(group, {name: wanted for name, wanted in self.selection.items() if name in group.coords})
 
     def fixed_settings(self) -> dict[str, Any]:
@@ -48,26 +48,30 @@ class Stored:
                 unused.intersection_update(self.experiment.unused_settings(manifest.settings_at(index)))
         return {name: value for name, value in fixed.items() if value is not None and name not in unused}
 
+    @property
+    def is_complete(self) -> bool:
+        return not self.summary["pending"].any()
+
+    @property
+    def has_only_failures(self) -> bool:
+        return bool(self.summary["failed"].any() and not self.summary["done"].any())
+
+    def alarms(self) -> Iterator[str]:
+        """What makes figures wrong or missing."""
+        yield from caveats.of_damage(self.store)
+        yield from caveats.of_corrections(self.summary, self.axes)
+        if self.has_only_failures:
+            yield from caveats.of_failures(self.summary, self.store.manifest)
+        yield from caveats.of_failed_draws(self.summary, self.store.manifest)
+
     def caveats(self) -> Iterator[str]:
         """What a reader must know before trusting the tables."""
-        done, failed, pending = (int(self.summary[name].sum()) for name in ("done", "failed", "pending"))
-        if pending:
-            yield (
-                f"Partial results: {pending:,} of {done + failed + pending:,} replications are not yet run; "
-                "the figures cover the rest."
-            )
-        if failed:
-            causes = dict.fromkeys(cause for run in self.store.manifest.runs for cause in run["failures"])
-            yield f"{failed:,} replications failed, and the figures leave them out. " + " | ".join(list(causes)[:3])
-        if "convergence_rate" in self.summary:
-            stalled = round(float(np.nansum((1 - self.summary["convergence_rate"]) * self.summary["done"])))
-            if stalled:
-                yield f"In {stalled:,} replications a fit did not converge; they count with the best value found."
-        if "converged" in self.summary and (stalled := int((self.summary["converged"] == 0).sum())):
-            yield f"{stalled:,} fits did not converge; the best value found is shown."
+        manifest = self.store.manifest
+        yield from self.alarms()
+        yield from caveats.of_progress(self.summary, manifest)
+        if not self.has_only_failures:
+            yield from caveats.of_failures(self.summary, manifest)
+        yield from caveats.of_warnings(manifest)
+        yield from caveats.of_convergence(self.summary)
         if self.experiment is not None and overrides(self.experiment, "caveats"):
             yield from self.experiment.caveats(self.summary)
-        precision = self.store.manifest.runs[-1]["config"].get("precision")
-        tests = [name for name, each in self.store.manifest.statistics.items() if each.kind in TEST_KINDS]
-        if precision and not pending and any((self.summary[f"{name}_mcse"] > precision).any() for name in tests):
-            yield f"Some cells reached the cap on replications before the precision of {precision:g}."

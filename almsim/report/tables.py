@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from almsim.report.stored import Stored
+from almsim.schema.corrections import PREDATING, WRONG
 from almsim.schema.fields import COUNTS
 from almsim.schema.labels import label_text
 from almsim.schema.statistics import SHARES
 from almsim.schema.tables import COUNT, FLAG, GENERAL, P_VALUE, RATE, Table
 
 Columns = dict[str, tuple[str, str]]
+_COMPANIONS = ("mcse", "low", "high")
 _TROUBLES = {"failed": ("failed", COUNT), "pending": ("to run", COUNT)}
 
 
@@ -52,14 +54,22 @@ def _text(value: Any, error: Any, style: str) -> str:
     if not shown.strip("-0."):  # no minus zero
         shown = shown.removeprefix("-")
     error_style = ".2g" if style.endswith("g") else style
-    return shown if _is_blank(error) else f"{shown} ({error:{error_style}})"
+    if _is_blank(error):
+        return shown
+    error_text = f"{error:{error_style}}"
+    if error > 0 and not error_text.strip("0."):
+        error_text = f"<{error_text[:-1]}1"
+    return f"{shown} ({error_text})"
 
 
 def _default_tables(summary: xr.Dataset) -> Iterator[tuple[str, Table]]:
     """One table for each set of dimensions."""
     groups: dict[tuple[Any, ...], dict[str, str]] = {}
     for name, variable in summary.data_vars.items():
-        if name not in COUNTS and not str(name).endswith("_mcse") and variable.dtype.kind != "M":
+        stem, _, suffix = str(name).rpartition("_")
+        is_companion = suffix in ("mcse", "count", "low", "high") and f"{stem}_mcse" in summary
+        is_remark = name in (*COUNTS, WRONG) or str(name).startswith(PREDATING)
+        if not (is_companion or is_remark or variable.dtype.kind == "M"):
             groups.setdefault(variable.dims, {})[str(name)] = str(name)
     for number, columns in enumerate(groups.values() or [{}], 1):
         yield f"summary-{number}", Table("Summary, at nominal level {level}", columns | {"done": "replications"})
@@ -80,10 +90,14 @@ def _numbers(summary: xr.Dataset, table: Table, columns: Columns) -> tuple[pd.Da
     for dim, labels in table.only.items():
         if dim in summary.dims and (kept := [label for label in labels if label in summary[dim].values]):
             summary = summary.sel({dim: kept})
-    names = [name for column in columns for name in (column, f"{column}_mcse") if name in summary]
+    names = [
+        name for column in columns for name in (column, *(f"{column}_{end}" for end in _COMPANIONS)) if name in summary
+    ]
+    names = list(dict.fromkeys(names))
     dims = list(dict.fromkeys(str(dim) for name in names for dim in summary[name].dims))
-    counts = summary[list(COUNTS)].sum([dim for dim in summary["done"].dims if dim not in dims])
-    shown = summary[names].assign({name: counts[name] for name in COUNTS}).reset_coords(drop=True)
+    totals = [name for name in (*COUNTS, WRONG) if name in summary]
+    counts = summary[totals].sum([dim for dim in summary["done"].dims if dim not in dims])
+    shown = summary[names].assign({name: counts[name] for name in totals}).reset_coords(drop=True)
     for dim in dims:
         if shown[dim].dtype.kind in "if":
             shown = shown.sortby(dim)
@@ -142,6 +156,12 @@ def _build(name: str, table: Table, stored: Stored) -> TextTable | None:
         for variable, (heading, style) in columns.items():
             value, error = record[variable], record.get(f"{variable}_mcse")
             text = _text(value, error, style)
+            bounds = {end: record.get(f"{variable}_{end}") for end in ("low", "high")}
+            is_bounded = error is not None and None not in bounds.values() and record["failed"]
+            if is_bounded:
+                text = f"{bounds['low']:.3f} to {bounds['high']:.3f}"
+            if record.get(WRONG) and text and variable not in COUNTS:
+                text += " wrong"
             if across:
                 spread = _spread_heading(across, record[across])
                 heading = f"{heading} {spread}" if len(declared) > 1 else spread
@@ -152,6 +172,8 @@ def _build(name: str, table: Table, stored: Stored) -> TextTable | None:
             values[row][heading] = value
             if error is not None:
                 values[row][f"{heading} s.e."] = error
+            if is_bounded:
+                values[row] |= {f"{heading} {end}": bound for end, bound in bounds.items()}
     headings = list(dict.fromkeys(heading for cells in texts.values() for heading in cells))
     rows = [[*row, *(cells.get(heading, "") for heading in headings)] for row, cells in texts.items()]
     level = stored.summary.attrs["level"]

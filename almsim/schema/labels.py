@@ -1,6 +1,7 @@
 """The values of settings, which label a result's dimensions."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from almsim.errors import InputError
@@ -29,3 +30,17 @@ def label_text(label: Any) -> str:
     if isinstance(label, float):
         return "default" if math.isnan(label) else f"{label:.10g}"
     return "default" if label is None else str(label)
+
+
+def canonical(settings: Mapping[str, Label]) -> dict[str, Label]:
+    """For hashing: 2 is 2.0, and a null has no part."""
+    return {
+        name: float(value) + 0.0 if label_kind(value) == "number" else value  # type: ignore[arg-type]
+        for name, value in settings.items()
+        if value is not None
+    }
+
+
+def cell_text(settings: Mapping[str, Label], axes: Sequence[str]) -> str:
+    """As `replay`, `show` and `drop` take it."""
+    return " ".join(f"{axis}={'null' if settings[axis] is None else label_text(settings[axis])}" for axis in axes)

@@ -21,7 +21,7 @@ def _matches(label: Any, wanted: Any) -> bool:
     if isinstance(label, str | bool):
         return str(label).lower() == str(wanted).lower() if isinstance(label, bool) else label == str(wanted)
     if label is None or math.isnan(label):
-        return wanted in (None, "null", "nan")
+        return wanted in (None, "null", "nan") or wanted != wanted
     try:
         return float(wanted) == float(label)
     except (TypeError, ValueError):
@@ -36,17 +36,25 @@ def position(name: str, labels: list[Any], wanted: Any) -> int:
     raise unknown(name, wanted, labels)
 
 
+def places_of(name: str, labels: list[Any], wanted: Any) -> list[int]:
+    """Where one label, a list of them, or the text [a,b] stands among `labels`."""
+    if isinstance(wanted, str) and wanted not in labels:
+        wanted = [part.strip() for part in wanted.strip("[]").split(",")]
+    wanted = wanted.tolist() if hasattr(wanted, "tolist") else wanted
+    exact = {label: at for at, label in enumerate(labels)}
+    each_wanted = wanted if isinstance(wanted, list | tuple | range) else [wanted]
+    places = [exact[each] if each in exact else position(name, labels, each) for each in each_wanted]
+    return list(dict.fromkeys(places))
+
+
 def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
     """Keep the given label, or list of labels, of each named setting. Dimensions stay dimensions."""
     for name, wanted in selection.items():
         if name not in dataset.coords:
             raise unknown("dimension", name, dataset.coords)
-        labels = dataset[name].values.ravel().tolist()
-        if isinstance(wanted, str) and wanted not in labels:
-            wanted = [part.strip() for part in wanted.strip("[]").split(",")]
-        places = [position(name, labels, each) for each in (wanted if isinstance(wanted, list | tuple) else [wanted])]
+        places = places_of(name, dataset[name].values.ravel().tolist(), wanted)
         if name in dataset.dims:
-            dataset = dataset.isel({name: list(dict.fromkeys(places))})
+            dataset = dataset.isel({name: places})
     return dataset
 
 

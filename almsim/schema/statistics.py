@@ -117,14 +117,27 @@ def mean(sample: Floats) -> Estimate:
     return float(sample.mean()), float(spread / math.sqrt(len(sample)))
 
 
+def rate_error(rate: float, count: int) -> float:
+    """No count proves a rate to be exactly 0 or 1, so there two hits and two misses are added."""
+    if rate in (0, 1):
+        rate = 2 / (count + 4)
+    return math.sqrt(rate * (1 - rate) / count)
+
+
 def share(hits: Floats) -> Estimate:
     rate = float(hits.mean())
-    return rate, math.sqrt(rate * (1 - rate) / len(hits))
+    return rate, rate_error(rate, len(hits))
 
 
 def add_one(hits: Floats) -> Estimate:
     rate = float(1 + hits.sum()) / (1 + len(hits))
-    return rate, math.sqrt(rate * (1 - rate) / len(hits))
+    return rate, rate_error(rate, len(hits))
+
+
+def p_value_bounds(hits: Floats, failed: int) -> tuple[float, float]:
+    """The add-one p-value if none, and if all, of the failed draws would have been as large as the data's."""
+    draws = len(hits) + failed
+    return float(1 + hits.sum()) / (1 + draws), float(1 + hits.sum() + failed) / (1 + draws)
 
 
 def root_mean_square(errors: Floats) -> Estimate:

@@ -2,13 +2,13 @@
 
 import math
 import platform
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from almsim.schema.labels import check_labels
+from almsim.schema.labels import Label, check_labels
 from almsim.store.limits import check_size
 from almsim.store.manifest import FORMAT_VERSION, Manifest
 
@@ -40,12 +40,16 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
         old, new = stored.sources[name]["checksum"], wanted.sources[name]["checksum"]
         if old != new:
             found.append(f"the data of {name} has checksum {old[:12]} in the store and {new[:12]} here")
+    if stored.part != wanted.part and wanted.part.total > 1:
+        held = f"part {stored.part}" if stored.part.total > 1 else "a whole study"
+        found.append(f"it holds {held}, and part {wanted.part} needs a store of its own")
     if changed := sorted(stored.settings.keys() ^ wanted.settings.keys()):
         found.append(f"only one of them has the settings {', '.join(changed)}")
-    if changed := sorted({name for name, *_ in _layout(stored) ^ _layout(wanted)}):
+    lacking = set() if stored.built_in and stored.revision < wanted.revision else _layout(wanted) - _layout(stored)
+    if changed := sorted({name for name, *_ in (_layout(stored) - _layout(wanted)) | lacking}):
         found.append(f"the fields {', '.join(changed)} differ")
     for name, labels in wanted.dimensions.items():
-        kept = stored.dimensions.get(name, [])
+        kept = stored.dimensions.get(name, labels)
         if kept[: len(labels)] != labels:
             found.append(f"the dimension {name} has other labels ({len(kept)} in the store, {len(labels)} here)")
     if not same_code(stored, wanted.versions):
@@ -73,15 +77,29 @@ def extended(stored: Manifest, wanted: Manifest) -> Manifest:
     return replace(
         stored,
         format_version=FORMAT_VERSION,
-        same_code=sorted({*stored.same_code, *wanted.versions} - {stored.numerics}),
+        same_code=[] if stored.built_in else sorted({*stored.same_code, *wanted.versions} - {stored.numerics}),
         settings=settings,
         axes=axes,
         requested=requested,
         level=wanted.level,
-        fields={name: wanted.fields[name] for name in stored.fields},
+        numerics=max(stored.numerics, wanted.numerics, key=int) if stored.built_in else stored.numerics,
+        tile=stored.tile + [1] * len(new_axes),
+        wrong={(*index, *[0] * len(new_axes)) for index in stored.wrong},
+        part=wanted.part,
+        revision=max(stored.revision, wanted.revision),
+        corrections=list({each.name: each for each in stored.corrections + wanted.corrections}.values()),
+        dimensions=wanted.dimensions | stored.dimensions,
+        fields={name: wanted.fields[name] for name in (*stored.fields, *wanted.fields)},
+        fields_since=dict.fromkeys(wanted.fields.keys() - stored.fields.keys(), wanted.revision) | stored.fields_since,
         statistics=wanted.statistics,
         tables=wanted.tables,
         own_figures=wanted.own_figures,
         sources={**wanted.sources, **stored.sources},
         runs=list(stored.runs),
     )
+
+
+def with_settings(stored: Manifest, earlier: Mapping[str, Label]) -> Manifest:
+    """`stored` with the settings that came after it, at the values that it in effect used."""
+    lacking = {name: [value] for name, value in earlier.items() if name not in stored.settings}
+    return replace(stored, settings=stored.settings | lacking) if lacking else stored

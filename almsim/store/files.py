@@ -1,12 +1,26 @@
 """Where a store's bytes live: a local folder or an object store. Every write is all or nothing."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from almsim.errors import StoreError
+
+
+def sync_folder(folder: Path) -> None:
+    """A rename outlives a power cut only once its folder is on the disk."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES, errno.EBADF):  # It cannot be done here.
+            raise
 
 
 class Files:
@@ -40,6 +54,24 @@ class Files:
             return self._names(folder)
         return []
 
+    def sizes(self) -> dict[str, int]:
+        """Of every file, by its key."""
+        with self.explained("list"):
+            return self._sizes()
+
+    def create(self, key: str, data: bytes) -> bool:
+        """Write unless the file exists, in one step. Returns whether it now holds `data`."""
+        with self.explained("write"):
+            try:
+                self._create(key, data)
+            except Exception as error:
+                # Services word a refusal in many ways, and refuse the repeat of a request that did arrive.
+                found = self.read(key)
+                if found is None and not isinstance(error, FileExistsError):
+                    raise
+                return found == data
+        return True
+
     def remove(self, keys: Iterable[str]) -> None:
         with self.explained("tidy"):
             for key in keys:
@@ -51,10 +83,14 @@ class Files:
 
     def _write(self, contents: Mapping[str, bytes], durable: bool) -> None:
         partial = Path(self.location, "partial.tmp")  # There is one writer, so one name is enough.
+        folders: set[Path] = set()
         try:
             for key, data in contents.items():
                 target = Path(self.location, key)
-                target.parent.mkdir(parents=True, exist_ok=True)
+                if target.parent not in folders and not target.parent.is_dir():
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    folders.update(Path(self.location, above) for above in Path(key).parents)
+                folders.add(target.parent)
                 with partial.open("wb") as file:
                     file.write(data)
                     if durable:
@@ -63,12 +99,30 @@ class Files:
                 partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
+        for folder in folders if durable else ():
+            sync_folder(folder)
+
+    def _sizes(self) -> dict[str, int]:
+        sizes = {}
+        for folder, _, names in os.walk(self.location):
+            for path in (os.path.join(folder, name) for name in names):
+                with contextlib.suppress(FileNotFoundError):  # A run is writing.
+                    sizes[Path(os.path.relpath(path, self.location)).as_posix()] = os.path.getsize(path)
+        return sizes
+
+    def _create(self, key: str, data: bytes) -> None:
+        with Path(self.location, key).open("xb") as file:
+            file.write(data)
 
     def _names(self, folder: str) -> list[str]:
         return os.listdir(Path(self.location, folder))
 
     def _remove(self, key: str) -> None:
-        Path(self.location, key).unlink()
+        path = Path(self.location, key)
+        path.unlink()
+        if path.parent != Path(self.location):
+            with contextlib.suppress(OSError):  # unless it is not empty
+                path.parent.rmdir()
 
 
 class ObjectFiles(Files):
@@ -85,12 +139,8 @@ class ObjectFiles(Files):
             advice = " Install almsim with its s3 extra." if location.startswith("s3") else ""
             raise StoreError(f"Cannot use {location}: {error}.{advice}") from error
 
-    def create(self, key: str, data: bytes) -> bool:
-        """Write unless the object exists, in one conditional request."""
-        with self.explained("write"), contextlib.suppress(FileExistsError):
-            self.system.pipe_file(f"{self.root}/{key}", data, mode="create")
-            return True
-        return False
+    def _create(self, key: str, data: bytes) -> None:
+        self.system.pipe_file(f"{self.root}/{key}", data, mode="create")
 
     def _read(self, key: str) -> bytes:
         return bytes(self.system.cat_file(f"{self.root}/{key}"))
@@ -100,7 +150,14 @@ class ObjectFiles(Files):
             self.system.pipe({f"{self.root}/{key}": data for key, data in contents.items()})
 
     def _names(self, folder: str) -> list[str]:
-        return [name.rsplit("/", 1)[-1] for name in self.system.ls(f"{self.root}/{folder}", detail=False)]
+        path = f"{self.root}/{folder}".rstrip("/")
+        # A console marks an empty folder with an object of the folder's own name.
+        inside = [name.rstrip("/") for name in self.system.ls(f"{path}/", detail=False)]
+        return [name.rsplit("/", 1)[-1] for name in inside if name != path]
+
+    def _sizes(self) -> dict[str, int]:
+        found = self.system.find(self.root, detail=True)
+        return {name[len(self.root) :].lstrip("/"): entry["size"] for name, entry in found.items()}
 
     def _remove(self, key: str) -> None:
         self.system.rm_file(f"{self.root}/{key}")

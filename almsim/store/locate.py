@@ -5,14 +5,17 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from almsim.errors import StoreError
-from almsim.store.extension import differences
+from almsim.schema.labels import Label
+from almsim.store.check import open_checked
+from almsim.store.extension import differences, with_settings
 from almsim.store.files import open_files
 from almsim.store.manifest import Manifest
 from almsim.store.reader import Store
+from almsim.store.root import ROOT, SPARE
 
 OUTPUTS = "outputs"
 
@@ -21,9 +24,9 @@ def stores_in(folder: str) -> Iterator[tuple[str, Store | StoreError]]:
     files = open_files(folder)
     for name in sorted(files.names("")):
         location = f"{files.location.rstrip('/')}/{name}"
-        if files.read(f"{name}/zarr.json") is not None:
+        if any(files.read(f"{name}/{root}") is not None for root in (ROOT, SPARE)):
             try:
-                yield location, Store.open(location)
+                yield location, open_checked(location)
             except StoreError as error:
                 yield location, error
 
@@ -31,19 +34,19 @@ def stores_in(folder: str) -> Iterator[tuple[str, Store | StoreError]]:
 def _shared_cells(stored: Manifest, wanted: Manifest, data: object) -> int:
     """-1 unless the run lies along the store's own axes, or sweeps through its fixed settings, on like data."""
     same_data = stored.sources.keys() & wanted.sources.keys() or stored.runs[0]["config"].get("data") == data
-    if differences(stored, wanted) or not same_data:
+    if differences(stored, wanted) or not same_data or stored.part != wanted.part:
         return -1
     shared = {name: len(set(labels) & set(stored.settings[name])) for name, labels in wanted.settings.items()}
     return math.prod(shared.values()) if all(count or name in stored.axes for name, count in shared.items()) else -1
 
 
-def default_store(wanted: Manifest, data_settings: object) -> str:
+def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str, Label]) -> str:
     """The default-named store that the run fits and shares most cells with; failing that, a new name."""
     prefix = re.sub(r"[^\w-]", "_", wanted.experiment)
     best, most = "", -1
     for path in sorted(Path(OUTPUTS).glob(f"{prefix}-{'[0-9a-f]' * 8}.zarr")):
         with contextlib.suppress(StoreError):
-            shared = _shared_cells(Store.open(path).manifest, wanted, data_settings)
+            shared = _shared_cells(with_settings(Store.open(path).manifest, earlier), wanted, data_settings)
             if shared > most:
                 best, most = str(path), shared
     if best:
@@ -53,4 +56,5 @@ def default_store(wanted: Manifest, data_settings: object) -> str:
     data = {name: source["checksum"] for name, source in wanted.sources.items()}
     sizes = {name: len(labels) for name, labels in wanted.dimensions.items()}
     identity = json.dumps([wanted.seed, wanted.numerics, fixed, data, sizes, list(wanted.fields)], sort_keys=True)
+    identity += str(wanted.part) if wanted.part.total > 1 else ""
     return str(Path(OUTPUTS, f"{prefix}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}.zarr"))

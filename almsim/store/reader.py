@@ -1,129 +1,148 @@
 """Reading a store."""
 
-import io
-import json
+import itertools
+import math
 import os
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from almsim.errors import StoreError
-from almsim.schema.fields import FILL, Field, Source
-from almsim.store.arrays import chunk_key, decode
+from almsim.schema.fields import FILL, PENDING, Field
+from almsim.store.arrays import Document, chunk_index
+from almsim.store.blocks import Block, Damage, block_shape
 from almsim.store.files import Files, open_files
-from almsim.store.manifest import Index, Manifest, from_json
+from almsim.store.manifest import MADE_BY, NUMERICS_VARIABLE, STATUS, Index, Manifest, from_json
+from almsim.store.root import ROOT, documents_in, read_root
+from almsim.store.sources import StoredSources
 
-ROOT = "zarr.json"
-
-
-def read_root(files: Files) -> dict[str, Any] | None:
-    data = files.read(ROOT)
-    if data is None:
-        return None
-    try:
-        root: dict[str, Any] = json.loads(data)
-        root["attributes"]["almsim"]["format_version"]
-    except (ValueError, KeyError, TypeError):
-        raise StoreError(f"{files.location} is not an almsim store, or its {ROOT} is damaged.") from None
-    return root
-
-
-def field_attributes(spec: Field) -> dict[str, Any]:
-    attributes: dict[str, Any] = {"long_name": spec.long_name}
-    if spec.meanings:
-        attributes["flag_values"] = list(range(len(spec.meanings)))
-        attributes["flag_meanings"] = " ".join(word.replace(" ", "_") for word in spec.meanings)
-    return attributes
+CACHE_BYTES = 2**26
 
 
 class Store:
-    """A store as its manifest describes it."""
+    """A store as its manifest describes it.
 
-    def __init__(self, files: Files, manifest: Manifest) -> None:
-        self.files, self.manifest = files, manifest
-        self.fresh_summary: xr.Dataset | None = None  # of the run that has just ended
+    `damage` holds what is known to be wrong with it, by file. The blocks in `lost` count as not yet run.
+    """
 
-    @classmethod
-    def open(cls, location: str | os.PathLike[str]) -> "Store":
-        files = open_files(location)
-        root = read_root(files)
+    def __init__(self, files: Files, manifest: Manifest, documents: dict[str, Document] | None = None) -> None:
+        self.files, self.manifest, self.documents = files, manifest, documents or {}
+        self.damage: dict[str, str] = {}
+        self.lost: dict[Index, list[Damage]] = {}
+        self.is_checked = self.is_assessed = False
+        self._blocks: dict[Index, Block] = {}
+
+    @staticmethod
+    def find(files: Files) -> "Store | None":
+        root, from_spare = read_root(files)
         if root is None:
+            return None
+        store = Store(files, from_json(root["attributes"]["almsim"], files.location), documents_in(root))
+        if from_spare:
+            store.damage[ROOT] = "it is missing or garbled, and its spare copy stands in"
+        return store
+
+    @staticmethod
+    def open(location: str | os.PathLike[str]) -> "Store":
+        files = open_files(location)
+        store = Store.find(files)
+        if store is None:
             raise StoreError(f"There is no store at {files.location}. `python -m almsim ls` lists the stores.")
-        return cls(files, from_json(root["attributes"]["almsim"], files.location))
+        return store
 
-    def key(self, name: str, index: Index, block: int = 0) -> str:
-        spec = self.manifest.variables[name]
-        return chunk_key(f"replications/{name}", [*index, *([] if spec.per_cell else [block]), *[0] * len(spec.dims)])
+    def limited_to(self, requested: NDArray[np.int64]) -> "Store":
+        """A view of the first replications of some cells."""
+        view = Store(self.files, replace(self.manifest, requested=requested), self.documents)
+        view.lost, view._blocks, view.written = self.lost, self._blocks, self.written
+        return view
 
-    def chunk(self, name: str, index: Index, block: int = 0) -> NDArray[Any]:
-        spec = self.manifest.variables[name]
-        shape = [*([] if spec.per_cell else [self.manifest.chunk]), *self.manifest.inner(spec).values()]
-        key = self.key(name, index, block)
-        data = self.files.read(key)
-        if data is None:
-            return np.full(shape, FILL[spec.dtype], spec.dtype)
-        try:
-            return decode(data, spec.dtype, shape)
-        except (RuntimeError, ValueError) as error:
-            raise StoreError(f"The chunk {key} of {self.files.location} is damaged: {error}.") from error
+    @cached_property
+    def written(self) -> dict[Index, set[int]]:
+        """For each tile, the blocks that have a status, or had one at the last commit."""
+        folder, manifest = "replications/status", self.manifest
+        recorded = [key.removeprefix(f"{folder}/") for key in manifest.files if key.startswith(f"{folder}/")]
+        found = defaultdict(set)
+        for name in (*self.files.names(folder), *recorded):
+            at = chunk_index(name, manifest.keys)
+            if at is not None and len(at) == len(manifest.axes) + 1:
+                found[at[:-1]].add(at[-1])
+        return dict(found)
 
-    def cell(self, name: str, index: Index, count: int | None = None) -> NDArray[Any]:
-        """A variable's values in one cell, for its first `count` replications or all that were requested."""
-        if self.manifest.variables[name].per_cell:
-            return self.chunk(name, index)
-        count = int(self.manifest.requested[index]) if count is None else count
-        blocks = range(max(1, -(-count // self.manifest.chunk)))
-        return np.concatenate([self.chunk(name, index, block) for block in blocks])[:count]
+    def written_blocks(self) -> list[Index]:
+        return sorted((*tile, number) for tile, numbers in self.written.items() for number in numbers)
 
-    def sources(self) -> Mapping[str, Source]:
-        found = {}
-        for name, entry in self.manifest.sources.items():
-            data = self.files.read(f"sources/{entry['checksum']}.npz")
-            if data is None:
-                raise StoreError(f"{self.files.location} has lost its copy of the data of {name}.")
-            with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-                found[name] = Source(dict(arrays), entry["description"])
-        return found
+    @cached_property
+    def _most_blocks(self) -> int:
+        values = sum(math.prod(block_shape(self.manifest, name)) for name in self.manifest.variables)
+        return max(4, CACHE_BYTES // (8 * values))
+
+    def block(self, at: Index) -> Block:
+        block = self._blocks.pop(at, None)
+        if block is None:
+            is_written = at[-1] in self.written.get(at[:-1], ()) and at not in self.lost
+            block = Block(self.files, self.manifest, at, is_written)
+        self._blocks[at] = block
+        for oldest in list(self._blocks)[:1] if len(self._blocks) > self._most_blocks else ():
+            self._blocks.pop(oldest, None)
+        return block
+
+    def forget(self, at: Index) -> None:
+        self._blocks.pop(at, None)
+
+    def locate(self, index: Index) -> tuple[Index, Index]:
+        """A cell's tile, and its place within it."""
+        pairs = [divmod(at, side) for at, side in zip(index, self.manifest.tile, strict=True)]
+        return tuple(pair[0] for pair in pairs), tuple(pair[1] for pair in pairs)
+
+    def cells_of(self, tile: Index) -> Iterator[Index]:
+        sides, shape = self.manifest.tile, self.manifest.requested.shape
+        spans = [
+            range(at * side, min((at + 1) * side, size)) for at, side, size in zip(tile, sides, shape, strict=True)
+        ]
+        return itertools.product(*spans)
+
+    def cells_by_tile(self) -> list[Index]:
+        """The requested cells, in the order in which they are quickest to read."""
+        return sorted(self.manifest.cells(), key=self.locate)
+
+    def stored_length(self, index: Index) -> int:
+        """No replication from this number on is finished."""
+        last = max(self.written.get(self.locate(index)[0], ()), default=-1)
+        return min((last + 1) * self.manifest.chunk, int(self.manifest.requested[index]))
+
+    def cell(self, name: str, index: Index, count: int | None = None, first: int = 0) -> NDArray[Any]:
+        """A variable in one cell, from replication `first` up to `count`, or as far as any is stored."""
+        manifest, (tile, inside) = self.manifest, self.locate(index)
+        spec = manifest.fields.get(name, MADE_BY if name == NUMERICS_VARIABLE else STATUS)
+        shape, numbers = tuple(manifest.inner(spec).values()), sorted(self.written.get(tile, ()))
+        if spec.per_cell:
+            blocks = (self.block((*tile, number)) for number in numbers)
+            started = next((block for block in blocks if (block.status[inside] != PENDING).any()), None)
+            return (
+                np.full(shape, FILL[spec.dtype], spec.dtype)
+                if started is None
+                else np.array(started.values(name)[inside])
+            )
+        count = self.stored_length(index) if count is None else count
+        values = np.full((max(count - first, 0), *shape), FILL[spec.dtype], spec.dtype)
+        end = min(count, int(manifest.requested[index]))
+        for number in numbers:
+            begin = number * manifest.chunk
+            low, high = max(first, begin), min(end, begin + manifest.chunk)
+            if low < high:
+                values[low - first : high - first] = self.block((*tile, number)).values(name)[inside][
+                    low - begin : high - begin
+                ]
+        return values
+
+    def sources(self) -> StoredSources:
+        return StoredSources(self.files, self.manifest.sources)
 
     def sizes(self, spec: Field) -> dict[str, int]:
         along = {} if spec.per_cell else {"replication": self.manifest.length}
         return {**self.manifest.grid, **along, **self.manifest.inner(spec)}
-
-    def replications(self) -> xr.Dataset:
-        """The `replications` group. A value is read when it is used."""
-        variables = {
-            name: xr.Variable(
-                list(self.sizes(spec)), indexing.LazilyIndexedArray(_Lazy(self, name)), field_attributes(spec)
-            )
-            for name, spec in self.manifest.variables.items()
-        }
-        numbers = ("replication", np.arange(self.manifest.length), {"long_name": "number of the replication"})
-        return xr.Dataset(variables, {**self.manifest.coordinates(), "replication": numbers})
-
-
-class _Lazy(BackendArray):
-    """Reads by the manifest in hand, so it stays consistent while a run extends the store."""
-
-    def __init__(self, store: Store, name: str) -> None:
-        self.store, self.name = store, name
-        spec = store.manifest.variables[name]
-        self.shape, self.dtype = tuple(store.sizes(spec).values()), np.dtype(spec.dtype)
-
-    def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        rank = len(self.store.manifest.axes)
-        picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        values = np.empty(
-            [part.size for part in picked[:rank]] + [n for p in picked[rank:] for n in p.shape], self.dtype
-        )
-        for place in np.ndindex(values.shape[:rank]):
-            index = tuple(int(part.ravel()[at]) for part, at in zip(picked, place, strict=False))
-            values[place] = self.store.cell(self.name, index, self.store.manifest.length)[key[rank:]]
-        return values.reshape([size for part in picked for size in part.shape])

@@ -1,48 +1,87 @@
-"""What a worker does: run some replications of one cell, and return arrays."""
+"""What a worker does: run some replications of one or more cells, and return arrays."""
 
+import contextlib
 import hashlib
 import json
+import os
+import sys
+import sysconfig
+import tempfile
 import time
+import traceback
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from almsim.errors import InputError
+from almsim.provenance import NUMERICS
 from almsim.schema.fields import DONE, FAILED, FILL, Field
-from almsim.schema.labels import Label, label_kind
+from almsim.schema.labels import Label, canonical
+from almsim.store.manifest import NUMERICS_VARIABLE
+from almsim.study.beacon import Beacon
 from almsim.study.experiment import Cell, Experiment
+
+# A replication is worth a remark after this many times the usual cost, and no sooner than these seconds.
+OVERDUE_FACTOR, OVERDUE_SECONDS, OVERDUE_FIRST_SECONDS = 20, 10.0, 30.0
+MOST_CAUSES = 5
+_NOT_THE_USERS = (sysconfig.get_path("stdlib") + os.sep, str(Path(__file__).parents[1]) + os.sep, "<frozen")
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Replications of one cell. `name` holds its labels."""
+
+    cell: Cell
+    stream: tuple[int, ...]
+    numbers: NDArray[np.int64]
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    cell: Cell
+    """After `seconds` it is cut short. `verdicts` holds the cause of failure of replications not to be run again."""
+
+    pieces: Sequence[Piece]
     seed: int
-    stream: tuple[int, ...]
-    numbers: NDArray[np.int64]
     shapes: Mapping[str, tuple[int, ...]]
+    seconds: float = float("inf")
+    usual_seconds: float | None = None
+    beacon: str | None = None
+    isolated: bool = False
+    time_limit: float | None = None
+    verdicts: Mapping[tuple[int, int], str] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return sum(len(piece.numbers) for piece in self.pieces)
+
+    @property
+    def beacon_path(self) -> str | None:
+        return self.beacon and os.path.join(tempfile.gettempdir(), self.beacon)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Outcome:
-    """`columns` covers the first replications of the batch: all of them, unless it was cut short."""
+    """`columns` covers the first replications of the batch: all of them, unless it was cut short.
+
+    `failures` says for each cause where it first arose; `warnings` gives each kind's count and first message.
+    """
 
     columns: dict[str, NDArray[Any]]
-    failures: list[str]
-    seconds: float
+    piece_seconds: list[float] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, tuple[int, str]] = field(default_factory=dict)
+    crashed: bool = False
 
 
 def stream_key(settings: Mapping[str, Label]) -> tuple[int, ...]:
-    """128 bits from the values that determine a sample. Their order has no say, and 2 is 2.0."""
-    canonical = {
-        name: float(value) + 0.0 if label_kind(value) == "number" else value
-        for name, value in settings.items()
-        if value is not None
-    }
-    digest = hashlib.sha256(json.dumps(canonical, sort_keys=True).encode()).digest()
+    """128 bits from the values that determine a sample. Their order has no say."""
+    digest = hashlib.sha256(json.dumps(canonical(settings), sort_keys=True).encode()).digest()
     return tuple(int(word) for word in np.frombuffer(digest[:16], "<u4"))
 
 
@@ -65,44 +104,136 @@ def _put(column: NDArray[Any], row: int, name: str, spec: Field, given: Any) -> 
         raise InputError(f"replicate() returned the shape {value.shape} for {name}, not {column.shape[1:]}.")
 
 
-def run_batch(experiment: Experiment, batch: Batch, should_stop: Callable[[], bool] = lambda: False) -> Outcome:
-    began = time.perf_counter()
-    fields = {name: spec for name, spec in experiment.fields.items() if not spec.per_cell}
-    size = len(batch.numbers)
-    columns = {
-        name: np.full((size, *batch.shapes[name]), FILL[spec.dtype], spec.dtype) for name, spec in fields.items()
-    }
-    status = np.zeros(size, np.int8)
-    failures = []
-    for row, number in enumerate(batch.numbers.tolist()):
-        if should_stop():
-            break
+def _users_line(error: Exception) -> str:
+    frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    for code, line in reversed(frames):
+        if not code.co_filename.startswith(_NOT_THE_USERS) and f"-packages{os.sep}" not in code.co_filename:
+            return f"{os.path.basename(code.co_filename)}, line {line}, in {code.co_name}"
+    return ""
+
+
+def _is_the_machines_fault(error: Exception) -> bool:
+    """Such an error says nothing about the sample, so the replication stays pending."""
+    files = [frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)]
+    in_cache = any(file.endswith(os.path.join("numba", "core", "caching.py")) for file in files)
+    if in_cache:
+        error.add_note("numba's cache of your own code is damaged: delete the __pycache__ folder beside it.")
+    return in_cache or isinstance(error, MemoryError | ImportError | NotImplementedError | OSError)
+
+
+@contextlib.contextmanager
+def _clock_stopped_while_compiling(beacon: Beacon) -> Iterator[None]:
+    event = sys.modules.get("numba.core.event")
+    if event is None:
+        yield
+        return
+
+    class Pause(event.Listener):  # type: ignore[name-defined]
+        depth = 0
+
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            beacon.set_clock(running=False)
+
+        def on_end(self, _: Any) -> None:
+            self.depth = max(self.depth - 1, 0)
+            beacon.set_clock(running=not self.depth)
+
+    with event.install_listener("numba:compiler_lock", Pause()):
+        yield
+
+
+class _Worker:
+    def __init__(self, experiment: Experiment, batch: Batch, should_stop: Callable[[], bool]) -> None:
+        self._experiment, self._batch, self._should_stop = experiment, batch, should_stop
+        self._fields = {name: spec for name, spec in experiment.fields.items() if not spec.per_cell}
+        self._columns = {
+            name: np.full((batch.size, *batch.shapes[name]), FILL[spec.dtype], spec.dtype)
+            for name, spec in self._fields.items()
+        }
+        self._status = np.zeros(batch.size, np.int8)
+        self._outcome = Outcome({})
+
+    def _fail(self, row: int, cause: str, line: str = "") -> None:
+        self._status[row] = FAILED
+        if cause[:300] in self._outcome.failures or len(self._outcome.failures) >= MOST_CAUSES:
+            return
+        for piece in self._batch.pieces:
+            if row < len(piece.numbers):
+                place = f"{piece.name} replication={piece.numbers[row]}".strip()
+                self._outcome.failures[cause[:300]] = f"{place}; {line}" if line else place
+                return
+            row -= len(piece.numbers)
+
+    def _replicate(self, piece: Piece, number: int, row: int) -> None:
+        rng = random_stream(self._batch.seed, piece.stream, number)
         try:
-            with warnings.catch_warnings():
-                # Otherwise a caller's "error" filter would turn into failures that workers do not have.
-                warnings.simplefilter("ignore")
-                rng = random_stream(batch.seed, batch.stream, number)
-                result = experiment.replicate({**batch.cell, "replication": number}, rng)
-        except (MemoryError, ImportError, NotImplementedError, OSError) as error:
-            # These say nothing about the sample, so the replication stays pending.
-            raise InputError(f"replicate() cannot run: {type(error).__name__}: {error}") from error
-        except Exception as error:
-            status[row] = FAILED
-            failures.append(f"{type(error).__name__}: {error}"[:300])
-            continue
-        if not isinstance(result, Mapping) or result.keys() != fields.keys():
+            result = self._experiment.replicate({**piece.cell, "replication": number}, rng)
+        except (Exception, SystemExit) as error:
+            if self._should_stop():  # A library may have turned the interruption into an error of its own.
+                raise KeyboardInterrupt from None
+            if isinstance(error, Exception) and _is_the_machines_fault(error):
+                notes = " ".join(getattr(error, "__notes__", ()))
+                raise InputError(f"replicate() cannot run: {type(error).__name__}: {error} {notes}".strip()) from error
+            self._fail(row, f"{type(error).__name__}: {error}", _users_line(error))  # type: ignore[arg-type]
+            return
+        if not isinstance(result, Mapping) or result.keys() != self._fields.keys():
             returned = f"the fields {list(result)}" if isinstance(result, Mapping) else f"a {type(result).__name__}"
-            raise InputError(f"replicate() returned {returned}, but must return a dict of {list(fields)}.")
-        for name, spec in fields.items():
-            _put(columns[name], row, name, spec, result[name])
-        status[row] = DONE
-    for name, spec in fields.items():
-        if spec.dtype == "float64" and not spec.optional:
-            lost = (status == DONE) & np.isnan(columns[name]).reshape(size, -1).any(axis=1)
-            status[lost] = FAILED
-            failures += [f"replicate() returned NaN for {name}"] * int(lost.any())
-    for name, spec in fields.items():
-        columns[name][status == FAILED] = FILL[spec.dtype]
-    ran = np.count_nonzero(status)
-    columns = {name: column[:ran] for name, column in {**columns, "status": status}.items()}
-    return Outcome(columns, list(dict.fromkeys(failures))[:5], time.perf_counter() - began)
+            raise InputError(f"replicate() returned {returned}, but must return a dict of {list(self._fields)}.")
+        for name, spec in self._fields.items():
+            _put(self._columns[name], row, name, spec, result[name])
+        self._status[row] = DONE
+
+    def _count(self, message: Any, category: type[Warning], *_: Any) -> None:
+        count, first = self._outcome.warnings.get(category.__name__, (0, None))
+        self._outcome.warnings[category.__name__] = count + 1, first or " ".join(str(message).split())[:200]
+
+    def _loop(self, beacon: Beacon) -> None:
+        batch, row = self._batch, 0
+        now = time.perf_counter()
+        deadline, longest = now + batch.seconds, batch.usual_seconds
+        for position, piece in enumerate(batch.pieces):
+            beacon.enter(piece.name)
+            self._outcome.piece_seconds.append(0.0)
+            for number in piece.numbers.tolist():
+                if self._should_stop() or (row and now > deadline):
+                    return
+                patience = OVERDUE_FIRST_SECONDS if longest is None else max(OVERDUE_SECONDS, OVERDUE_FACTOR * longest)
+                beacon.begin(position, number, patience)
+                if (position, number) in batch.verdicts:
+                    self._fail(row, batch.verdicts[position, number])
+                else:
+                    self._replicate(piece, number, row)
+                began, now, row = now, time.perf_counter(), row + 1
+                self._outcome.piece_seconds[-1] += now - began
+                longest = now - began if longest is None else longest
+
+    def run(self) -> Outcome:
+        beacon = Beacon(self._batch.beacon_path)
+        # A caller's "error" filter would otherwise turn into failures that workers do not have.
+        with (
+            contextlib.closing(beacon),
+            _clock_stopped_while_compiling(beacon),
+            warnings.catch_warnings(action="always"),
+        ):
+            warnings.showwarning = self._count  # type: ignore[assignment]
+            try:
+                self._loop(beacon)
+            except KeyboardInterrupt:
+                if not self._should_stop():
+                    raise
+        status, ran = self._status, np.count_nonzero(self._status)
+        for name, spec in self._fields.items():
+            if spec.dtype == "float64" and not spec.optional:
+                has_nan = np.isnan(self._columns[name]).reshape(len(status), -1).any(axis=1)
+                for row in np.flatnonzero((status == DONE) & has_nan).tolist():
+                    self._fail(row, f"replicate() returned NaN for {name}")
+        for name, spec in self._fields.items():
+            self._columns[name][status == FAILED] = FILL[spec.dtype]
+        columns = {**self._columns, NUMERICS_VARIABLE: np.full(len(status), NUMERICS, np.int8), "status": status}
+        self._outcome.columns = {name: column[:ran] for name, column in columns.items()}
+        return self._outcome
+
+
+def run_batch(experiment: Experiment, batch: Batch, should_stop: Callable[[], bool] = lambda: False) -> Outcome:
+    return _Worker(experiment, batch, should_stop).run()

@@ -1,9 +1,8 @@
 """The manifest that a plan asks for."""
 
-import math
-
 import numpy as np
 
+from almsim.provenance import NUMERICS
 from almsim.schema.statistics import Statistic
 from almsim.store.manifest import Manifest
 from almsim.study.experiment import overrides, tables_of
@@ -11,9 +10,8 @@ from almsim.study.plan import Plan
 
 
 def describe(plan: Plan) -> Manifest:
-    """The manifest of a new store for `plan`, with nothing requested yet."""
+    """The manifest of a new store for `plan`, with nothing requested or packed yet."""
     study, experiment = plan.study, plan.study.experiment
-    widest = max(math.prod(len(plan.dimensions[dim]) for dim in spec.dims) for spec in experiment.fields.values())
     values = {
         name: Statistic("value", spec.long_name, name)
         for name, spec in experiment.fields.items()
@@ -34,7 +32,11 @@ def describe(plan: Plan) -> Manifest:
         dimensions=plan.dimensions,
         fields=dict(experiment.fields),
         statistics={**values, **experiment.statistics},
-        chunk=1 if experiment.runs_once else 4096 if widest <= 8 else max(1, min(128, 2**16 // widest)),
+        chunk=1,
+        tile=[1] * len(plan.axes),
+        part=study.part,
+        revision=NUMERICS,
+        corrections=list(study.corrections),
         requested=np.zeros([len(plan.values[axis]) for axis in plan.axes], np.int64),
         sources={
             name: {"checksum": source.checksum, "description": source.description}

@@ -1,136 +1,164 @@
-"""Feeding batches to an executor and their results to the writer."""
+"""Feeding batches to an executor, and their results to the store."""
 
 import contextlib
-import signal
-import threading
+import itertools
+import math
+import os
+import tempfile
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from almsim.cluster.executors import Executor
+from almsim.cluster.executors import Executor, Lost
+from almsim.errors import ClusterError
+from almsim.schema.labels import cell_text
 from almsim.store.manifest import Index
 from almsim.store.writer import Writer
-from almsim.study.batch import Batch, Outcome, run_batch, stream_key
-from almsim.study.plan import PlannedCell, Study
+from almsim.study import beacon
+from almsim.study.backlog import Backlog, Missing, batch_seconds
+from almsim.study.batch import OVERDUE_SECONDS, Batch, Outcome, Piece, stream_key
+from almsim.study.isolation import end_child, run_anyhow
+from almsim.study.observer import Observer
+from almsim.study.plan import Study
+from almsim.study.scribe import Scribe
 
-BATCH_SECONDS = 1.0
-LARGEST_BATCH = 2**15
-# Flushes are at least this far apart, and further if they would take over 2% of the time.
-FLUSH_SECONDS, FLUSH_SHARE, LONGEST_UNFLUSHED = 2.0, 0.02, 30.0
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped a run after its finished work was stored."""
-
-    def __init__(self, number: int, store: str) -> None:
-        super().__init__(f"Stopped. Finished work is kept in {store}; run the same command again to go on.")
-        self.number = number
+LARGEST_BATCH, BATCH_VALUES = 2**15, 2**20
+MOST_LOSSES = 5
+# A worker is worth a place in a queue for this many seconds of work.
+WORTH_A_WORKER = 10.0
 
 
-class Observer:
-    """Hears how a run goes. This one says nothing."""
-
-    def note(self, text: str) -> None: ...
-
-    def expect(self, count: int, stored: int, noun: str) -> None:
-        """`count` more replications, or cells that run once, are to run; `stored` were there already."""
-
-    def advance(self, count: int) -> None: ...
-
-    def close(self) -> None: ...
-
-
-@contextlib.contextmanager
-def signals_caught() -> Iterator[list[int]]:
-    """Collects SIGINT and SIGTERM, so that the run stops between writes. A second one stops it at once."""
-    caught: list[int] = []
-
-    def handle(number: int, _: Any) -> None:
-        caught.append(number)
-        if len(caught) > 1:
-            raise KeyboardInterrupt
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-
-@dataclass(eq=False)
-class Missing:
-    """The replications that a cell lacks."""
-
-    cell: PlannedCell
-    index: Index
-    numbers: NDArray[np.int64]
-    seconds_each: float | None = None
+def _read_beacons(names: Sequence[str]) -> list[beacon.Running]:
+    found = [beacon.read(os.path.join(tempfile.gettempdir(), name)) for name in names]
+    return [running for running in found if running]
 
 
 class Dispatcher:
     def __init__(self, study: Study, writer: Writer, observer: Observer, should_stop: Callable[[], bool]) -> None:
         self._study, self._writer, self._observer, self._should_stop = study, writer, observer, should_stop
-        self._task = partial(run_batch, study.experiment)
-        self._shapes = writer.manifest.shapes
-        self._in_flight: dict[Batch, Missing] = {}
-        self._seconds_each: float | None = None
-        self._next_flush = time.monotonic() + FLUSH_SECONDS
+        self._task = partial(run_anyhow, study.experiment)
+        self._shapes, self._axes = writer.manifest.shapes, writer.manifest.axes
+        self._name, self._serial_numbers = f"almsim-{uuid.uuid4().hex[:12]}", itertools.count()
+        self._in_flight: dict[Batch, tuple[list[Missing], float]] = {}
+        self._cells: dict[Index, Piece] = {}
+        self._has_crashed = False
+        self._remarked: set[Any] = set()
+        self._next_look = self._next_question = time.monotonic() + OVERDUE_SECONDS
 
     def run(self, executor: Executor, missing: list[Missing], after_flush: Callable[[], None]) -> None:
-        waiting, left = deque(missing), sum(len(entry.numbers) for entry in missing)
-        try:
-            while (waiting or self._in_flight) and not self._should_stop():
-                slots = executor.slots()
-                while waiting and len(self._in_flight) < 2 * slots + 1:
-                    batch = self._take(waiting[0], self._size(waiting[0], left // (2 * slots)))
-                    self._in_flight[batch], left = waiting[0], left - len(batch.numbers)
-                    executor.submit(self._task, batch)
-                    if not len(waiting[0].numbers):
-                        waiting.popleft()
-                if finished := executor.collect(self._should_stop):
-                    self._keep(*finished)
-                if (began := time.monotonic()) > self._next_flush:
-                    self._writer.flush()
-                    cost = time.monotonic() - began
-                    self._next_flush = began + cost + min(max(FLUSH_SECONDS, cost / FLUSH_SHARE), LONGEST_UNFLUSHED)
-                    after_flush()
-            while self._in_flight and (finished := executor.collect(self._should_stop)):
-                self._keep(*finished)
-        finally:
-            executor.cancel()
-            self._writer.flush()
+        width = sum(math.prod(shape) for shape in self._shapes.values())
+        backlog = Backlog(missing, max(1, min(LARGEST_BATCH, BATCH_VALUES // width)), self._study.batch_size)
+        with contextlib.ExitStack() as stack:
+            scribe = Scribe(self._writer, after_flush, threaded=not executor.is_serial)
+            stack.callback(scribe.close)
+            stack.callback(self._abandon, executor)
+            if executor.is_serial:
+                path = os.path.join(tempfile.gettempdir(), self._name)
+                stack.enter_context(beacon.watched(path, self._observer.listens))
+            while (backlog.count or self._in_flight) and not self._should_stop():
+                self._feed(executor, backlog)
+                for batch, outcome in executor.collect(self._should_stop):
+                    self._take_back(batch, outcome, backlog, scribe)
+                scribe.tend()
+                self._look_for_hangs(executor)
 
-    def _size(self, entry: Missing, fair_share: int) -> int:
-        if self._study.batch_size:
-            return self._study.batch_size
-        if entry.seconds_each is not None:
-            size = BATCH_SECONDS / entry.seconds_each
-        else:  # Another cell's cost is only a guide.
-            size = BATCH_SECONDS / 2 / self._seconds_each if self._seconds_each else 1
-        # Batches shrink towards the end, so that workers finish together.
-        return int(max(1, min(size, max(fair_share, size / 16), LARGEST_BATCH, 8 * self._writer.manifest.chunk)))
+    def _abandon(self, executor: Executor) -> None:
+        executor.cancel()
+        end_child()
+        for batch in self._in_flight:
+            beacon.remove(batch.beacon_path)
+        self._in_flight.clear()
 
-    def _take(self, entry: Missing, size: int) -> Batch:
-        numbers, entry.numbers = entry.numbers[:size], entry.numbers[size:]
-        stream = stream_key(self._study.experiment.sample_settings(entry.cell.settings))
-        return Batch(entry.cell.prepared, self._study.seed, stream, numbers, self._shapes)
+    def _feed(self, executor: Executor, backlog: Backlog) -> None:
+        count = backlog.count + sum(batch.size for batch in self._in_flight)
+        executor.want(
+            count
+            if backlog.recent_cost is None
+            else min(count, math.ceil(count * backlog.recent_cost / WORTH_A_WORKER))
+        )
+        slots, batches = executor.slots(), []
+        most = 1 if executor.is_serial else 2 * slots + 1
+        while backlog.count and len(self._in_flight) < most:
+            entries = backlog.take(slots)
+            batch = Batch(
+                [self._piece(entry, executor) for entry in entries],
+                self._study.seed,
+                self._shapes,
+                seconds=math.inf if self._study.batch_size else 2 * batch_seconds(slots if backlog.recent_cost else 1),
+                usual_seconds=backlog.cost(entries[0].index),
+                beacon=self._name if executor.is_serial else f"{self._name}-{next(self._serial_numbers)}",
+                isolated=self._has_crashed or any(entry.losses for entry in entries),
+                time_limit=self._study.time_limit,
+            )
+            self._in_flight[batch] = entries, time.monotonic()
+            batches.append(batch)
+        if batches:
+            executor.submit(self._task, batches)
 
-    def _keep(self, batch: Batch, outcome: Outcome) -> None:
-        entry, ran = self._in_flight.pop(batch), len(outcome.columns["status"])
-        if not ran:
+    def _piece(self, entry: Missing, executor: Executor) -> Piece:
+        if entry.index not in self._cells:
+            settings = entry.cell.settings
+            stream = stream_key(self._study.experiment.sample_settings(settings))
+            self._cells[entry.index] = Piece(
+                executor.share(entry.cell.prepared), stream, np.empty(0, np.int64), cell_text(settings, self._axes)
+            )
+        return replace(self._cells[entry.index], numbers=np.asarray(entry.numbers))
+
+    def _take_back(self, batch: Batch, outcome: Outcome | Lost, backlog: Backlog, scribe: Scribe) -> None:
+        entries, _ = self._in_flight.pop(batch)
+        if isinstance(outcome, Lost):
+            beacon.remove(batch.beacon_path)
+            if max(entry.losses for entry in entries) >= MOST_LOSSES:
+                raise ClusterError(
+                    f"Workers died repeatedly while they held {_span(batch)}. "
+                    "One of these may need more memory, or more time, than a worker has."
+                )
+            for entry in reversed(entries):
+                backlog.put_back(replace(entry, losses=entry.losses + 1))
             return
-        self._seconds_each = entry.seconds_each = max(outcome.seconds / ran, 1e-7)
-        self._writer.add(entry.index, entry.cell.prepared, batch.numbers[:ran], outcome.columns)
-        record = self._writer.manifest.runs[-1]
-        record["computed"] += ran
-        record["worker_seconds"] = record.get("worker_seconds", 0.0) + outcome.seconds
-        record["failures"] = list(dict.fromkeys(record["failures"] + outcome.failures))[:5]
-        self._observer.advance(ran)
+        self._has_crashed |= outcome.crashed
+        left, ran, returned = len(outcome.columns["status"]), [], []
+        if left:
+            self._observer.advance(left)
+        for entry, seconds in itertools.zip_longest(entries, outcome.piece_seconds):
+            count = min(left, len(entry.numbers))
+            left -= count
+            if count:
+                backlog.learn(entry.index, seconds / count)
+                ran.append(replace(entry, numbers=entry.numbers[:count]))
+            if count < len(entry.numbers):
+                returned.append(replace(entry, numbers=entry.numbers[count:], losses=min(entry.losses, 1)))
+        scribe.keep(ran, outcome)
+        for entry in reversed(returned):
+            backlog.put_back(entry)
+
+    def _look_for_hangs(self, executor: Executor) -> None:
+        now = time.monotonic()
+        if executor.is_serial or now < self._next_look or not self._observer.listens:
+            return
+        self._next_look = now + 2
+        late = OVERDUE_SECONDS + 4 * (batch_seconds(executor.slots()) - 1)
+        overdue = {str(batch.beacon): batch for batch, (_, sent) in self._in_flight.items() if now - sent > late}
+        running = _read_beacons(list(overdue))
+        if overdue and not running and now > self._next_question:  # They are on other machines.
+            self._next_question = now + OVERDUE_SECONDS
+            answers = executor.ask(partial(_read_beacons, list(overdue)))
+            running = [each for answer in answers or () for each in answer]
+            if answers is None and (oldest := next(iter(overdue.values()))) not in self._remarked:
+                self._remarked.add(oldest)
+                self._observer.note(f"A worker does not answer. The oldest unfinished batch holds {_span(oldest)}.")
+        for each in running:
+            if each.seconds > each.patience and each.name not in self._remarked:
+                self._remarked.add(each.name)
+                self._observer.note(each.remark())
+
+
+def _span(batch: Batch) -> str:
+    first = batch.pieces[0]
+    more = f", and {len(batch.pieces) - 1} more cells" if len(batch.pieces) > 1 else ""
+    return f"replications {first.numbers[0]} to {first.numbers[-1]} of {first.name or 'the one cell'}{more}"

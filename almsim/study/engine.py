@@ -3,143 +3,170 @@
 import contextlib
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from almsim import provenance
 from almsim.cluster.executors import Executor
-from almsim.errors import AlmsimError, InputError, StoreError
+from almsim.errors import AlmsimError, StoreError
 from almsim.schema.fields import FAILED, PENDING
-from almsim.store.extension import differences, extended
-from almsim.store.files import Files, open_files
+from almsim.store.files import open_files
 from almsim.store.limits import check_fits
 from almsim.store.locate import default_store
-from almsim.store.lock import LOCK, writer_lock
-from almsim.store.manifest import Manifest, from_json
-from almsim.store.reader import Store, read_root
+from almsim.store.lock import writer_lock
+from almsim.store.manifest import NUMERICS_VARIABLE, Index
+from almsim.store.reader import Store
 from almsim.store.writer import Writer
+from almsim.study.backlog import Missing
 from almsim.study.describe import describe
-from almsim.study.dispatch import Dispatcher, Interrupted, Missing, Observer, signals_caught
+from almsim.study.dispatch import Dispatcher
+from almsim.study.observer import Observer
+from almsim.study.opening import find_store, open_writer
 from almsim.study.plan import Plan
-from almsim.study.stopping import next_count
-from almsim.study.summary import summarise
+from almsim.study.publishing import clear_lost, publish, within
+from almsim.study.signals import Interrupted
+from almsim.study.stopping import Stopping
 
 SUMMARY_SECONDS = 60.0
-
-
-def _stored_manifest(files: Files, wanted: Manifest) -> Manifest | None:
-    root = read_root(files)
-    if root is None:
-        # The lock comes first, so a folder that has it is a store whose making was cut short.
-        if (names := files.names("")) and LOCK not in names:
-            raise StoreError(f"{files.location} exists and is not an almsim store. Give another store.")
-        return None
-    stored = from_json(root["attributes"]["almsim"], files.location)
-    if found := differences(stored, wanted):
-        raise StoreError(
-            f"This run cannot be added to {files.location}: {'; '.join(found)}. Otherwise give another store."
-        )
-    return stored
+# A stopped run has this long for its last summary. Readers can make their own.
+LAST_SUMMARY_SECONDS = 1.0
 
 
 class _Run:
-    def __init__(self, plan: Plan, writer: Writer, observer: Observer) -> None:
-        self.plan, self.study, self.writer, self.observer = plan, plan.study, writer, observer
-        self.indices = [writer.manifest.index(cell.settings) for cell in plan.cells]
-        self.counts = [0] * len(plan.cells)
-        self.rounds = 0
-        self.summarised = time.monotonic()
+    def __init__(
+        self, plan: Plan, writer: Writer, executor: Callable[[], Executor], observer: Observer, caught: Sequence[int]
+    ) -> None:
+        self._study, self._writer, self._manifest = plan.study, writer, writer.manifest
+        self._executor, self._observer, self._caught = executor, observer, caught
+        cells = {self._manifest.index(cell.settings): cell for cell in plan.cells}
+        # What was drawn under a wrong fit is never pooled with new draws.
+        self.left_wrong = set() if plan.study.recompute else self._manifest.wrong & cells.keys()
+        self._cells = {index: cell for index, cell in cells.items() if index not in self.left_wrong}
+        self._stopping = Stopping(writer, plan.study.experiment, self._cells)
+        self._next_summary = time.monotonic() + SUMMARY_SECONDS
 
-    def request(self) -> list[Missing]:
-        """Raise each cell's request, to its full count or its next checkpoint, and list what it lacks."""
+    def settle_requests(self, lost_lengths: dict[Index, int]) -> None:
+        """The latest request stands, but never below what has been run."""
+        for index in sorted(self._cells, key=self._writer.locate):
+            finished = np.flatnonzero(self._writer.cell("status", index))
+            reached = int(finished[-1]) + 1 if len(finished) else 0
+            self._manifest.requested[index] = max(self._stopping.counts[index], reached, lost_lengths.get(index, 0))
+
+    def reset_what_is_redone(self) -> None:
+        study, redone = self._study, {}
+        for index in self._cells if study.retry_failed or study.recompute else ():
+            status, made_by = (self._writer.cell(name, index) for name in ("status", NUMERICS_VARIABLE))
+            is_old = (status != PENDING) & ((made_by < provenance.NUMERICS) | (index in self._manifest.wrong))
+            again = ((status == FAILED) & study.retry_failed) | (is_old & study.recompute)
+            if again.any():
+                redone[index] = np.flatnonzero(again)
+        if redone:
+            self._executor()  # A cluster that cannot be reached then costs nothing.
+            self._writer.commit(None)
+            self._writer.reset(redone)
+        self._manifest.wrong -= self._cells.keys()
+
+    def _lacking(self, indices: Iterable[Index]) -> list[Missing]:
         missing = []
-        for position, (cell, index) in enumerate(zip(self.plan.cells, self.indices, strict=True)):
-            count = cell.count
-            if self.study.precision:
-                count = next_count(self.writer, index, count, self.study.precision, self.counts[position])
-            self.counts[position] = count
-            self.writer.manifest.requested[index] = max(self.writer.manifest.requested[index], count)
-            status = self.writer.cell("status", index, count)
-            retried = (status == FAILED) & (self.study.retry_failed and not self.rounds)
-            if len(numbers := np.flatnonzero((status == PENDING) | retried)):
-                missing.append(Missing(cell, index, numbers))
-        self.rounds += 1
+        for index in sorted(indices, key=self._writer.locate):
+            self._manifest.requested[index] = max(self._manifest.requested[index], self._stopping.counts[index])
+            status, share = self._writer.cell("status", index), self._manifest.share(index)
+            stored = status[share.start :: share.step]
+            holes = share.start + share.step * np.flatnonzero(stored == PENDING)
+            missing += [
+                Missing(self._cells[index], index, numbers) for numbers in (holes, share[len(stored) :]) if len(numbers)
+            ]
         return missing
 
-    def publish(self, final: bool = False) -> None:
-        self.writer.manifest.summary_is_current = final
+    def first_missing(self) -> list[Missing]:
+        return self._lacking(self._cells) or self._next_missing()
+
+    def _next_missing(self) -> list[Missing]:
+        while moved := self._stopping.advance():
+            if missing := self._lacking(moved):
+                return missing
+        return []
+
+    def publish(self, final: bool = False, give_up: Callable[[], bool] = lambda: False) -> None:
+        began = time.monotonic()
         if final:
-            self.writer.manifest.runs[-1]["ended"] = provenance.now()
-        try:
-            summary = summarise(self.writer, self.study.experiment)
-        except StoreError:
-            raise
-        except Exception as error:
-            self.writer.manifest.summary_is_current = False
-            self.writer.commit(summarise(self.writer))
-            if final:
-                raise InputError(f"The results are stored, but summarise() raised {error!r}.") from error
-        else:
-            self.writer.commit(summary)
-            self.writer.fresh_summary = summary
-        self.summarised = time.monotonic()
+            self._manifest.runs[-1]["ended"] = provenance.now()
+        publish(self._writer, self._study.experiment, final, give_up)
+        self._next_summary = time.monotonic() + max(SUMMARY_SECONDS, 20 * (time.monotonic() - began))
 
-    def refresh(self) -> None:
-        if time.monotonic() - self.summarised > SUMMARY_SECONDS:
-            self.publish()
+    def _refresh(self) -> None:
+        if time.monotonic() > self._next_summary:
+            self.publish(give_up=lambda: bool(self._caught))
 
-    def compute(self, missing: list[Missing], executor: Callable[[], Executor], caught: list[int]) -> None:
-        dispatcher = Dispatcher(self.study, self.writer, self.observer, lambda: bool(caught))
-        while missing and not caught:
+    def compute(self, missing: list[Missing]) -> None:
+        dispatcher = Dispatcher(self._study, self._writer, self._observer, lambda: bool(self._caught))
+        noun = "cell" if self._study.experiment.runs_once else "replication"
+        while missing:
             lacking = sum(len(entry.numbers) for entry in missing)
-            self.observer.expect(
-                lacking, sum(self.counts) - lacking, "cell" if self.study.experiment.runs_once else "replication"
-            )
-            dispatcher.run(executor(), missing, self.refresh)
-            missing = self.request() if self.study.precision and not caught else []
-            if missing:
+            asked = sum(len(self._manifest.share(index)) for index in self._cells)
+            self._observer.expect(lacking, asked - lacking, noun)
+            executor = self._executor()
+            self._manifest.runs[-1]["worker_versions"] = executor.versions
+            dispatcher.run(executor, missing, self._refresh)
+            if self._caught:
+                raise Interrupted(self._caught[0])
+            if missing := self._next_missing():
                 self.publish()
 
 
 def run_study(
-    plan: Plan, location: str | None, executor: Callable[[], Executor], observer: Observer, wait: bool = False
+    plan: Plan,
+    location: str | None,
+    executor: Callable[[], Executor],
+    observer: Observer,
+    wait: bool = False,
+    caught: Sequence[int] = (),
 ) -> Store:
     """Compute what the store lacks of `plan`. `executor` is called only if something is missing.
 
     With `wait`, it takes its turn behind another writer, as the parallel jobs of a sweep must.
+    `caught` fills with the numbers of signals.
     """
-    wanted = describe(plan)
+    study, wanted = plan.study, describe(plan)
     longest = max(cell.count for cell in plan.cells)
     check_fits(wanted, longest)
-    files = open_files(location or default_store(wanted, plan.study.config.get("data")))
-    if _stored_manifest(files, wanted) is None:
+    files = open_files(location or default_store(wanted, study.config.get("data"), study.experiment.earlier_settings))
+    if find_store(files, wanted, study.experiment) is None:
         executor()  # A cluster that cannot be reached then leaves no empty store.
-    with writer_lock(files, wait) as verify_lock, signals_caught() as caught:
-        stored = _stored_manifest(files, wanted)
-        writer = Writer(files, extended(stored, wanted) if stored else wanted, verify_lock)
-        check_fits(writer.manifest, longest)
-        writer.keep_sources(plan.study.sources)
-        stale = writer.copy_to_new_axes(stored) if stored else []
-        writer.manifest.runs.append(provenance.new_run(plan.study.config))
-        run = _Run(plan, writer, observer)
-        missing = run.request()
+    with writer_lock(files, wait) as renew_lock:
+        writer, lost_lengths = open_writer(
+            files, wanted, longest, study.experiment, study.sources, renew_lock, observer
+        )
+        writer.manifest.runs.append(
+            provenance.new_run(study.config) | {"labels": None if plan.is_resumed else plan.values}
+        )
+        run = _Run(plan, writer, executor, observer, caught)
+        run.settle_requests(lost_lengths)
+        clear_lost(writer)
+        run.reset_what_is_redone()
+        missing = run.first_missing()
         run.publish(final=not missing)
-        files.remove(stale)
-        if not missing:
+        if run.left_wrong:
+            observer.note(f"Not extending {len(run.left_wrong):,} cells that are marked as wrong.")
+        elif not missing:
             observer.note("Everything requested is already in the store.")
-            return writer
-        try:
-            run.compute(missing, executor, caught)
-        except KeyboardInterrupt:
-            caught.append(signal.SIGINT)
-        except AlmsimError as error:
-            with contextlib.suppress(AlmsimError):  # On a full disk, the last commit stands.
-                run.publish(final=True)
-            raise type(error)(f"{error}\nStored work is kept in {files.location}; run again to go on.") from error
-        finally:
-            observer.close()
+        if missing:
+            _compute(run, missing, observer, files.location)
+    return Store.open(files.location)
+
+
+def _compute(run: _Run, missing: list[Missing], observer: Observer, location: str) -> None:
+    try:
+        with contextlib.closing(observer):
+            run.compute(missing)
         run.publish(final=True)
-        if caught:
-            raise Interrupted(caught[0], files.location)
-    return writer
+    except KeyboardInterrupt as stop:
+        with contextlib.suppress(AlmsimError):
+            run.publish(final=True, give_up=within(LAST_SUMMARY_SECONDS))
+        raise Interrupted(getattr(stop, "number", signal.SIGINT), location) from None
+    except AlmsimError as error:
+        with contextlib.suppress(AlmsimError):  # On a full disk, the last commit stands.
+            run.publish(final=True)
+        kind = StoreError if isinstance(error, StoreError) else type(error)
+        raise kind(f"{error}\nStored work is kept in {location}; run again to go on.") from error

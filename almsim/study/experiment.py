@@ -41,6 +41,10 @@ class Experiment:
         Settings that do not affect the sample. Cells that differ only in these see the same samples.
     runs_once
         Each cell is one computation, not a Monte Carlo study; its fields are its summary.
+    earlier_settings
+        For each setting added after stores were made: the value that those stores in effect used.
+    prepares_on_workers
+        `prepare` reads no file, and only its own market's source, so many markets may be prepared on the cluster.
     version
         Stores made under another version are never extended. By default, a checksum of the code that
         can change a replication.
@@ -66,6 +70,8 @@ class Experiment:
     version: str = ""
     needs: tuple[str, ...] = ("returns", "fits")
     tables: Mapping[str, Table] = {}
+    earlier_settings: Mapping[str, Label] = {}
+    prepares_on_workers: bool = False
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
         """One replication. `cell` holds the settings, what `prepare` added, and `replication`, the number.
@@ -84,7 +90,8 @@ class Experiment:
 
     def sample_settings(self, cell: Cell) -> Mapping[str, Label]:
         """The settings that, with the seed and the replication's number, fix the random stream."""
-        ignored = {*self.estimation_settings, *self.unused_settings(cell)}
+        as_earlier = [name for name, value in self.earlier_settings.items() if cell.get(name) == value]
+        ignored = {*self.estimation_settings, *self.unused_settings(cell), *as_earlier}
         return {name: value for name, value in cell.items() if name not in ignored}
 
     def unused_settings(self, cell: Cell) -> Collection[str]:
@@ -94,6 +101,13 @@ class Experiment:
     def market_without_data(self, design: Mapping[str, Any]) -> str | None:
         """A label for `design.market`, if this design gives all that data would otherwise supply."""
         return None
+
+    def compared_with(self, cell: Cell) -> Mapping[str, Label]:
+        """The settings by which another cell differs, if a rate of this one rests on it too.
+
+        `precision` extends both.
+        """
+        return {}
 
     def dimensions(self, cells: Sequence[Cell]) -> Mapping[str, Sequence[Label]]:
         """The labels of the fields' own dimensions."""

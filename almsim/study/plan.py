@@ -2,16 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from almsim.errors import AlmsimError, InputError, unknown
+from almsim.schema.corrections import Correction
 from almsim.schema.fields import COUNTS, FILL, NAME, Sources
 from almsim.schema.labels import Label, check_labels
+from almsim.schema.parts import Part
 from almsim.schema.statistics import SHARES
 from almsim.schema.tables import TABLE_NAME
 from almsim.store.limits import check_size
+from almsim.store.manifest import NUMERICS_VARIABLE
 from almsim.study.experiment import Cell, Experiment, overrides, tables_of
 
 
@@ -28,6 +32,10 @@ class Study:
     precision: float | None = None
     batch_size: int | None = None
     retry_failed: bool = False
+    recompute: bool = False
+    time_limit: float | None = None
+    part: Part = Part()  # noqa: RUF009
+    corrections: tuple[Correction, ...] = ()
     built_in: str = ""  # which of almsim's own experiments it is, if any
     versions: tuple[str, ...] = ("",)  # the code's version, then others that mean the same code
     sources: Sources = field(default_factory=dict)
@@ -38,7 +46,8 @@ class Study:
 class PlannedCell:
     settings: dict[str, Label]
     prepared: Cell
-    count: int
+    count: int  # with a precision, the cap
+    precision: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,7 @@ class Plan:
     axes: list[str]
     cells: list[PlannedCell]
     dimensions: dict[str, list[Label]]
+    is_resumed: bool = False
 
     @property
     def notes(self) -> list[str]:
@@ -57,12 +67,16 @@ class Plan:
         return list(dict.fromkeys(str(note) for note in notes if note))
 
 
+Grid = list[dict[str, Label]]
+Preparer = Callable[[Study, Grid], list[Cell]]
+
+
 def _check_names(study: Study, values: Mapping[str, list[Label]]) -> None:
     fields, statistics = study.experiment.fields, study.experiment.statistics
     if not fields:
         raise InputError(f"Experiment {study.name} declares no fields.")
     for name in (*values, *fields, *statistics, *(dim for spec in fields.values() for dim in spec.dims)):
-        if not NAME.fullmatch(str(name)) or name in ("replication", "status", "note", *COUNTS):
+        if not NAME.fullmatch(str(name)) or name in ("replication", "status", "note", NUMERICS_VARIABLE, *COUNTS):
             raise InputError(f"{name!r} cannot name a setting, field or statistic: it is reserved or no identifier.")
     for name in sorted(set(values) & {*fields, *statistics}):
         raise InputError(f"{name!r} names both a design setting and a result: rename one.")
@@ -76,7 +90,10 @@ def _check_names(study: Study, values: Mapping[str, list[Label]]) -> None:
                 raise unknown(f"field in statistic {name}:", used, drawn)
         if statistic.reference and statistic.reference not in (*values, *fields):
             raise unknown(f"setting or field in statistic {name}:", statistic.reference, [*values, *fields])
-    if study.precision and not any(statistic.kind in SHARES for statistic in statistics.values()):
+    if study.precision and study.part.total > 1:
+        raise InputError("precision looks at all of a cell's replications, so it cannot be used with part.")
+    has_rates = any(statistic.kind in SHARES for statistic in statistics.values())
+    if study.precision and not has_rates and not overrides(study.experiment, "summarise"):
         raise InputError(f"precision needs a rejection rate, p-value or frequency, and {study.name} has none.")
 
 
@@ -90,7 +107,11 @@ def _check_tables(experiment: Experiment, dims: Collection[str]) -> None:
             if dim not in dims and not overrides(experiment, "summarise"):
                 raise unknown(f"dimension in table {name}:", dim, dims)
         for column in table.columns:
-            if column.removesuffix("_mcse") not in variables and not overrides(experiment, "summarise"):
+            if (
+                re.sub("_(mcse|count|low|high)$", "", column) not in variables
+                and column not in variables
+                and not overrides(experiment, "summarise")
+            ):
                 raise unknown(f"variable in table {name}:", column, variables)
 
 
@@ -103,7 +124,11 @@ def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources:
         raise InputError(f"Cannot prepare the cell {dict(settings)}: {type(error).__name__}: {error}") from error
 
 
-def make_plan(study: Study) -> Plan:
+def prepare_here(study: Study, grid: Grid) -> list[Cell]:
+    return [prepare_cell(study.experiment, settings, study.sources) for settings in grid]
+
+
+def make_plan(study: Study, prepare: Preparer = prepare_here) -> Plan:
     experiment = study.experiment
     given = {name: value if isinstance(value, list) else [value] for name, value in study.design.items()}
     values = experiment.complete({name: check_labels(name, value) for name, value in given.items()})
@@ -112,11 +137,11 @@ def make_plan(study: Study) -> Plan:
     check_size(cell_count, 1 if experiment.runs_once else study.replications, len(experiment.fields))
     listed = {name for name, value in study.design.items() if isinstance(value, list)}
     axes = [name for name in values if name in experiment.axes or name in listed or len(values[name]) > 1]
-    cells = []
-    for combination in itertools.product(*values.values()):
-        settings = dict(zip(values, combination, strict=True))
-        prepared = prepare_cell(experiment, settings, study.sources)
-        cells.append(PlannedCell(settings, prepared, experiment.count(prepared, study.replications)))
+    grid = [dict(zip(values, combination, strict=True)) for combination in itertools.product(*values.values())]
+    cells = [
+        PlannedCell(settings, prepared, experiment.count(prepared, study.replications), study.precision)
+        for settings, prepared in zip(grid, prepare(study, grid), strict=True)
+    ]
     labelled = experiment.dimensions([cell.prepared for cell in cells])
     dimensions = {name: check_labels(name, list(labels)) for name, labels in labelled.items()}
     for name, spec in experiment.fields.items():

@@ -12,9 +12,12 @@ from almsim.cluster.executors import Executor
 from almsim.cluster.settings import Cluster
 from almsim.errors import AlmsimWarning
 from almsim.store.reader import Store
-from almsim.study.dispatch import Observer
 from almsim.study.engine import run_study
-from almsim.study.plan import Plan, Study, make_plan
+from almsim.study.experiment import Cell
+from almsim.study.observer import Observer
+from almsim.study.plan import Grid, Plan, Study, make_plan, prepare_here
+from almsim.study.preparation import prepare_anywhere
+from almsim.study.signals import signals_raised
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +42,28 @@ class Runner(contextlib.ExitStack):
         if self.study.experiment.is_cold():
             observer.note("Code compiles on first use, which takes about 20 s. Later runs reuse it.")
         self.enter_context(request.around())
+        self._caught = self.enter_context(signals_raised())
 
     def _connect(self) -> Executor:
         if self._client is None and self._cluster.kind == "local":
             self.study.experiment.warm_up()
         return self.enter_context(connect(self._cluster, self._client, self._observer.note))
 
+    def prepare(self, study: Study, grid: Grid) -> list[Cell]:
+        if self._client is None and self._cluster.kind == "serial":
+            return prepare_here(study, grid)
+        return prepare_anywhere(self._executor, self._observer, study, grid)
+
     def run(self, study: Study) -> tuple[Plan, Store]:
-        plan = make_plan(study)
+        plan = make_plan(study, self.prepare)
+        return plan, self.run_plan(plan)
+
+    def run_plan(self, plan: Plan) -> Store:
         for note in plan.notes:
             if note.startswith("Warning: "):
                 warnings.warn(note.removeprefix("Warning: "), AlmsimWarning, stacklevel=4)
             else:
                 self._observer.note(note)
-        store = run_study(plan, self.location, self._executor, self._observer, self._wait)
+        store = run_study(plan, self.location, self._executor, self._observer, self._wait, self._caught)
         self.location = store.files.location
-        return plan, store
+        return store

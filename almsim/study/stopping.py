@@ -1,43 +1,86 @@
-"""Stopping a cell once its rates are precise enough."""
+"""Stopping a cell once every rate that is printed for it is precise enough."""
 
-import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Sequence
 
-from almsim.schema.fields import PENDING
-from almsim.schema.statistics import SHARES, TEST_KINDS
-from almsim.store.manifest import Index
+import numpy as np
+import xarray as xr
+
+from almsim.schema.statistics import SHARES
+from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
-from almsim.study.summary import CellReader
+from almsim.study.experiment import Experiment
+from almsim.study.plan import PlannedCell
+from almsim.study.summary import summarise
+
+FIRST_CHECKPOINT = 100
 
 
-def checkpoints(cap: int) -> Iterator[int]:
+def next_checkpoint(count: int, cap: int) -> int:
     """100, 200, ..., growing by about a quarter. They are fixed, so no cluster can move a stopping point."""
-    count = 100
-    while count < cap:
-        yield count
-        count += max(100, count // 400 * 100)
-    yield cap
+    return min(count + max(FIRST_CHECKPOINT, count // 400 * 100), cap)
 
 
-def is_precise(store: Store, index: Index, count: int, precision: float) -> bool:
-    """Whether the first `count` replications give every rejection rate and p-value to `precision`."""
-    statistics = store.manifest.statistics.values()
-    tests = [statistic for statistic in statistics if statistic.kind in TEST_KINDS]
-    cell = CellReader(store, index, count)
-    for statistic in tests or [statistic for statistic in statistics if statistic.kind in SHARES]:
-        for _, hits in cell.samples(statistic, store.manifest.level):
-            # Two hits and two misses are added, so that a run without hits does not look exact.
-            rate = (hits.sum() + 2) / (len(hits) + 4)
-            if len(hits) and math.sqrt(rate * (1 - rate) / len(hits)) > precision:
-                return False
-    return True
+def printed_rates(manifest: Manifest, summary: xr.Dataset) -> list[str]:
+    """The declared rates and p-values, and those that `summarise` adds under a name with `rate` or `power` in it."""
+    rates = []
+    for name in map(str, summary.data_vars):
+        declared = manifest.statistics.get(name)
+        is_rate = declared.kind in SHARES if declared else re.search(r"(^|_)(rate|power)($|_)", name)
+        if is_rate and f"{name}_mcse" in summary:
+            rates.append(name)
+    printed = [name for name in rates if any(name in table.columns for table in manifest.tables.values())]
+    return printed or rates
 
 
-def next_count(store: Store, index: Index, cap: int, precision: float, reached: int = 0) -> int:
-    """The first checkpoint from `reached` on that is precise enough or not yet complete."""
-    for count in checkpoints(cap):
-        if count >= reached and (
-            (store.cell("status", index, count) == PENDING).any() or is_precise(store, index, count, precision)
-        ):
-            return count
-    return cap
+def _largest_error(summary: xr.Dataset, name: str, axes: Sequence[str]) -> np.ndarray:
+    error = summary[f"{name}_mcse"]
+    if f"{name}_count" in summary:
+        # Two hits and two misses are added, so that a run with few hits does not look exact.
+        count = summary[f"{name}_count"].where(lambda counts: counts > 0)
+        rate = (summary[name] * count + 2) / (count + 4)
+        error = np.sqrt(rate * (1 - rate) / count)  # type: ignore[assignment]
+    over_grid = error.fillna(0).broadcast_like(summary["done"])
+    return np.asarray(over_grid.max([dim for dim in over_grid.dims if dim not in axes]).transpose(*axes))
+
+
+class Stopping:
+    """Each cell's count. A round looks only at the replications below those counts, whatever else is stored."""
+
+    def __init__(self, store: Store, experiment: Experiment, cells: dict[Index, PlannedCell]) -> None:
+        self._store, self._experiment, self._cells = store, experiment, cells
+        self.counts = {
+            index: min(cell.count, FIRST_CHECKPOINT) if cell.precision else cell.count for index, cell in cells.items()
+        }
+        self._open = {index for index, cell in cells.items() if self.counts[index] < cell.count}
+        self._partners = {index: self._partner(cells[index]) for index in self._open}
+
+    def _partner(self, cell: PlannedCell) -> Index:
+        manifest, other = self._store.manifest, {**cell.settings, **self._experiment.compared_with(cell.settings)}
+        is_planned = manifest.holds(other) and manifest.index(other) in self._cells
+        return manifest.index(other if is_planned else cell.settings)
+
+    def _with_partners(self, indices: Iterable[Index]) -> set[Index]:
+        return {each for index in indices for each in (index, self._partners.get(index, index))}
+
+    def advance(self) -> set[Index]:
+        """Once the counts are complete: move the imprecise cells to their next checkpoint, and return them."""
+        if not self._open:
+            return set()
+        manifest = self._store.manifest
+        limits = np.zeros_like(manifest.requested)
+        for index in self._with_partners(self._open):
+            limits[index] = self.counts[index]
+        summary = summarise(self._store.limited_to(limits), self._experiment)
+        errors = {name: _largest_error(summary, name, manifest.axes) for name in printed_rates(manifest, summary)}
+        moving = set()
+        for index in self._open:
+            imprecise = {name for name, error in errors.items() if error[index] > (self._cells[index].precision or 1)}
+            if imprecise:
+                moving |= self._with_partners([index]) if imprecise - manifest.statistics.keys() else {index}
+        moved = {index for index in moving if self.counts[index] < self._cells[index].count}
+        for index in moved:
+            self.counts[index] = next_checkpoint(self.counts[index], self._cells[index].count)
+        # A cell's error can rise again as its partner goes on.
+        self._open = {index for index, partner in self._partners.items() if {index, partner} & moved}
+        return moved

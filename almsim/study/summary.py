@@ -1,92 +1,143 @@
 """From a store's replications to its summary."""
 
-from collections.abc import Iterator
-from functools import cache
+import itertools
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from almsim.schema.fields import DONE, FAILED, PENDING
-from almsim.schema.statistics import Floats, Statistic
-from almsim.store.manifest import Index
+from almsim.schema.fields import DONE, FAILED
+from almsim.schema.statistics import Floats, Statistic, p_value_bounds
+from almsim.store.lazy import replications_of
+from almsim.store.manifest import NUMERICS_VARIABLE, Index
 from almsim.store.reader import Store
+from almsim.study.corrections import correction_variables
 from almsim.study.experiment import Experiment, overrides
 
-_COUNTS = {"done": (DONE, "finished"), "failed": (FAILED, "that failed"), "pending": (PENDING, "not yet run")}
+_COUNTS = {"done": "finished", "failed": "that failed", "pending": "not yet run", "requested": "requested"}
+
+
+class OutOfTime(Exception):
+    """A summary was given up."""
 
 
 class CellReader:
-    """The finished replications among a cell's first `count`."""
+    """The finished replications of a cell."""
 
-    def __init__(self, store: Store, index: Index, count: int | None = None) -> None:
-        self.status = store.cell("status", index, count)
-        self._settings = store.manifest.settings_at(index)
-        self._fields = store.manifest.fields
-        self._read = cache(lambda name: store.cell(name, index, count))
+    def __init__(self, store: Store, index: Index) -> None:
+        self._store, self._index, self._manifest = store, index, store.manifest
+        self.status = store.cell("status", index)
+        self._done = self.status == DONE
+        self._values: dict[str, NDArray[Any]] = {}
 
     def values(self, name: str) -> NDArray[Any]:
-        if name in self._settings:
-            return np.asarray(self._settings[name], float)
-        values = np.asarray(self._read(name), float)
-        return values if self._fields[name].per_cell else values[self.status == DONE]
+        if name not in self._values:
+            self._values[name] = self._read(name)
+        return self._values[name]
+
+    def _read(self, name: str) -> NDArray[Any]:
+        if name in self._manifest.settings:
+            return np.asarray(self._manifest.settings_at(self._index)[name], float)
+        values = np.asarray(self._store.cell(name, self._index), float)
+        if self._manifest.fields[name].per_cell:
+            return values
+        if name in self._manifest.fields_since:
+            values[self._store.cell(NUMERICS_VARIABLE, self._index) < self._manifest.fields_since[name]] = np.nan
+        return values[self._done]
 
     def samples(self, statistic: Statistic, level: float) -> Iterator[tuple[Index, Floats]]:
         """The statistic's sample at each position along its field's own dimensions."""
         values = self.values(statistic.of)
-        reference = np.broadcast_to(self.values(statistic.reference) if statistic.reference else 0.0, values.shape[1:])
+        reference = self.values(statistic.reference) if statistic.reference else np.zeros(())
+        if reference.shape != values.shape[1:]:
+            reference = np.broadcast_to(reference, values.shape[1:])
         errors = self.values(statistic.error) if statistic.error else None
-        for place in np.ndindex(values.shape[1:]):
-            column = (slice(None), *place)
+        for place in itertools.product(*map(range, values.shape[1:])):
+            column: tuple[Any, ...] = (slice(None), *place)
             own_errors = None if errors is None else errors[column]
             yield place, statistic.sample(values[column], float(reference[place]), own_errors, level)
 
 
-def summarise(store: Store, experiment: Experiment | None = None, level: float | None = None) -> xr.Dataset:
+class _Summary:
+    def __init__(self, store: Store, level: float) -> None:
+        self._store, self._manifest, self._level = store, store.manifest, level
+        self.variables: dict[str, tuple[list[str], NDArray[Any], dict[str, str]]] = {}
+        self._constants = [name for name, spec in self._manifest.fields.items() if spec.per_cell]
+        self._taken = {*self._manifest.statistics, *self._manifest.settings, *self._constants}
+        for name, statistic in self._manifest.statistics.items():
+            self._declare(name, statistic.long_name, statistic.of)
+            if statistic.kind != "value":
+                self._beside(name, "mcse", "Monte Carlo standard error", statistic)
+                self._beside(name, "count", "replications behind it", statistic, fill=0)
+            if statistic.kind == "p_value":
+                self._beside(name, "low", "its least value, whatever the failed draws would have been", statistic)
+                self._beside(name, "high", "its greatest value, whatever the failed draws would have been", statistic)
+        for name in self._constants:
+            self._declare(name, self._manifest.fields[name].long_name, name)
+        for name, words in _COUNTS.items():
+            self._declare(name, f"replications {words}", "status", fill=0)
+
+    def _declare(self, name: str, long_name: str, like: str, fill: float = np.nan) -> None:
+        sizes = {**self._manifest.grid, **self._manifest.inner(self._manifest.variables[like])}
+        self.variables[name] = (list(sizes), np.full(list(sizes.values()), fill), {"long_name": long_name})
+
+    def _beside(self, name: str, suffix: str, words: str, statistic: Statistic, fill: float = np.nan) -> None:
+        if f"{name}_{suffix}" not in self._taken:
+            self._declare(f"{name}_{suffix}", f"{words}: {statistic.long_name}", statistic.of, fill)
+
+    def _put_beside(self, name: str, at: Index, **values: float) -> None:
+        for suffix, value in values.items():
+            if f"{name}_{suffix}" not in self._taken:
+                self.variables[f"{name}_{suffix}"][1][at] = value
+
+    def add(self, index: Index) -> None:
+        cell, share = CellReader(self._store, index), self._manifest.share(index)
+        done, failed = (int(np.count_nonzero(cell.status == code)) for code in (DONE, FAILED))
+        pending = len(share) - int(np.count_nonzero(cell.status[share.start :: share.step]))
+        for name, count in zip(_COUNTS, (done, failed, pending, done + failed + pending), strict=True):
+            self.variables[name][1][index] = count
+        if not done + failed:
+            return
+        for name in self._constants:
+            self.variables[name][1][index] = cell.values(name)
+        for name, statistic in self._manifest.statistics.items():
+            if statistic.kind == "value":
+                self.variables[name][1][index] = cell.values(statistic.of)[0] if done else math.nan
+                continue
+            for place, sample in cell.samples(statistic, self._level):
+                self.variables[name][1][index + place], error = statistic.estimate(sample)
+                self._put_beside(name, index + place, mcse=error, count=len(sample))
+                if statistic.kind == "p_value":
+                    low, high = p_value_bounds(sample, failed)
+                    self._put_beside(name, index + place, low=low, high=high)
+
+    def put_codes_in_words(self) -> None:
+        for name, statistic in self._manifest.statistics.items():
+            if statistic.kind == "value" and (meanings := self._manifest.fields[statistic.of].meanings):
+                dims, codes, attributes = self.variables[name]
+                words = np.array([*meanings, ""], dtype=object)[np.nan_to_num(codes, nan=-1).astype(int)]
+                self.variables[name] = (dims, np.asarray(words, dtype=object), attributes)
+
+
+def summarise(
+    store: Store,
+    experiment: Experiment | None = None,
+    level: float | None = None,
+    give_up: Callable[[], bool] = lambda: False,
+) -> xr.Dataset:
     """Counts, per-cell values and statistics over what is done; then whatever `experiment` adds."""
     manifest = store.manifest
     level = manifest.level if level is None else level
-    variables: dict[str, tuple[list[str], NDArray[Any], dict[str, str]]] = {}
-
-    def declare(name: str, long_name: str, like: str = "status", fill: float = np.nan) -> None:
-        sizes = {**manifest.grid, **manifest.inner(manifest.variables[like])}
-        variables[name] = (list(sizes), np.full(list(sizes.values()), fill), {"long_name": long_name})
-
-    constants = [name for name, spec in manifest.fields.items() if spec.per_cell]
-    for name, statistic in manifest.statistics.items():
-        declare(name, statistic.long_name, statistic.of)
-        if statistic.kind != "value":
-            declare(f"{name}_mcse", f"Monte Carlo standard error: {statistic.long_name}", statistic.of)
-    for name in constants:
-        declare(name, manifest.fields[name].long_name, name)
-    for name, (_, words) in _COUNTS.items():
-        declare(name, f"replications {words}", fill=0)
-    variables["requested"] = (manifest.axes, manifest.requested.copy(), {"long_name": "replications requested"})
-
-    for index in manifest.cells():
-        cell = CellReader(store, index)
-        for name, (code, _) in _COUNTS.items():
-            variables[name][1][index] = np.count_nonzero(cell.status == code)
-        if not cell.status.any():
-            continue
-        for name in constants:
-            variables[name][1][index] = cell.values(name)
-        for name, statistic in manifest.statistics.items() if (cell.status == DONE).any() else ():
-            if statistic.kind == "value":
-                variables[name][1][index] = cell.values(statistic.of)[0]
-                continue
-            for place, sample in cell.samples(statistic, level):
-                estimate, error = statistic.estimate(sample)
-                variables[name][1][index + place] = estimate
-                variables[f"{name}_mcse"][1][index + place] = error
-
-    for name, statistic in manifest.statistics.items():
-        if statistic.kind == "value" and (meanings := manifest.fields[statistic.of].meanings):
-            dims, codes, attributes = variables[name]
-            words = np.array([*meanings, ""], dtype=object)[np.nan_to_num(codes, nan=-1).astype(int)]
-            variables[name] = (dims, np.asarray(words, dtype=object), attributes)
-    summary = xr.Dataset(variables, manifest.coordinates())
+    cells = _Summary(store, level)
+    for index in store.cells_by_tile():
+        if give_up():
+            raise OutOfTime
+        cells.add(index)
+    cells.put_codes_in_words()
+    summary = xr.Dataset(cells.variables, manifest.coordinates())
     if experiment is not None and overrides(experiment, "summarise"):
-        summary = experiment.summarise(summary.assign_attrs(level=level), store.replications(), store.sources())
-    return summary.assign_attrs(experiment=manifest.experiment, level=level)
+        summary = experiment.summarise(summary.assign_attrs(level=level), replications_of(store), store.sources())
+    return summary.assign(correction_variables(store)).assign_attrs(experiment=manifest.experiment, level=level)

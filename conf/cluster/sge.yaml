@@ -14,6 +14,7 @@ job:             # passed to dask-jobqueue; add others as +cluster.job.NAME=VALU
   walltime: "01:00:00"
   queue: null
   project: null
+  parallel_environment: smp  # one that keeps a job's slots on one node; `qconf -spl` lists them
   job_name: almsim
   log_directory: null
   job_script_prologue: []

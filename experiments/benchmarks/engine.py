@@ -20,8 +20,8 @@ from almsim.cluster.connect import connect
 from almsim.cluster.settings import Cluster
 from almsim.config.compose import compose
 from almsim.config.request import request_of
-from almsim.study.dispatch import Observer
 from almsim.study.engine import run_study
+from almsim.study.observer import Observer
 from almsim.study.plan import make_plan
 
 TRIVIAL = str(Path(__file__).with_name("trivial.yaml").resolve())

@@ -23,7 +23,7 @@ from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise
 from almsim.estimation.search import Searcher
 from almsim.estimation.starts import FULL, random_starts
-from almsim.study.batch import Batch, random_stream, run_batch
+from almsim.study.batch import Batch, Piece, random_stream, run_batch
 from almsim.study.plan import make_plan
 
 PARAMS = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5)
@@ -39,7 +39,7 @@ def replications(samples: int) -> None:
     gaps, passes, sweeps = [], 0, 0
     for number, cell in enumerate(plan.cells):
         began = time.process_time()
-        found = run_batch(experiment, Batch(cell.prepared, 1, (number,), np.arange(count), shapes)).columns
+        found = run_batch(experiment, Batch([Piece(cell.prepared, (number,), np.arange(count))], 1, shapes)).columns
         ours += (time.process_time() - began) / count
         for row in range(samples):
             began = time.process_time()

@@ -1,11 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+import almsim
 from almsim.estimation.options import Options
-from almsim.forecasting import evaluation, fiaparch
+from almsim.forecasting import evaluation, fiaparch, models
 from almsim.forecasting.arch_models import arch_variance
 from almsim.forecasting.component import component_variance
+from almsim.forecasting.fitted import FittedModel
 from almsim.forecasting.models import MODELS, Windows, fit_model
 from almsim.model.recursion import gaussian_terms
 
@@ -101,3 +105,67 @@ def test_the_papers_rival_likelihoods(market, name, published):
     np.testing.assert_allclose(
         [gaussian_terms(series, fit.filter(series))[1:].sum() for fit in fits], published, atol=0.1
     )
+
+
+def score(model, series):
+    fitted = fit_model(model, series, Options(), np.random.default_rng(0))
+    return gaussian_terms(series, fitted.filter(series))[1:].sum(), fitted
+
+
+@pytest.mark.parametrize("day", [300, 700])
+def test_an_outlier_leaves_no_rival_below_a_grid_or_below_what_it_nests(returns, day):
+    from arch.univariate import GARCH
+
+    series = returns[:1000].copy()
+    series[day] = -0.7
+    scaled, square = series / np.sqrt(np.mean(series**2)), np.mean(series**2)
+    grid = itertools.product((0.001, 0.02, 0.1, 0.4, 0.9), (0, 0.05, 0.3, 0.6, 0.99), (0, 0.3, 0.6, 0.9, 0.998))
+    variances = [square * arch_variance(GARCH(), np.array(point), scaled[1:]) for point in grid if sum(point[1:]) < 1]
+    values = {model: score(model, series)[0] for model in ("garch", "gjr", "cgarch", "egarch", "figarch")}
+    assert values["garch"] > max(gaussian_terms(series[1:], variance).sum() for variance in variances) - 0.01
+    assert min(values["gjr"], values["cgarch"]) > values["garch"] - 0.01
+    assert min(values.values()) > gaussian_terms(series[1:], np.mean(series[1:] ** 2)).sum() - 0.01
+
+
+def test_a_fit_worse_than_constant_variance_has_not_converged(returns, monkeypatch):
+    monkeypatch.setattr(models, "_fit_rival", lambda *_: FittedModel(np.ones(3), True, np.ones_like))
+    assert not score("garch", returns)[1].converged
+
+
+def test_egarch_stays_invertible_on_short_windows():
+    design = {"market": "arch_nasdaq", "model": "egarch", "refit": 100, "window": 500}
+    results = almsim.run("forecast", design=design, cluster="serial")
+    found = results["summary"].sel(market="arch_nasdaq")
+    assert not found["absurd"].any() and abs(found["qlike"].diff("model")) < 0.1
+
+
+def test_egarch_on_the_last_dax_days(shared):
+    table = almsim.read_returns(shared / "data" / "markets" / "dax.csv")[-1500:]
+    results = almsim.run(
+        "forecast", data=table, design={"model": "egarch", "refit": 50, "window": 500}, cluster="serial"
+    )
+    assert results["summary"]["qlike"].max() < 0.31
+
+
+def test_absurd_forecasts_are_counted_and_kept_out_of_the_tests(data_file, monkeypatch):
+    def collapsing(series):
+        return np.where(np.arange(len(series)) == 700, 1e-16, 1e-4)
+
+    monkeypatch.setattr(models, "_fit_rival", lambda *_: FittedModel(np.ones(4), True, collapsing))
+    results = almsim.run("forecast", data=data_file, design={"model": ["lm", "egarch"]}, cluster="serial")
+    found = results["summary"].sel(market="mine")
+    assert found["absurd"].values.tolist() == [0, 0, 1] and found["mcs_p_value"].isnull().values.tolist() == [0, 0, 1]
+    assert "1 forecasts of egarch are absurdly" in repr(almsim.tables(results))
+
+
+@pytest.mark.parametrize(("name", "published"), [("sp500", 19750.2), ("ftse100", 19578.8), ("bitcoin", 13682.0)])
+@pytest.mark.slow
+def test_the_papers_fiaparch(market, name, published):
+    assert score("fiaparch", market(name).to_numpy(copy=True))[0] == pytest.approx(published, abs=0.15)
+
+
+@pytest.mark.parametrize(("name", "qlike", "dm"), [("sp500", 0.245, 5.41), ("ftse100", 0.253, 0.62)])
+def test_the_papers_har(shared, name, qlike, dm):
+    path = shared / "data" / "markets" / f"{name}.csv"
+    found = almsim.run("forecast", data=path, design={"model": "har"}, cluster="serial")["summary"].sel(model="har")
+    assert found["qlike"].item() == pytest.approx(qlike, abs=0.001) and found["dm"].item() == pytest.approx(dm, abs=0.1)

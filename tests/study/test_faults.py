@@ -1,4 +1,3 @@
-import errno
 import itertools
 import os
 import shutil
@@ -9,8 +8,7 @@ import psutil
 import pytest
 
 import almsim
-from almsim.store.files import Files
-from tests.support import ZTEST, assert_same, done_in, serial, started, stored, summary, wait_until
+from tests.support import ZTEST, assert_same, done_in, dying_after, serial, started, stored, summary, wait_until
 
 RUN = ["-m", "almsim", f"experiment={ZTEST}", "replications=400", "batch_size=10", "store=s"]
 SLOW = {"ZTEST_SLEEP": "0.03"}
@@ -65,19 +63,9 @@ def test_a_disk_that_fills_at_any_write_leaves_a_store_that_reads_and_resumes(mo
     grown = ["design.effect=[0,0.2]", "design.n=[100,50]", "replications=9"]
     serial(ZTEST, *grown, "store=clean")
     serial(ZTEST, "replications=5", "store=base")
-    write = Files._write
-    for room in itertools.count(0, 5):
+    for room in itertools.count(0, 11):
         shutil.copytree("base", store := f"s{room}")
-        written = itertools.count()
-
-        def fill_up(self, contents, durable, room=room, written=written):
-            for key, data in contents.items():
-                if next(written) >= room:
-                    raise OSError(errno.ENOSPC, "No space left on device")
-                write(self, {key: data}, False)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(Files, "_write", fill_up)
+        with dying_after(monkeypatch, room):
             try:
                 serial(ZTEST, *grown, f"store={store}")
                 break
@@ -113,10 +101,3 @@ def test_wrong_fields_stop_the_run_and_lose_nothing(monkeypatch, fault, cause):
     with pytest.raises(almsim.InputError, match=cause):
         serial(ZTEST, "store=s")
     assert done_in("s") >= 10 and not stored("s", "summary")["failed"].any()
-
-
-def test_a_damaged_chunk_is_named():
-    serial(ZTEST, "store=s")
-    Path("s/replications/mean/c.0.0").write_bytes(b"rubbish")
-    with pytest.raises(almsim.StoreError, match=r"mean/c\.0\.0.*damaged"):
-        almsim.open_results("s")["replications"]["mean"].load()

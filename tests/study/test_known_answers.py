@@ -95,3 +95,65 @@ def test_the_solver_keeps_its_evaluations_when_the_cap_is_too_low():
     found = almsim.required_sample_size(ZTEST, settings, min_n=100)
     assert found.n == pytest.approx(618, rel=0.1) and found.low < found.n < found.high
     assert sum(run["computed"] for run in almsim.open_results("s").attrs["runs"]) == 1000 * len(found.evaluations)
+
+
+@pytest.mark.parametrize("statistic", [Statistic.share("x"), Statistic.p_value("x", "t")])
+def test_a_rate_of_0_or_1_has_an_error(statistic):
+    for hits in (np.zeros(200), np.ones(200)):
+        # Within two errors lies about the rule of three.
+        assert 0.5 < 2 * statistic.estimate(hits)[1] / (3 / 200) < 1.5
+
+
+def test_drawn_intervals_of_rates_stay_within_0_and_1():
+    (axes,) = almsim.plot(serial(ZTEST, "design.effect=[-1,0,1]", "replications=20"))["rejection-rate"].axes
+    ends = np.concatenate([bars.get_segments() for bars in axes.collections])[..., 1]
+    assert ends.min() == 0 and ends.max() == 1
+
+
+def test_failed_draws_bound_the_p_value():
+    class Explodes(almsim.Experiment):
+        fields = {"lr": almsim.Field("statistic")}
+        statistics = {"p_value": Statistic.p_value("lr", "observed")}
+
+        def replicate(self, cell, rng):
+            return {"lr": np.nan if cell["replication"] < 135 else float(cell["replication"] < 166)}
+
+    with pytest.warns(almsim.AlmsimWarning, match="0.160 to 0.835"):
+        printed = repr(almsim.tables(almsim.run(Explodes, design={"observed": 1}, replications=199, cluster="serial")))
+    assert "0.160 to 0.835" in printed.partition("Where")[0] and "0.492" not in printed
+
+
+class Adjusted(almsim.Experiment):
+    """Its power, at the critical value of another cell, is noisier than its rejection rate."""
+
+    fields = {"z": almsim.Field("statistic"), "p_value": almsim.Field("p-value")}
+    statistics = {"rejection_rate": Statistic.rejection("p_value")}
+
+    def replicate(self, cell, rng):
+        return {"z": (z := rng.normal(cell["effect"])), "p_value": float(z < 5)}
+
+    def compared_with(self, cell):
+        return {"effect": 0}
+
+    def summarise(self, summary, replications, sources):
+        null, own = (draws[np.isfinite(draws)] for draws in replications["z"].values)
+        power, error = adjusted_power(null, own, 0.05) if len(own) else (np.nan, np.nan)
+        return summary.assign(power=("effect", [np.nan, power]), power_mcse=("effect", [np.nan, error]))
+
+
+def test_precision_covers_a_rate_that_the_summary_adds():
+    settings = {"design": {"effect": [0, 1.6]}, "precision": 0.03, "replications": 9000, "cluster": "serial"}
+    found = almsim.run(Adjusted, store="a", **settings)["summary"]
+    assert 0.02 < found["power_mcse"][1] <= 0.03 and found["done"][0] == found["done"][1] > 400
+    almsim.run(Adjusted, store="b", **settings | {"replications": 250})
+    almsim.run(Adjusted, store="b", batch_size=77, **settings)
+    assert_same("a", "b")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("experiment", "rate"), [("warpspeed", "warp_speed_rate"), ("sizepower", "size_adjusted_power")]
+)
+def test_precision_covers_the_built_in_derived_rates(experiment, rate):
+    found = almsim.run(experiment, design={"n": 2000, "ratio": 1.0}, precision=0.03, replications=5000)["summary"]
+    assert 0.015 < found[f"{rate}_mcse"].max() <= 0.03

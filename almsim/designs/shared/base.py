@@ -6,17 +6,20 @@ from functools import lru_cache
 import numpy as np
 
 from almsim._jit import is_cold
+from almsim.designs.shared.corrections import SEARCH
 from almsim.estimation.influence import decisive_return
 from almsim.estimation.multistart import explore
 from almsim.estimation.options import Options
-from almsim.estimation.qml import NUMERICS, Optima, maximise
+from almsim.estimation.qml import Optima, maximise
 from almsim.model.innovations import SHAPE_SETTINGS
 from almsim.model.params import NAMES, RESTRICTIONS, TESTS, Floats, Params
 from almsim.model.simulation import simulate
+from almsim.schema.corrections import Correction
 from almsim.schema.fields import Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.tables import COUNT
-from almsim.study.experiment import Cell, Experiment
+from almsim.study.corrections import Revised
+from almsim.study.experiment import Cell
 
 Labels = Mapping[str, Sequence[Label]]
 DONE_COLUMN = {"done": ("replications", COUNT)}
@@ -52,10 +55,12 @@ def caution(cell: Cell, sources: Sources) -> str:
     return f"Warning: {cell['market']}: {message}" if message else ""
 
 
-class Design(Experiment):
+class Design(Revised):
     axes: tuple[str, ...] = ("market", "test", "model")
     estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind")
-    version = NUMERICS
+    corrections: tuple[Correction, ...] = (SEARCH,)
+    earlier_settings: Mapping[str, Label] = {"floor_kind": "hard"}
+    prepares_on_workers = True
     needs: tuple[str, ...] = ("returns",)
     labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
 

@@ -69,7 +69,9 @@ def _size_discrepancy(summary: xr.Dataset, replications: xr.Dataset, places: lis
     for axes, place in panels:
         p_values = np.sort(finished(replications, "p_value_chi2", place))
         band = 1.96 * np.sqrt(nominal * (1 - nominal) / len(p_values))
-        axes.fill_between(nominal, -band, band, color="#dddddd", label="95% Monte Carlo band of an exact test")
+        axes.fill_between(
+            nominal, np.maximum(-band, -nominal), band, color="#dddddd", label="95% Monte Carlo band of an exact test"
+        )
         axes.plot(
             nominal,
             np.searchsorted(p_values, nominal, "right") / len(p_values) - nominal,

@@ -9,11 +9,11 @@ import pytest
 from distributed import Client
 
 import almsim
-from almsim.cluster import executors
-from almsim.cluster.queues import job_cluster
-from almsim.cluster.settings import Cluster
+from almsim import provenance
+from almsim.cluster.dask_executor import DaskExecutor
 from tests.support import (
     ROOT,
+    TYPICAL,
     ZTEST,
     assert_same,
     command,
@@ -52,19 +52,19 @@ def test_a_remote_cluster_survives_a_killed_worker_and_is_left_running(tmp_path)
 
 
 def test_a_users_client_stays_open_with_few_tasks_in_flight_and_one_thread(tmp_path, monkeypatch):
-    in_flight, submit = [], executors.DaskExecutor.submit
+    in_flight, submit = [], DaskExecutor.submit
     monkeypatch.setattr(
-        executors.DaskExecutor,
+        DaskExecutor,
         "submit",
-        lambda self, *work: in_flight.append(len(self._running)) or submit(self, *work),
+        lambda self, task, new: in_flight.extend([len(self._running) + len(new)] * len(new)) or submit(self, task, new),
     )
     env = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     with scheduler_and_workers(tmp_path, 1, worker_env=env) as (address, _, _), Client(address) as client:
         assert almsim.run(ZTEST, ["batch_size=1"], client=client).attrs["complete"]
-        assert len(in_flight) == 100 and max(in_flight) <= 2
+        assert len(in_flight) == 100 and max(in_flight) <= 3
         threads = client.submit(lambda: [pool["num_threads"] for pool in __import__("threadpoolctl").threadpool_info()])
         assert set(threads.result()) == {1}
-        monkeypatch.setattr(executors, "build", lambda: "0.0.0+other")
+        monkeypatch.setattr(provenance, "build", lambda: "0.0.0+other")
         with pytest.raises(almsim.ClusterError, match=r"A worker has almsim .*0\.0\.0\+other"):
             almsim.run(ZTEST, ["seed=1"], client=client)
 
@@ -114,21 +114,22 @@ def test_a_script_needs_no_main_guard():
     assert (result.stdout, result.stderr) == ("100\n", "")
 
 
-@pytest.mark.parametrize(
-    ("kind", "directive"), [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short"), ("sge", "#$ -q short")]
-)
-def test_job_scripts(kind, directive):
-    with job_cluster(Cluster(kind, host="127.0.0.1", job={"cores": 4, "memory": "4GB", "queue": "short"})) as cluster:
-        script = cluster.job_script()
-    for part in (directive, "export OMP_NUM_THREADS=1", "--nthreads 1", "--nworkers 4", "tcp://127.0.0.1:"):
-        assert part in script
-    with pytest.raises(ValueError, match=r"cluster\.job\.queue"):
-        Cluster(kind, host="127.0.0.1", job={"queue": "short\nrm -r data"})
-
-
-def test_a_refused_job_is_reported(tmp_path):
-    Path("sbatch").write_text("#!/bin/sh\necho no such partition >&2\nexit 1\n")
-    Path("sbatch").chmod(0o755)
-    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
-    result = command(f"experiment={ZTEST}", "cluster=slurm", "cluster.host=127.0.0.1", env=env)
-    assert (result.returncode, result.stderr) == (1, "Error: sbatch refused the job: no such partition\n")
+def test_workers_versions_are_recorded_and_a_cells_data_is_sent_once(tmp_path, monkeypatch):
+    (tmp_path / "site" / "scipy-0.1.dist-info").mkdir(parents=True)
+    (tmp_path / "site" / "scipy-0.1.dist-info" / "METADATA").write_text("Name: scipy\nVersion: 0.1\n")
+    env = os.environ | {"PYTHONPATH": f"{tmp_path / 'site'}:{ROOT}"}
+    monkeypatch.setattr("almsim.study.preparation.WORTH_SHARING_SECONDS", 0)
+    markets = {f"m{seed}": almsim.simulate(TYPICAL, 1500, seed) for seed in range(5)}
+    settings = {"data": markets, "design": {"test": "joint", "innovations": "residual"}, "replications": 4}
+    with scheduler_and_workers(tmp_path, 1, worker_env=env) as (address, _, _), Client(address) as client:
+        sizes, send = [], client.map
+        monkeypatch.setattr(
+            client, "map", lambda task, work, **options: sizes.extend(map(len, work)) or send(task, work, **options)
+        )
+        with pytest.warns(almsim.AlmsimWarning, match=r"A worker has scipy 0\.1"):
+            results = almsim.run("bootstrap", client=client, batch_size=1, store="s", **settings)
+    assert [versions["scipy"] for versions in results.attrs["runs"][0]["worker_versions"]] == ["0.1"]
+    # Two markets are prepared there, and then come 20 batches without their 1,500 residuals.
+    assert [size > 8 * 1500 for size in sizes] == [True] * 2 + [False] * 20
+    almsim.run("bootstrap", cluster="serial", store="serial", **settings)
+    assert_same("serial", "s")

@@ -62,7 +62,7 @@ def test_an_incompatible_run_is_refused_and_changes_nothing(monkeypatch):
     with pytest.raises(almsim.StoreError, match="experiment is 'nullsize'"):
         serial("bootstrap", *settings)
     with monkeypatch.context() as patch, pytest.raises(almsim.StoreError, match="numerics"):
-        patch.setattr("almsim.designs.shared.base.Design.version", "other")
+        patch.setattr("almsim.config.own_code.built_in_versions", lambda _: ("1",))
         serial("nullsize", *settings)
     write_returns("mine.csv", seed=3)
     with pytest.raises(almsim.StoreError, match="data of mine has checksum"):
@@ -89,9 +89,10 @@ def test_open_results_is_lazy_and_agrees_with_plain_xarray(monkeypatch):
     keys, read = [], Files.read
     monkeypatch.setattr(Files, "read", lambda self, key: keys.append(key) or read(self, key))
     results = almsim.open_results("s")
-    assert keys == ["zarr.json"]
+    assert not [key for key in keys if key.startswith("replications")]
+    keys.clear()
     assert results["replications"]["lr"].sel(market="bitcoin", test="joint")[3:5].values.shape == (2,)
-    assert keys[1:] == ["replications/lr/c.1.1.0"]
+    assert keys == ["replications/status/c.1.1.0", "replications/lr/c.1.1.0"]
     for group in ("replications", "summary"):
         plain = stored("s", group)
         assert all("long_name" in variable.attrs for variable in plain.variables.values())

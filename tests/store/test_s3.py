@@ -1,11 +1,14 @@
+import contextlib
 import json
 import os
+import socket
 import subprocess
 
 import pytest
 
 import almsim
 from almsim.cli.main import main
+from almsim.store.files import ObjectFiles
 from tests.support import ZTEST, assert_same, done_in, free_port, is_listening, serial, started, wait_until
 
 
@@ -54,3 +57,22 @@ def test_a_store_on_s3_locks_survives_a_kill_and_extends(bucket, capsys):
     assert serial(ZTEST, f"store={url}").attrs["complete"]
     with pytest.raises(almsim.StoreError, match="s3://nowhere/z"):
         serial(ZTEST, "store=s3://nowhere/z")
+
+
+def test_what_services_do_differently(bucket, monkeypatch):
+    bucket.call_s3("put_object", Bucket="studies", Key="empty.zarr/", Body=b"")
+    url, create = "s3://studies/empty.zarr", ObjectFiles._create
+
+    def arrives_but_is_refused_when_repeated(self, key, data):
+        with contextlib.suppress(FileExistsError):
+            create(self, key, data)
+        raise KeyError("Condition")
+
+    monkeypatch.setattr(ObjectFiles, "_create", arrives_but_is_refused_when_repeated)
+    assert serial(ZTEST, f"store={url}").attrs["complete"]
+    bucket.pipe("studies/empty.zarr/writer.lock", json.dumps({"host": socket.gethostname(), "pid": 2**22 + 1}).encode())
+    assert serial(ZTEST, f"store={url}", "replications=60").attrs["complete"]
+    bucket.rm("studies/empty.zarr/replications/mean/c.0.0")
+    assert list(almsim.verify(url)) == ["replications/mean/c.0.0"]
+    assert main(["export", url, "s3://studies/out/summary.csv"]) == 0
+    assert b"rejection_rate" in bucket.cat("studies/out/summary.csv") and not os.listdir()

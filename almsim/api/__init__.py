@@ -1,0 +1,1 @@
+"""The Python functions, which the command line calls too."""

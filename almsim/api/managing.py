@@ -1,0 +1,158 @@
+"""Checking, joining, cutting and comparing stores. None of this runs anything that a store contains."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from almsim.api.arguments import AnyExperiment, Location, Results, code_given, location_of, stored
+from almsim.api.viewing import open_results
+from almsim.designs import built_in
+from almsim.errors import AlmsimWarning, InputError
+from almsim.store.check import open_checked
+from almsim.store.files import open_files
+from almsim.store.reader import Store
+from almsim.study.comparing import Comparison, compare_stores
+from almsim.study.dropping import drop_cells
+from almsim.study.experiment import Experiment
+from almsim.study.merging import merge_stores, missing_parts
+from almsim.study.signals import signals_raised
+
+
+def verify(store: Results) -> dict[str, str]:
+    """Read every file of a store, and check it.
+
+    Parameters
+    ----------
+    store
+        A path or URL, or results.
+
+    Returns
+    -------
+    dict
+        What is wrong with each damaged file. It is empty if the store is whole.
+
+    Examples
+    --------
+    >>> almsim.verify("sizes.zarr")
+    {}
+    """
+    return open_checked(location_of(store), thoroughly=True).damage
+
+
+def _behind(store: Store, experiment: AnyExperiment | None) -> Experiment | None:
+    code = code_given(store.files.location, store, experiment)
+    return code.experiment if code else built_in(store.manifest.design)
+
+
+def merge_into(out: Location, stores: Sequence[Results], experiment: AnyExperiment | None) -> list[str]:
+    """Returns remarks on what the inputs lacked."""
+    inputs = [open_checked(location_of(store), thoroughly=True) for store in stores]
+    if not inputs:
+        raise InputError("merge needs at least one store to read.")
+    files = open_files(out)
+    others = [store for store in inputs if os.path.realpath(store.files.location) != os.path.realpath(files.location)]
+    if not others:
+        raise InputError(f"There is nothing to add to {files.location}.")
+    with signals_raised():
+        merge_stores(files, others, _behind(inputs[0], experiment))
+    remarks = [
+        f"{store.files.location} is damaged, and its lost replications are left out." for store in others if store.lost
+    ]
+    if (absent := missing_parts(inputs)) and not stored(files.location).is_complete:
+        remarks.append(
+            f"Parts not among these stores: {', '.join(map(str, absent[:40]))}{', ...' * (len(absent) > 40)}."
+        )
+    return remarks
+
+
+def merge(out: Location, *stores: Results | Sequence[Results], experiment: AnyExperiment | None = None) -> xr.DataTree:
+    """Join the parts of a study, or stores of other cells or markets. Stores that do not fit are refused.
+
+    Parameters
+    ----------
+    out
+        The store to write. If it exists, it is added to.
+    *stores
+        Paths, URLs or results, or a list of them. They are left as they are.
+    experiment
+        The YAML file or the class of your own experiment, if its `summarise` adds figures.
+
+    Returns
+    -------
+    xarray.DataTree
+        The merged store. Its summary's `pending` counts what is still missing.
+
+    Examples
+    --------
+    >>> almsim.merge("all.zarr", "sizes.zarr").attrs["complete"]
+    True
+    """
+    each = [store for given in stores for store in (given if isinstance(given, list | tuple) else [given])]
+    for remark in merge_into(out, each, experiment):
+        warnings.warn(remark, AlmsimWarning, stacklevel=2)
+    return open_results(out)
+
+
+def drop_if(
+    store: Results,
+    selection: Mapping[str, Any],
+    experiment: AnyExperiment | None,
+    confirm: Callable[[Store, Any], bool],
+) -> bool:
+    with signals_raised():
+        return drop_cells(
+            open_files(location_of(store)), selection, lambda opened: _behind(opened, experiment), confirm
+        )
+
+
+def drop(store: Results, *, experiment: AnyExperiment | None = None, **selection: Any) -> xr.DataTree:
+    """Remove cells from a store, for good and without asking. With a market's last cell goes its data.
+
+    Parameters
+    ----------
+    store
+        A path or URL, or results.
+    experiment
+        As for `merge`.
+    **selection
+        A label, or a list of labels, along each of some dimensions. The cells that match all of them go.
+
+    Returns
+    -------
+    xarray.DataTree
+        What is left.
+
+    Examples
+    --------
+    >>> copy = almsim.merge("fewer.zarr", "sizes.zarr")
+    >>> almsim.drop(copy, test=["level", "joint"])["summary"]["test"].values.tolist()
+    ['memory']
+    """
+    drop_if(store, selection, experiment, lambda *_: True)
+    return open_results(store)
+
+
+def compare(first: Results, second: Results) -> Comparison:
+    """Set two stores side by side: their designs, the replications that both have, and their summaries.
+
+    Parameters
+    ----------
+    first, second
+        Paths, URLs or results.
+
+    Returns
+    -------
+    Comparison
+        It prints as a report. It has `identical`, the `differences` of design and versions, and the DataFrames
+        `fields` and `statistics`.
+
+    Examples
+    --------
+    >>> almsim.compare("sizes.zarr", "sizes.zarr").identical
+    True
+    """
+    one, other = (stored(location_of(store)) for store in (first, second))
+    return compare_stores(one.store, one.summary, other.store, other.summary)

@@ -1,0 +1,91 @@
+"""Stores that release b7507ce wrote. tests/fixtures/write_stores.py says how."""
+
+import json
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import almsim
+from almsim.cli.main import main
+from almsim.designs.power import Power
+from tests.support import ROOT, assert_same, serial, stored
+
+ARCHIVE = zipfile.ZipFile(ROOT / "tests" / "fixtures" / "format1-stores.zip")
+STUDIES = json.loads(ARCHIVE.read("studies.json"))
+# The cells whose own fit the corrections changed.
+WRONG = {"nullsize": 1, "bootstrap": 1, "acf": 1, "fit": 1, "insample": 1, "forecast": 1}
+MORE = {
+    "fit": "design.p=[1.2,2]",
+    "profile": "design.p=[1.2,2,3]",
+    "stability": "design.margin=[0.001,0.002]",
+    "frontier": "design.gamma_neg=[2,5,9]",
+    "insample": "design.model=[garch,fiaparch,lm]",
+    "forecast": "design.model=[har,egarch,lm]",
+}
+pytestmark = pytest.mark.filterwarnings("ignore::almsim.AlmsimWarning")
+
+
+def unpacked(experiment):
+    store = f"{Path(experiment).stem}.zarr"
+    ARCHIVE.extractall(members=[name for name in ARCHIVE.namelist() if ".zarr" not in name or name.startswith(store)])
+    return store
+
+
+def contents(store):
+    return {path: path.read_bytes() for path in Path(store).rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("experiment", STUDIES)
+def test_a_released_store_opens_unchanged_and_extends(experiment):
+    store = unpacked(experiment)
+    files, before = contents(store), stored(store)
+    results = almsim.open_results(store)
+    for group, plain in (("replications", before), ("summary", stored(store, "summary"))):
+        for name in plain:
+            np.testing.assert_array_equal(results[group][name], plain[name])
+    assert results["summary"].to_dataset().get("cell_is_wrong", np.zeros(1)).sum() == WRONG.get(experiment, 0)
+    assert main(["show", store]) == 0 and almsim.verify(store) == {} and contents(store) == files
+
+    results = serial(experiment, *STUDIES[experiment], MORE.get(experiment, "replications=6"), f"store={store}")
+    assert results.attrs["complete"] and results.attrs["runs"][-1]["computed"] > 0
+    after = stored(store)
+    after = after.sel({name: before[name].values for name in before.coords if name in after.dims})
+    for name in before:
+        assert after[name].transpose(*before[name].dims).values.tobytes() == before[name].values.tobytes(), name
+    assert np.array_equal(after["numerics_version"], before["status"] != 0)
+    assert stored(store)["numerics_version"].max() > 1
+
+
+def test_a_wrong_cell_is_never_pooled_until_it_is_recomputed(capsys):
+    store = unpacked("bootstrap")
+    command = ["experiment=bootstrap", *STUDIES["bootstrap"], "replications=6", "cluster=serial"]
+    assert main([*command, f"store={store}"]) == 0
+    printed = capsys.readouterr().out
+    assert "Wrong results in 1 cell (market=spiked" in printed and "8 replications predate" in printed
+    assert [line.split()[0] for line in printed.splitlines() if " wrong  " in line] == ["spiked"]
+    assert stored(store, "summary")["done"].values.ravel().tolist() == [6, 4]
+    with warnings.catch_warnings(action="error"), pytest.raises(almsim.AlmsimWarning, match="Wrong results"):
+        almsim.open_results(store)
+    assert main([*command, f"store={store}", "recompute=true"]) == main([*command, "store=fresh"]) == 0
+    assert almsim.open_results(store).attrs["runs"][-1]["computed"] == 4 + 6
+    assert_same("fresh", store)
+
+
+def test_a_later_field_is_missing_for_old_replications_and_counted_so(monkeypatch):
+    store, replicate = unpacked("power"), Power.replicate
+    monkeypatch.setattr(Power, "fields", {**Power.fields, "later": almsim.Field("a later flag", "bool")})
+    monkeypatch.setattr(Power, "statistics", {**Power.statistics, "later_rate": almsim.Statistic.share("later")})
+    monkeypatch.setattr(Power, "replicate", lambda *arguments: replicate(*arguments) | {"later": True})
+    found = serial("power", *STUDIES["power"], "replications=6", f"store={store}")["summary"]
+    assert (found["later_rate"] == 1).all() and (found["later_rate_count"] == 2).all()
+    assert (found["rejection_rate_count"] == 6).all()
+
+
+def test_a_users_released_store_takes_harmless_edits_once_it_has_been_run():
+    store = unpacked("own.yaml")
+    serial("own.yaml", "replications=5", f"store={store}")
+    Path("own.py").write_text(Path("own.py").read_text().replace("normal sample", "Gaussian sample"))
+    assert serial("own.yaml", "replications=6", f"store={store}").attrs["runs"][-1]["computed"] == 2
