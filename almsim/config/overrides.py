@@ -15,7 +15,10 @@ from almsim.errors import InputError
 
 GROUPS = ("experiment", "cluster", "data")
 # Paths and headings are taken as typed: Hydra's grammar would refuse 'prices (1).csv'.
-TEXT_KEYS = ("store", *(f"data.{key}" for key in "path column date_column rv_column sheet decimal separator".split()))
+TEXT_KEYS = (
+    "store",
+    *(f"data.{key}" for key in "path column date_column rv_column sheet table decimal separator".split()),
+)
 # Names may be in any script, or look like numbers (005930).
 NAME_KEYS = ("design.market", "data.symbol")
 LONGEST_RANGE = 100_000

@@ -1,4 +1,4 @@
-"""From intraday bars to UTC daily returns and realized variance.
+"""From a file of intraday bars to daily returns and realized variance.
 
 Text is streamed, and only a time and a price are kept of each bar.
 """
@@ -6,6 +6,7 @@ Text is streamed, and only a time and a price are kept of each bar.
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,23 +20,27 @@ from almsim.data import containers
 from almsim.data.columns import value_column
 from almsim.data.containers import Member
 from almsim.data.daily import check_prices
-from almsim.data.dates import DAY, as_text, choose_order, epoch_unit, parse_dates, readings, split_clock
+from almsim.data.dates import COMPACT, DAY, as_text, choose_order, epoch_unit, parse_dates, readings, split_clock
 from almsim.data.grids import Grid
-from almsim.data.layout import Column, Table, clock_text
 from almsim.data.numbers import parse_column
 from almsim.data.options import ReadOptions
+from almsim.data.sessions import aggregate
+from almsim.data.table import Column, Table, clock_text
 from almsim.errors import InputError
 from almsim.model.params import Floats
 
 Integers = NDArray[np.int64]
 MOST_BARS = 50_000_000
-MINUTES = 1440
 
 
 def is_intraday(table: Table) -> bool:
     if table.date is None:
         return False
-    seconds = [next(filter(None, readings(cell, True)[0]), 0) for cell in table.stamps()[:500]]
+    return bool(table.once("intraday", lambda: _has_short_steps(replace(table, body=table.body[:500]))))
+
+
+def _has_short_steps(table: Table) -> bool:
+    seconds = [next(filter(None, readings(cell, True)[0]), 0) for cell in table.stamps()]
     steps = np.abs(np.diff(seconds))
     return bool(steps.any() and np.median(steps[steps > 0]) <= 6 * 3600)
 
@@ -109,12 +114,23 @@ class _Times:
     """UTC seconds. Written dates wait for the end of the file, which settles the order of day and month."""
 
     def __init__(self, sample: str, has_clock: bool) -> None:
-        numeric = not has_clock and re.fullmatch(r"[\d.]+(e\+\d+)?", sample) and sample.count(".") < 2
+        self._is_compact = bool(COMPACT.fullmatch(sample))
+        numeric = (
+            not (has_clock or self._is_compact) and re.fullmatch(r"[\d.]+(e\+\d+)?", sample) and sample.count(".") < 2
+        )
         self._unit = epoch_unit(float(sample), serial=False) if numeric else None
         self._dates: dict[str, tuple[int, int]] = {}
         self._pieces: list[tuple[NDArray[np.int32] | None, Integers]] = []
 
     def add(self, stamps: Any, clocks: Any | None, first_row: int) -> None:
+        if self._is_compact:
+            digits = pc.replace_substring_regex(
+                pc.fill_null(stamps.cast(pa.string()), ""), r"[ T_-]", "", max_replacements=1
+            )
+            stamps, clocks = (
+                pc.utf8_slice_codeunits(digits, 0, 8),
+                pc.utf8_rpad(pc.utf8_slice_codeunits(digits, 8, 14), 6, "0"),
+            )
         if clocks is None and (seconds := self._direct(stamps)) is not None:
             self._pieces.append((None, seconds))
             return
@@ -144,7 +160,13 @@ class _Times:
                 values = stamps.cast(target, safe=False).to_numpy()
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 continue
-            seconds = np.floor(values * self._unit + 1e-4) if self._unit else values.astype("datetime64[s]")
+            # An exchange may go from milliseconds to microseconds within a file.
+            with np.errstate(all="ignore"):
+                seconds = (
+                    np.floor(values / 1000 ** (np.log10(values / 1e8) // 3) + 1e-4)
+                    if self._unit
+                    else values.astype("datetime64[s]")
+                )
             if not self._unit or np.all((seconds > 1e8) & (seconds < 4.2e9)):
                 return np.asarray(seconds.astype(np.int64))
         return None
@@ -171,28 +193,6 @@ def _stream(
     return times.seconds(options.date_order), np.concatenate(prices)
 
 
-def aggregate(seconds: Integers, prices: Floats) -> tuple[pd.DataFrame, bool]:
-    """Daily returns and realized variance from sorted bars, and whether an unfinished last day was dropped.
-
-    On the paper's complete grid a missing minute repeats the last close, so it adds nothing. A day has
-    1,439 one-minute returns: the one into its first minute is left out.
-    """
-    minutes = seconds // 60
-    closing = np.append(minutes[1:] != minutes[:-1], True)
-    minutes, logs = minutes[closing], np.log(prices[closing])
-    days = minutes // MINUTES
-    ends = np.flatnonzero(np.append(days[1:] != days[:-1], True))
-    squares = np.diff(logs) ** 2 * (minutes[1:] % MINUTES != 0)
-    variance = np.bincount(days[1:] - days[0], squares, days[-1] - days[0] + 1)[days[ends] - days[0]]
-    dates = pd.DatetimeIndex(days[ends].astype("datetime64[D]").astype("datetime64[ns]"), name="date")
-    frame = pd.DataFrame({"return": np.diff(logs[ends], prepend=np.nan), "rv": variance}, dates)
-    # A market that never trades on Saturdays has closed days; in any other, a day without bars is a flat one.
-    if (dates.day_of_week == 5).any():
-        frame = frame.reindex(pd.date_range(dates[0], dates[-1], name="date", unit="ns"), fill_value=0.0)
-    unfinished = bool(minutes[-1] % MINUTES < np.median(minutes[ends] % MINUTES) - 60)
-    return frame.iloc[1 : len(frame) - unfinished], unfinished
-
-
 def intraday_returns(member: Member, grid: Grid, table: Table, options: ReadOptions) -> tuple[pd.DataFrame, str]:
     if options.period == "open_to_close" or options.kind not in (None, "prices"):
         raise InputError("it holds intraday bars, which are read as prices and give close-to-close returns only.")
@@ -206,12 +206,16 @@ def intraday_returns(member: Member, grid: Grid, table: Table, options: ReadOpti
         rows = np.arange(table.rows[0], table.rows[0] + len(prices), dtype=np.int32)
     first, last = options.date_range()
     count = len(prices)
-    wanted = (seconds >= first.value // 10**9 - 7 * DAY) & (seconds <= last.value // 10**9)
+    beyond = DAY if options.timezone or options.day_end else 0
+    wanted = (seconds >= first.value // 10**9 - 7 * DAY) & (seconds <= last.value // 10**9 + beyond)
     empty, keep = int(np.isnan(prices).sum()), wanted & ~np.isnan(prices)
     if not keep.all():
         seconds, prices, rows = seconds[keep], prices[keep], rows[keep]
     if not len(prices):
-        raise InputError(f"column {column.name!r} has no values in the range read. See data.start and data.end.")
+        raise InputError(
+            f"column {column.name!r} "
+            + ("is empty." if empty == count else "has no values between data.start and data.end.")
+        )
     check_prices(prices, rows, column.name)
     if (seconds[1:] < seconds[:-1]).any():
         order = np.argsort(seconds, kind="stable")
@@ -222,8 +226,8 @@ def intraday_returns(member: Member, grid: Grid, table: Table, options: ReadOpti
             f"rows {rows[clash[0]]} and {rows[clash[0] + 1]} give different prices for {when}. "
             "Remove one; a file of bars holds one market."
         )
-    frame, unfinished = aggregate(seconds, prices)
-    how = f"column {column.name!r} as {count:,} intraday prices, to UTC daily log returns and realized variance"
-    return frame.loc[
-        first:
-    ], f"{how}{', without the unfinished last day' * unfinished}; rows skipped: {empty or 'none'}"
+    frame, remarks = aggregate(seconds, prices, options)
+    end = options.day_end_seconds()
+    days = f"{options.timezone or 'UTC'} daily" + (f" (to {end // 3600:02}:{end // 60 % 60:02})" if end else "")
+    how = f"column {column.name!r} as {count:,} intraday prices, to {days} log returns and realized variance"
+    return frame.loc[first:last], "; ".join([how, *remarks, f"rows skipped: {empty or 'none'}"])

@@ -15,9 +15,16 @@ from almsim.errors import InputError
 
 MOST_BYTES = 4 * 2**30  # for intraday bars, which are streamed
 MOST_DAILY_BYTES = 256 * 2**20  # for anything that is read whole
-_TABLES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+# In a folder these often hold something else, such as notes or a saved model.
+_OTHER_PROGRAMS = {".json", ".jsonl", ".dta", ".rda", ".rdata", ".rds", ".mat"}
+_TABLES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", *_OTHER_PROGRAMS}
+FORMATS = "CSV and other text, Excel, Parquet, JSON, Stata, R and MATLAB"
 _PACKED = {".gz", ".zip", ".bz2", ".xz"}
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ": lzma.open,
+}
 
 
 def too_large(limit: int) -> InputError:
@@ -63,6 +70,10 @@ class Member:
             path = path.with_suffix("")
         return path.name
 
+    @property
+    def may_be_no_table(self) -> bool:
+        return not _OTHER_PROGRAMS.isdisjoint(PurePosixPath(self.name.lower()).suffixes)
+
     def open(self, limit: int) -> IO[bytes]:
         if self.size > limit:
             raise too_large(limit)
@@ -91,9 +102,10 @@ def _in_file(path: Path) -> list[Member]:
             entries = archive.infolist()
         if not any(entry.filename.startswith("xl/") for entry in entries):
             tables = [entry for entry in entries if _is_table(entry.filename, _TABLES)]
+            plain = [entry for entry in tables if _is_table(entry.filename, _TABLES - _OTHER_PROGRAMS)]
             return [
                 Member(
-                    path.name if len(tables) == 1 else entry.filename,
+                    path.name if [entry] in (tables, plain) else entry.filename,
                     entry.file_size,
                     partial(_open_zipped, path, entry.filename),
                 )
@@ -111,8 +123,8 @@ def members(location: str | Path) -> list[Member]:
     for file in [each for each in inside if _is_table(each.name, _TABLES | _PACKED)] if path.is_dir() else [path]:
         try:
             found += _in_file(file)
-        except (OSError, zipfile.BadZipFile) as error:
+        except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile) as error:
             raise InputError(f"{file.name}: cannot be opened: {error}.") from error
     if not found:
-        raise InputError(f"{location} holds no CSV, TSV, xlsx or Parquet file.")
+        raise InputError(f"{location} holds no file of a kind that almsim reads: {FORMATS}.")
     return found

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from almsim.data.grids import Value
+from almsim.data.cells import Value
+from almsim.data.options import ReadOptions
 from almsim.data.vocabulary import fold
 from almsim.errors import InputError
 
@@ -20,6 +22,11 @@ EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial number
 CLOCK = (
     r"(?:^|[T\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?"
     r"\s*(?:[A-Z][a-z]+/[\w/]+|Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
+)
+# 20180101 170000, with or without the gap, the seconds and their fraction.
+COMPACT = re.compile(
+    r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))[ T_-]?([01]\d|2[0-3])([0-5]\d)"
+    r"(?:([0-5]\d)(?:\.\d+|(?<=\D\d{6})\d{3})?)?(Z)?"
 )
 _MONTH_NAMES = (
     "january januar janvier enero gennaio janeiro januari",
@@ -52,7 +59,9 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 def split_clock(text: str) -> tuple[str, int, int]:
     """The date as written, the local seconds since midnight, and the zone's offset in seconds."""
-    clock = re.search(CLOCK, text) if ":" in text else None
+    if compact := COMPACT.fullmatch(text):
+        text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}"
+    clock = re.search(CLOCK, text) if ":" in text and len(text) < 100 else None
     if clock is None:
         return text, 0, 0
     hour = int(clock[1]) % 12 + 12 * (clock[4][0] in "Pp") if clock[4] else int(clock[1])
@@ -79,17 +88,21 @@ def written_days(text: str) -> tuple[int | None, ...]:
         if (day := _day(text[:4], text[4:6], text[6:])) is not None:
             return (day,) * 3
         return None, _day(text[4:], text[:2], text[2:4]), _day(text[4:], text[2:4], text[:2])
+    if len(text) > 50:
+        return nothing
+    if period := re.fullmatch(r"(\d{4})[ -]?([QqMm:])(\d\d?)", text):  # 2001Q3, and Stata's 2001m7
+        return (_day(period[1], 3 * int(period[3]) - 2 if period[2] in "Qq" else period[3], 1),) * 3
     words = [word for word in re.findall(r"[^\W\d_]+", fold(text)) if word not in _FILLERS]
     numbers = re.findall(r"\d+", text)
-    if len(text) > 50 or len(words) > 1 or (words and words[0] not in _MONTHS):
+    if len(words) > 1 or (words and words[0] not in _MONTHS):
         return nothing
     if words and len(numbers) == 2:
         day_first, year_first = (_day(numbers[at], _MONTHS[words[0]], numbers[1 - at]) for at in (1, 0))
         return (year_first if day_first is None else day_first,) * 3
     if words:
         return (_day(numbers[0], _MONTHS[words[0]], 1),) * 3 if len(numbers) == 1 and len(numbers[0]) == 4 else nothing
-    if re.fullmatch(r"\d{4}[-/]\d\d", text):
-        return (_day(numbers[0], numbers[1], 1),) * 3
+    if re.fullmatch(r"\d{4}[-/]\d\d?|\d\d?/\d{4}", text):
+        return (_day(max(numbers, key=len), min(numbers, key=len), 1),) * 3
     if len(numbers) != 3 or re.search(r"\d,\d|^[-+$(]", text):
         return nothing
     first, second, third = numbers
@@ -112,7 +125,7 @@ def as_text(cell: Value) -> str:
 def readings(cell: Value, numeric: bool) -> tuple[tuple[int | None, ...], int]:
     """Local seconds since 1970 under each of ORDERS, and the zone's offset. `numeric` admits Unix and serial dates."""
     text = as_text(cell).removesuffix(".0")
-    if re.fullmatch(r"\d+(\.\d+)?(e\+\d+)?", text) and not re.fullmatch(r"\d{8}", text):
+    if re.fullmatch(r"\d+(\.\d+)?(e\+\d+)?", text) and not (re.fullmatch(r"\d{8}", text) or COMPACT.fullmatch(text)):
         unit = epoch_unit(float(text), serial=True) if numeric else None
         seconds = None if unit is None else round((float(text) - EXCEL_EPOCH * (unit == DAY)) * unit)
         return (seconds,) * 3, 0
@@ -120,6 +133,7 @@ def readings(cell: Value, numeric: bool) -> tuple[tuple[int | None, ...], int]:
     return tuple(None if day is None else day * DAY + clock for day in written_days(date)), offset
 
 
+@lru_cache(maxsize=2**14)
 def is_date(cell: Value, numeric: bool) -> bool:
     return any(seconds is not None for seconds in readings(cell, numeric)[0])
 
@@ -138,10 +152,11 @@ def choose_order(
     if not valid:
         closest = min(columns, key=lambda at: columns[at].count(None))
         bad = columns[closest].index(None)
-        raise InputError(
-            f"row {rows[bad]}: {as_text(cells[bad])!r:.40} is not a date like the others. "
-            "Correct it, or set data.date_order or data.date_column."
-        )
+        another_fits = any(None not in column for column in zip(*options, strict=True))
+        advice = f"It is one in another order than data.date_order={given}." if another_fits else "Correct it."
+        if all(each is None for each in columns[closest][:50]) and not another_fits:
+            advice = "Name the right column with data.date_column, or give data.date_column=none for an undated series."
+        raise InputError(f"row {rows[bad]}: {as_text(cells[bad])!r:.40} is not a date that almsim can read. {advice}")
     least = min(map(_disorder, valid.values()))
     sorted_best = [at for at, column in valid.items() if _disorder(column) == least]
     if 0 in sorted_best and len(sorted_best) > 1:
@@ -163,3 +178,42 @@ def parse_dates(
     options, offsets = zip(*(readings(cell, numeric=True) for cell in cells), strict=True)
     order = choose_order(options, cells, rows, given)
     return np.array([each[order] for each in options], np.int64), np.array(offsets, np.int64)
+
+
+def in_zone(seconds: NDArray[np.int64], zone: str | None) -> NDArray[np.int64]:
+    """From UTC to the zone's own clock."""
+    if zone in (None, "UTC"):
+        return seconds
+    local = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
+    return np.asarray(local.to_numpy().astype(np.int64))
+
+
+def _are_local_midnights(seconds: NDArray[np.int64]) -> bool:
+    """East of Greenwich, a midnight written in UTC falls on the day before. A closing time would not."""
+    clocks, days = seconds % DAY, seconds // DAY
+    if len(seconds) < 5 or (clocks % 900).any() or clocks.min() < 10 * 3600 or np.ptp(clocks) > 3600:
+        return False
+    weekdays = np.bincount((days + 3) % 7, minlength=7)
+    has_no_friday = weekdays[4] < 0.1 * weekdays.max() and weekdays[6] > 0.3 * weekdays.max()
+    are_month_eves = (
+        (days + 1).astype("datetime64[D]").astype("datetime64[M]") == (days + 1).astype("datetime64[D]")
+    ).all()
+    return bool(
+        has_no_friday or set(clocks.tolist()) == {22 * 3600, 23 * 3600} or (are_month_eves and weekdays[5:].any())
+    )
+
+
+def daily_dates(cells: Sequence[Value], rows: Sequence[int], options: ReadOptions) -> tuple[NDArray[np.int64], str]:
+    """Days since 1970, and a remark if they are not the dates as written."""
+    local, offsets = parse_dates(cells, rows, options.date_order)
+    sample = as_text(cells[0])
+    is_utc = not offsets.any() and bool(re.search(r"(Z|UTC|GMT|\+00:?(00)?)$|^\d{9,10}(\d{3})*$", sample))
+    if options.timezone and (local % DAY).any() and (is_utc or offsets.any()):
+        return in_zone(local - offsets, options.timezone) // DAY, f"dates in {options.timezone}"
+    # Without a zone, an afternoon on Sunday to Thursday is more likely the close of such a market.
+    if not offsets.any() and (is_utc or (local % DAY).min() >= 21 * 3600) and _are_local_midnights(local):
+        return (
+            local // DAY + 1,
+            "times taken as local midnights written in UTC, so dated a day later (see data.timezone)",
+        )
+    return local // DAY, ""

@@ -50,7 +50,7 @@ def _from_texts(labels: list[Any], name: str) -> pd.DatetimeIndex | None:
     try:
         local, offsets = parse_dates(texts, range(1, len(texts) + 1), None)
     except InputError as error:
-        problem = re.split(r" (?:Correct it|Set data)", str(error))[0]
+        problem = re.split(r" (?:Correct it|Set data|Name the)", str(error))[0]
         raise InputError(f"{name} has dates that cannot be read: {problem} Convert them with pd.to_datetime.") from None
     seconds = local - offsets if (local % DAY).any() else local
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"))

@@ -1,87 +1,25 @@
-"""Finding the table in a grid: its headings, its body and its column of dates."""
+"""Finding the table in a grid: its headings and its body."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
 
-from almsim.data.dates import as_text, is_date, split_clock
-from almsim.data.grids import Value
+from almsim.data.cells import Rows, Value, check_extent, choose_table
+from almsim.data.date_columns import find_clock, find_dates, join_date_parts, spell_out_periods
+from almsim.data.dates import as_text, is_date
 from almsim.data.numbers import is_missing, is_number
 from almsim.data.options import ReadOptions
-from almsim.data.vocabulary import fold, role_of
-from almsim.errors import InputError, unknown
+from almsim.data.table import SAMPLE, Column, Row, Table, counts_rows
+from almsim.data.vocabulary import role_of
+from almsim.errors import InputError
 
-Row = tuple[int, list[Value]]
-SAMPLE = 200
-
-
-@dataclass(frozen=True)
-class Column:
-    position: int
-    headings: tuple[str, ...]
-
-    @property
-    def name(self) -> str:
-        named = [heading for heading in self.headings if role_of(heading)]
-        return (named or self.headings or (f"column {self.position + 1}",))[-1]
-
-    @property
-    def full_name(self) -> str:
-        return " ".join(self.headings) or str(self.position + 1)
-
-    @property
-    def role(self) -> tuple[str, bool]:
-        roles = [role for heading in self.headings if (role := role_of(heading))]
-        return max(reversed(roles), key=lambda role: role[1]) if roles else ("", False)
-
-
-def pick(columns: list[Column], wanted: str | int, setting: str) -> list[Column]:
-    """The columns with this heading, in any letter case; or the one with this number, counted from 1."""
-    text = fold(str(wanted)).strip()
-    found = [column for column in columns if text in map(fold, (*column.headings, column.full_name))]
-    found = found or [column for column in columns if text == str(column.position + 1)]
-    if not found:
-        raise unknown(f"data.{setting}", wanted, [column.full_name for column in columns])
-    return found
-
-
-@dataclass(frozen=True)
-class Table:
-    """Each row of `body` has its number in the file. `aside` counts the title and footer rows."""
-
-    columns: list[Column]
-    body: list[Row]
-    date: Column | None
-    clock: Column | None
-    aside: int
-
-    def cells(self, column: Column) -> list[Value]:
-        return [row[column.position] for _, row in self.body]
-
-    @property
-    def rows(self) -> list[int]:
-        return [number for number, _ in self.body]
-
-    def stamps(self) -> list[Value]:
-        assert self.date is not None
-        dates = self.cells(self.date)
-        if self.clock is None:
-            return dates
-        return [
-            f"{as_text(date)} {clock_text(clock)}" for date, clock in zip(dates, self.cells(self.clock), strict=True)
-        ]
-
-
-def clock_text(cell: Value) -> str:
-    """93000 as 09:30:00."""
-    text = as_text(cell)
-    return ":".join(re.findall("..", text.zfill(6))) if text.isdigit() else text
+# Enough of a wide table's columns to tell its headings from its body.
+LEADING = 32
 
 
 def _filled(row: list[Value]) -> int:
-    return sum(cell != "" for cell in row)
+    return len(row) - row.count("")
 
 
 def _columns(above: list[Row], width: int, body_width: int) -> tuple[list[Column], int]:
@@ -97,44 +35,13 @@ def _columns(above: list[Row], width: int, body_width: int) -> tuple[list[Column
     return [Column(at, names) for at, names in enumerate(headings)], len(rows)
 
 
-def _find_dates(rows: list[Row], columns: list[Column], options: ReadOptions) -> Column | None:
-    if options.date_column is not None:
-        return pick(columns, options.date_column, "date_column")[0]
-    sample = rows[:: max(1, len(rows) // SAMPLE)]
-
-    def is_dated(column: Column, numeric: bool) -> bool:
-        cells = [row[column.position] for _, row in sample]
-        return sum(is_date(cell, numeric) for cell in cells) > len(cells) / 2
-
-    # A number is a date only under a heading that says so, or as a Unix time in the first column.
-    plain = [column for column in columns if column.role[0] in ("", "date", "time") or column.position == 0]
-    found = sorted((column for column in plain if is_dated(column, False)), key=lambda column: column.role[0] != "date")
-    unix_first = len(columns) > 1 and bool(re.fullmatch(r"1\d{9}(\d{3})?(\.0)?", as_text(sample[-1][1][0])))
-    named = [column for column in columns if column.role[0] in ("date", "time") or (unix_first and not column.position)]
-    found = found or [column for column in named if is_dated(column, True)]
-    labelled = [column for column in columns if column.role == ("date", True)]
-    if not found and labelled and not _counts_rows([row[labelled[0].position] for _, row in rows]):
-        return labelled[0]  # Parsing will name the first cell that is no date.
-    return found[0] if found else None
-
-
-def _counts_rows(cells: list[Value]) -> bool:
-    """Whether a column only numbers the rows."""
-    texts = [as_text(cell) for cell in cells[:SAMPLE]]
-    return (
-        len(texts) > 2
-        and all(map(str.isdecimal, texts))
-        and {int(b) - int(a) for a, b in pairwise(texts)} in ({1}, {-1})
-    )
-
-
 def _is_data(row: list[Value]) -> bool:
-    return any(is_number(cell) or is_date(cell, False) for cell in row)
+    return any(is_number(cell) or is_date(cell, False) for cell in row if cell != "")
 
 
 def _body_start(rows: list[Row], body_width: int) -> int:
     """The first row of data. Titles and headings may hold dates and numbers too, but not in the usual columns."""
-    sample = [row for _, row in rows[: 2 * SAMPLE]]
+    sample = [row[:LEADING] for _, row in rows[: 2 * SAMPLE]]
     sample = [row for row in sample if _is_data(row)][-SAMPLE:]
 
     def mostly(test: Callable[[Value], bool]) -> set[int]:
@@ -154,22 +61,12 @@ def _body_start(rows: list[Row], body_width: int) -> int:
         # Numbers beside a broken date are data, to be reported; beside a word, they are headings such as 7203.
         if numeric and all(_is_broken_date(row[place], rows[at - 1][1][place] if at else "") for place in dates):
             return at
-    raise InputError("it holds no table of numbers. If it does, set data.separator or data.encoding.")
+    raise InputError("it holds no table of numbers.")
 
 
 def _is_broken_date(cell: Value, above: Value) -> bool:
     under_heading = role_of(as_text(above)) == ("date", True) and not role_of(as_text(cell))
     return under_heading or bool(re.search(r"\d", as_text(cell)))
-
-
-def _join_date_parts(columns: list[Column], body: list[Row]) -> list[Column]:
-    """Columns of year, month and day become one of dates, in the place of the day."""
-    parts = {fold(column.name): column for column in columns}
-    if not {"year", "month", "day"} <= parts.keys():
-        return columns
-    for _, row in body:
-        row[parts["day"].position] = "-".join(as_text(row[parts[name].position]) for name in ("year", "month", "day"))
-    return [column for column in columns if column not in (parts["year"], parts["month"])]
 
 
 def _is_comment(row: list[Value]) -> bool:
@@ -194,40 +91,91 @@ def _trim_footer(body: list[Row], date: Column | None) -> list[Row]:
     return body[:end]
 
 
-def find_table(grid: list[list[Value]], options: ReadOptions) -> Table:
+def _has_values(row: list[Value]) -> bool:
+    first = row[0]
+    is_plainly_data = isinstance(first, float) or (first[:1].isdigit() and first[-1:].isdigit())
+    return is_plainly_data or _is_data(row)
+
+
+def _sections(rows: list[Row]) -> list[list[Row]]:
+    """The tables of a file. Headings that merely repeat the first, as on each page of a printout, begin none."""
+    sections: list[list[Row]] = [[]]
+    top: list[list[Value]] = []
+    runs = [(has_values, list(run)) for has_values, run in itertools.groupby(rows, lambda entry: _has_values(entry[1]))]
+    for (has_values, run), (_, below) in zip(runs, [*runs[1:], (True, [])], strict=False):
+        texts = [row for _, row in run]
+        has_body = len(sections[-1]) >= len(top) + 3 and len(below) >= 2
+        is_heading = not has_values and has_body and _filled(texts[-1]) >= max(_filled(below[0][1]) - 1, 1)
+        is_heading = is_heading and not all(map(is_missing, texts[-1][1:] or texts[-1]))
+        if is_heading and all(row in top for row in texts):
+            if (
+                len(as_text(below[0][1][0])) == len(as_text(sections[-1][-1][1][0]))
+                or not as_text(below[0][1][0]).isdecimal()
+            ):
+                continue
+            sections.append([])
+        elif is_heading and (len(texts) > 1 or run[0][0] > sections[-1][-1][0] + 1):  # a title, or a gap, sets it off
+            sections.append([])
+        if not has_values and (len(sections) == 1 and len(sections[0]) < len(top) + 3):
+            top += texts
+        sections[-1] += run
+    return sections
+
+
+def _title(section: list[Row]) -> str:
+    heading_rows = list(itertools.takewhile(lambda entry: not _has_values(entry[1]), section))
+    is_adjacent = len(heading_rows) > 1 and heading_rows[-2][0] + 1 == heading_rows[-1][0]
+    return " ".join(as_text(cell) for cell in heading_rows[-2][1] if cell != "")[:80] if is_adjacent else ""
+
+
+def _with_row_names(rows: list[Row]) -> list[Row]:
+    """R leaves out the heading of its row names, and so do some who edit a file by hand."""
+    width = Counter(len(row) for _, row in rows).most_common(1)[0][0]
+    first = next((at for at, (_, row) in enumerate(rows) if len(row) == width and _is_data(row)), 0)
+    body = [row for _, row in rows[first : first + 20] if len(row) == width]
+    heading = rows[first - 1][1]
+    if not first or len(heading) != width - 1 or _is_data(heading) or any(row[-1] == "" for row in body[:4]):
+        return rows
+    label = as_text(body[-1][0])
+    first_is_label = (
+        is_date(label, False) or re.fullmatch(r"[12]\d{3}[01]\d", label) or counts_rows([row[0] for row in body])
+    )
+    names_date = (role_of(as_text(heading[0])) or ("",))[0] in ("date", "time")
+    if first_is_label and (not names_date or is_date(body[-1][1], False)):
+        return [*rows[: first - 1], (rows[first - 1][0], ["", *heading]), *rows[first:]]
+    return rows
+
+
+def find_table(grid: Rows, options: ReadOptions, is_named: bool = False) -> Table:
+    """`is_named` says that data.table has already served to pick the grid."""
     rows = [(number, row) for number, row in enumerate(grid, 1) if _filled(row) and not _is_comment(row)]
     if not rows:
         raise InputError("it is empty.")
-    lengths = Counter(len(row) for _, row in rows).most_common(1)[0][0]
-    heading = rows[0][1]
-    if len(heading) == lengths - 1 and not _is_data(heading) and all(row[-1] != "" for _, row in rows[1:5]):
-        first_is_label = is_date(rows[-1][1][0], False) or _counts_rows([row[0] for _, row in rows[1:]])
-        names_date = (role_of(as_text(heading[0])) or ("",))[0] in ("date", "time")
-        if first_is_label and (not names_date or is_date(rows[-1][1][1], False)):
-            rows[0] = (rows[0][0], ["", *heading])  # R leaves out the heading of its row names.
-    width = min(max(len(row) for _, row in rows), 2000)
-    rows = [(number, (row + [""] * width)[:width]) for number, row in rows]
+    sections = _sections(rows)
+    titles = [_title(section) for section in sections]
+    # A few lines of figures above the series, such as a summary, are no rival to it.
+    chosen = next(at for at, section in enumerate(sections) if len(section) >= min(30, max(map(len, sections))))
+    if options.table is not None and not is_named:
+        chosen = choose_table(titles, options.table)
+    title = f", {titles[chosen]!r}" if titles[chosen] else ""
+    remark = f"table {chosen + 1} of {len(sections)}{title} (see data.table)" if len(sections) > 1 else ""
+    rows = _with_row_names(sections[chosen])
+    width = max(len(row) for _, row in rows)
+    check_extent(len(rows), width)
+    rows = [(number, row + [""] * (width - len(row))) for number, row in rows]
     body_width = Counter(_filled(row) for _, row in rows[:SAMPLE] if _is_data(row)).most_common(1)
     filled = body_width[0][0] if body_width else 1
     start = _body_start(rows, filled)
     columns, heading_rows = _columns(rows[:start], width, filled)
-    columns = _join_date_parts(columns, rows[start:])
-    date = _find_dates(rows[start:], columns, options)
     repeated = [row for _, row in rows[start - heading_rows : start]]
-    body = [entry for entry in _trim_footer(rows[start:], date) if entry[1] not in repeated]
-    clocks = [
-        column
-        for column in columns
-        if date and column != date and column.role[0] in ("time", "") and ":" not in as_text(body[0][1][date.position])
-        if (text := as_text(body[0][1][column.position]))
-        and (not split_clock(text)[0] or (column.role[0] and text.isdigit() and len(text) <= 6))
-    ]
+    body = [entry for entry in rows[start:] if entry[1] not in repeated] or rows[start:]
+    columns = join_date_parts(columns, body)
+    spell_out_periods(columns, body, len(sections) > 1)
+    date = find_dates(body, columns, options)
+    body = _trim_footer(body, date)
     used = [
         column for column in columns if column.headings or any(row[column.position] != "" for _, row in body[:SAMPLE])
     ]
-    unnumbered = [
-        column
-        for column in used
-        if not _counts_rows([row[column.position] for _, row in body[:SAMPLE]]) or column.position
-    ]
-    return Table(unnumbered or used, body, date, clocks[0] if clocks else None, len(rows) - len(body) - heading_rows)
+    unnumbered = [column for column in used if column.position or not counts_rows([row[0] for _, row in body[:SAMPLE]])]
+    clock = find_clock(columns, date, body[0][1])
+    return Table(unnumbered or used, body, date, clock, len(rows) - len(body) - heading_rows, remark)

@@ -4,10 +4,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from almsim.data.grids import Value
+from almsim.data.cells import Value
 from almsim.errors import InputError
 from almsim.model.params import Floats
 
@@ -17,6 +18,7 @@ MISSING = {
     *". .. ... - -- --- \u2013 \u2014 ? na n/a n.a. n.a nan nat null none nd n/d n.d. k.a.".split(),
 }
 MISSING |= {*"#n/a #na #nv #n/d #n/b <na> missing nil \\n".split()}
+_BARE = re.compile(r"[-+.0-9eE ]*")
 _CURRENCY = re.compile(
     r"(?:US|CA?|AU?|HK|NZ|R|S)?\$|[€£¥₩₹₽₺₪฿¢원円元]|USD|EUR|GBP|GBp|GBX|JPY|CHF|CAD|AUD|CNY|KRW|INR|SEK|NOK|DKK|PLN|BRL|zł|kr\.?|Rs\.?"
 )
@@ -36,6 +38,8 @@ def to_number(cell: Value, decimal: str) -> float | None:
     """NaN for a missing value, and None for anything that is no number with this decimal mark."""
     if isinstance(cell, float):
         return cell
+    if len(cell) > 100:
+        return None
     shape = _SHAPES[decimal]
     if not shape.fullmatch(cell):
         if is_missing(cell):
@@ -59,15 +63,30 @@ def _roughness(values: Floats) -> float:
     return float(np.abs(np.diff(np.log(values[values > 0]))).sum())
 
 
+def _plain(cells: Sequence[Any]) -> Floats | None:
+    """The quick way, for bare numbers of which the first show that the point is the decimal mark."""
+    try:
+        text = " ".join(cells)
+        if not _BARE.fullmatch(text) or all(to_number(cell, ",") is not None for cell in text.split(maxsplit=20)[:20]):
+            return None
+        values = np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
+    except (TypeError, ValueError):
+        return None
+    return None if np.isinf(values).any() else values
+
+
 def parse_column(cells: Sequence[Value], rows: Sequence[int], name: str, decimal: str | None) -> tuple[Floats, str]:
     """The values, and the decimal mark under which the whole column makes sense."""
+    if decimal != "," and (plain := _plain(cells)) is not None:
+        return plain, "."
     readings = {mark: [to_number(cell, mark) for cell in cells] for mark in decimal or ".,"}
     valid = {mark: np.array(numbers, float) for mark, numbers in readings.items() if None not in numbers}
     if not valid:
         at = min(readings.values(), key=lambda numbers: numbers.count(None)).index(None)
+        other_fits = decimal and all(to_number(cell, ".,".replace(decimal, "")) is not None for cell in cells)
+        advice = "It is one with the other data.decimal." if other_fits else "Correct it, or empty it to skip the row."
         raise InputError(
-            f"row {rows[at]}, column {name!r}: {cells[at]!r:.40} is not a number like the others. "
-            "Correct it, or set data.column or data.decimal."
+            f"row {rows[at]}, column {name!r}: {cells[at]!r:.40} is not a number like the others. {advice}"
         )
     # Both marks fit 998 and 1,002. The wrong one makes a jump of a thousandfold; without one, returns agree.
     mark = min(valid, key=lambda mark: _roughness(valid[mark]) + (mark == ","))

@@ -44,7 +44,7 @@ def _is_split(returns: Floats, at: int, typical: float) -> bool:
     usual = max(typical, np.median(before) if len(before) else 0)
     is_round = np.abs(size - _SPLITS).min() < min(0.06, 6 * usual)
     is_calm = not len(after) or np.mean(after) < 3.5 * usual
-    return bool(size > np.log(2.8) or (is_round and is_calm))
+    return bool(size > np.log(2.8) or (is_round and is_calm and size > 10 * usual))
 
 
 def _jumps(returns: Floats, where: Where, from_prices: bool) -> Iterator[str]:

@@ -3,32 +3,37 @@
 import contextlib
 import lzma
 import os
+import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import fields
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from almsim.data.bars import intraday_returns, is_intraday
-from almsim.data.columns import check_row_widths, split_markets
+from almsim.data.columns import check_row_widths, with_crsp_roles
 from almsim.data.containers import Member, members
 from almsim.data.daily import daily_returns
 from almsim.data.grids import Grid, read_grid
-from almsim.data.layout import Table, find_table
+from almsim.data.layout import find_table
+from almsim.data.markets import Market, split_markets, wanted_symbols
 from almsim.data.oddities import warn_of_oddities, where_in
 from almsim.data.options import ReadOptions
-from almsim.errors import InputError, unknown
+from almsim.data.table import Table
+from almsim.errors import AlmsimWarning, InputError, unknown
 
-Loaders = dict[str, Callable[[], pd.DataFrame]]
+Loaders = Mapping[str, Callable[[], pd.DataFrame]]
 _DAMAGE = (
     OSError,
     EOFError,
     KeyError,
+    NotImplementedError,
+    UnicodeError,
     RuntimeError,
     ParseError,
     zipfile.BadZipFile,
@@ -39,11 +44,11 @@ _DAMAGE = (
 
 
 @contextlib.contextmanager
-def _naming(member: Member) -> Iterator[None]:
+def _naming(member: Member, source: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{member.name}: {error}") from error
+        raise InputError(f"{source or member.name}: {error}") from error
     except _DAMAGE as error:
         raise InputError(f"{member.name}: it is damaged or cannot be read: {str(error)[:200]}") from error
 
@@ -51,51 +56,90 @@ def _naming(member: Member) -> Iterator[None]:
 def with_description(frame: pd.DataFrame, source: str, how: str) -> pd.DataFrame:
     if frame.empty:
         raise InputError("no returns are left: there are too few rows, or none between data.start and data.end.")
+    if not np.isfinite(frame["return"].to_numpy()).all():
+        raise InputError("its prices are too far apart to give finite returns.")
     dated = isinstance(frame.index, pd.DatetimeIndex)
     span = f"{frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}" if dated else "undated, oldest first"
     frame.attrs["description"] = f"{source}: {len(frame):,} returns, {span}; {how}"
     return frame
 
 
-def _load(member: Member, grid: Grid, table: Table, options: ReadOptions) -> pd.DataFrame:
-    with _naming(member):
-        if is_intraday(table):
-            frame, how = intraday_returns(member, grid, table, options)
-            warn_of_oddities(frame["return"].to_numpy(), where_in(frame.index), member.name, from_prices=True)
-        else:
-            frame, how = daily_returns(table, options, member.name)
-        return with_description(frame, member.name, how)
+@dataclass(frozen=True, eq=False)
+class _Loader:
+    """`name` is that of the market, if its file holds several."""
+
+    member: Member
+    grid: Grid
+    market: Market
+    options: ReadOptions
+    name: str
+
+    def __call__(self) -> pd.DataFrame:
+        table, source = self.market.table, self.member.name + (f", {self.name}" if self.name else "")
+        with _naming(self.member, source):
+            if is_intraday(table):
+                frame, how = intraday_returns(self.member, self.grid, table, self.options)
+                warn_of_oddities(frame["return"].to_numpy(), where_in(frame.index), source, from_prices=True)
+            else:
+                frame, how = daily_returns(table, self.options, source)
+            return with_description(frame, source, how)
 
 
-def _markets_in(member: Member, options: ReadOptions) -> Loaders:
+def _table_in(grid: Grid, options: ReadOptions) -> Table:
+    table = find_table(grid.rows, options, is_named=grid.form == "table")
+    return with_crsp_roles(replace(table, remark=f"table {grid.source!r}") if grid.source else table)
+
+
+def _markets_in(member: Member, options: ReadOptions) -> dict[str, "_Loader"]:
     with _naming(member):
         grid = read_grid(member, options, whole=False)
-        table = find_table(grid.rows, options)
-        if not grid.whole and (not is_intraday(table) or grid.separator == " "):
+        # Only bars are streamed, and the first rows show whether these are bars.
+        head = None if grid.whole or options.table else _table_in(replace(grid, rows=grid.rows[:600]), options)
+        if not grid.whole and (head is None or not is_intraday(head) or grid.separator == " "):
             grid = read_grid(member, options, whole=True)
-            table = find_table(grid.rows, options)
+        table = _table_in(grid, options)
         if grid.separator in (",", " "):
             check_row_widths(table)
-        tables = split_markets(table, member.stem, options)
-        if not grid.whole and (len(tables) > 1 or options.symbol is not None):
-            raise InputError("a large file of intraday bars must hold one market, without data.symbol.")
-    return {market: partial(_load, member, grid, part, options) for market, part in tables.items()}
+        markets = split_markets(table, member.stem, options)
+        if not grid.whole and (len(markets) > 1 or options.symbol is not None):
+            grid = read_grid(member, options, whole=True)
+            markets = split_markets(_table_in(grid, options), member.stem, options)
+    several = len(markets) > 1
+    return {name: _Loader(member, grid, market, options, name if several else "") for name, market in markets.items()}
 
 
-def find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: list[str] | None = None) -> Loaders:
-    """A loader for each market under `path`. Files that `wanted` does not need are not opened."""
+def _find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: list[str] | None) -> dict[str, _Loader]:
     files = members(os.fspath(path))
-    if wanted and set(wanted) <= {member.stem for member in files}:
+    stems = {member.stem for member in files}
+    if len(files) > 1 and (symbols := wanted_symbols(options)) and set(symbols) <= stems:
+        files, options = [member for member in files if member.stem in symbols], replace(options, symbol=None)
+    if wanted and set(wanted) <= stems:
         files = [member for member in files if member.stem in wanted]
-    loaders: Loaders = {}
+    plain = {member.stem for member in files if not member.may_be_no_table}
+    loaders: dict[str, _Loader] = {}
     for member in files:
-        found = _markets_in(member, options)
+        if member.may_be_no_table and member.stem in plain:  # the same data again, or notes on it
+            continue
+        try:
+            found = _markets_in(member, options)
+            if member.may_be_no_table and len(files) > 1:
+                next(iter(found.values()))()
+        except InputError as error:
+            if not (member.may_be_no_table and plain):
+                raise
+            warnings.warn(f"Passing over {error}", AlmsimWarning, stacklevel=3)
+            continue
         if len(found) == 1 and member.stem in (wanted or ()):
             found = {member.stem: next(iter(found.values()))}
         for market in found.keys() & loaders.keys():
             raise InputError(f"Two files in {path} give the market {market!r}: rename or move one.")
         loaders |= found
     return loaders
+
+
+def find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: list[str] | None = None) -> Loaders:
+    """A loader for each market under `path`. Files that `wanted` does not need are not opened."""
+    return _find_markets(path, options, wanted)
 
 
 def _options(settings: dict[str, Any]) -> ReadOptions:
@@ -111,10 +155,10 @@ def read_markets(path: str | os.PathLike[str], **options: Any) -> dict[str, pd.D
     Parameters
     ----------
     path
-        A folder, an archive or a file of several symbols.
+        A folder, an archive, or a wide or long file of several series.
     **options
         The `data.*` settings: column, date_column, rv_column, rv_scale, kind, units, period, start, end,
-        symbol, sheet, date_order, decimal, separator and encoding.
+        symbol, sheet, table, date_order, day_end, timezone, decimal, separator and encoding.
 
     Returns
     -------
@@ -138,7 +182,7 @@ def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         A file that holds one market, or from which `symbol` picks one.
     **options
         The `data.*` settings: column, date_column, rv_column, rv_scale, kind, units, period, start, end,
-        symbol, sheet, date_order, decimal, separator and encoding.
+        symbol, sheet, table, date_order, day_end, timezone, decimal, separator and encoding.
 
     Returns
     -------
@@ -151,8 +195,16 @@ def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     >>> list(almsim.read_returns("prices.csv", start="2011"))
     ['return']
     """
-    loaders = find_markets(path, _options(options))
-    if len(loaders) > 1:
+    loaders = _find_markets(path, _options(options), None)
+    first, *others = loaders.values()
+    if others and all(loader.member is first.member and loader.market.columns for loader in loaders.values()):
+        names = ", ".join(repr(loader.market.columns[0].full_name) for loader in list(loaders.values())[:12])
+        setting = "column" if first.market.table.neighbours else "symbol"
+        raise InputError(
+            f"{first.member.name}: it holds several markets, in the columns {names}. "
+            f"Pick one with data.{setting}, or use read_markets."
+        )
+    if others:
         names = ", ".join(list(loaders)[:40])
         raise InputError(f"{path} holds several markets ({names}). Pick one with data.symbol, or use read_markets.")
-    return next(iter(loaders.values()))()
+    return first()

@@ -59,9 +59,21 @@ def detect_encoding(head: bytes) -> str:
 
 def _width(lines: list[str], separator: str) -> int:
     """The number of cells that most lines have, or 1 if they do not agree."""
-    widths = Counter(len(next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for line in lines)
+    short = (line[:50_000] for line in lines)
+    widths = Counter(len(next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for line in short)
     divided = sum(count for width, count in widths.items() if width > 1)
     return max(widths.most_common(1)[0][0], 2) if divided > 0.6 * len(lines) else 1
+
+
+def _mixes_blanks(text: str, lines: list[str]) -> bool:
+    """Whether spaces part some cells that tabs do not. A date and its time, or the words of a name, are one cell."""
+    words = Counter(len(line.split()) for line in lines).most_common(1)[0]
+    rows = [line for line in text[:200_000].splitlines()[:300] if "\t" in line and len(line.split()) == words[0]]
+    tabbed = {len(line.strip().split("\t")) for line in rows}
+    has_heading = any(not re.search(r"\d", line) for line in rows)
+    return words[1] >= 0.95 * len(lines) and (
+        len(tabbed) > 1 or (has_heading and tabbed != {words[0]} and ":" not in lines[0])
+    )
 
 
 def detect_separator(text: str) -> str:
@@ -72,7 +84,7 @@ def detect_separator(text: str) -> str:
     # A comma comes last, since in the other dialects it may be the decimal mark.
     for separator in "\t;|":
         if lines and _width(lines, separator) > 1:
-            return separator
+            return " " if separator == "\t" and _mixes_blanks(text, lines) else separator
     heading = text.lstrip().partition("\n")[0].partition("\r")[0]
     two_names = "," in heading and not re.search(r"\d,\d", heading)
     if not two_names and sum(bool(_ONE_NUMBER.fullmatch(line)) for line in lines) >= 0.8 * len(lines):
@@ -81,6 +93,16 @@ def detect_separator(text: str) -> str:
     if _width(lines, ",") > 1 and (two_names or not spaced or ":" in lines[-1]):
         return ","
     return " " if _width([line.strip() for line in lines], " ") > 1 else ""
+
+
+def _split_at_blanks(rows: list[list[str]]) -> None:
+    """Only in a table whose cells are single words."""
+    shapes = Counter((len(row), len(" ".join(row).split())) for row in rows[:300] if "" not in row)
+    width, usual_words = shapes.most_common(1)[0][0] if shapes else (0, 1)
+    for at, row in enumerate(rows if 0 < width == usual_words else ()):
+        if len(row) != width or "" in row:
+            words = " ".join(row).split()
+            rows[at] = words if len(words) == width and words[0][0].isdigit() else row
 
 
 def split_rows(text: str, separator: str) -> list[list[str]]:
@@ -98,4 +120,6 @@ def split_rows(text: str, separator: str) -> list[list[str]]:
             rows += [row] + [[] for _ in range(reader.line_num - len(rows) - 1)]
     except csv.Error as error:
         raise InputError(f"row {len(rows) + 1} cannot be split into cells: {error}.") from error
+    if separator == "\t" and rows:  # An editor may have turned the tabs of some rows into spaces.
+        _split_at_blanks(rows)
     return rows

@@ -2,33 +2,59 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _WORDS = {
-    "date": "date dates day dateid tradedate tradingdate tradingday observationdate datetime asofdate caldt dt "
-    "datum fecha "
-    "data dato tarih handelstag дата 일자 날짜 日付 日期 交易日期 年月日",
-    "time": "time timestamp unix unixtimestamp opentime gmttime localtime zeit uhrzeit hora heure время 시간 时间 時刻",
-    "adjusted": "adjclose adjustedclose closeadj closeadjusted adjustedclosingprice adjprice adjustedprice "
-    "cierreajustado "
-    "cierreajus clotureajustee fechamentoajustado chiusuraaggiustata 수정종가 수정주가 調整後終値 终值调整",
-    "close": "close closelast closeprice closingprice closing pxlast schluss schlusskurs cierre preciodecierre cloture "
-    "coursdecloture fermeture chiusura fechamento slot slotkoers zamkniecie kapanis stangningskurs закрытие "
-    "ценазакрытия 종가 終値 收盘 收盘价 收盤價",
-    "price": "price prices last lastprice settle settlement nav prc zuletzt letzter kurs preis ultimo precio "
-    "preco prezzo "
-    "dernier cours prix simdi цена 현재가",
-    "return": "return returns ret r logreturn logreturns logret dailyreturn dailyreturns rendite rendement rendimento "
-    "rendimiento retorno доходность 수익률 收益率",
+    "date": (
+        "date dates day yyyymm yyyymmdd trddt dlycaldt mthcaldt datadate  dateid tradedate "
+        "tradingdate tradingday observationdate datetime asofdate caldt dt datum fecha data "
+        "dato tarih handelstag дата 일자 날짜 日付 日期 交易日期 年月日"
+    ),
+    "time": (
+        "time timestamp unix unixtimestamp opentime gmttime localtime zeit uhrzeit hora heure время 시간 时间 時刻"
+    ),
+    "adjusted": (
+        "adjclose adjustedclose closeadj closeadjusted adjustedclosingprice adjprice "
+        "adjustedprice cierreajustado cierreajus clotureajustee fechamentoajustado "
+        "chiusuraaggiustata 수정종가 수정주가 調整後終値 终值调整"
+    ),
+    "close": (
+        "clsprc prccd close closelast closeprice closingprice closing pxlast schluss "
+        "schlusskurs cierre preciodecierre cloture coursdecloture fermeture chiusura "
+        "fechamento slot slotkoers zamkniecie kapanis stangningskurs закрытие ценазакрытия 종가 "
+        "終値 收盘 收盘价 收盤價"
+    ),
+    "price": (
+        "dlyprc mthprc price prices last lastprice settle settlement nav prc zuletzt letzter "
+        "kurs preis ultimo precio preco prezzo dernier cours prix simdi цена 현재가"
+    ),
+    "return": (
+        "return returns ret r logreturn logreturns logret dailyreturn dailyreturns rendite "
+        "rendement rendimento rendimiento retorno доходность 수익률 收益率"
+    ),
+    "total_return": "totalreturn totalreturns dretwd wretwd mretwd dlyret mthret",
     "open_to_close": "opentoclose",
     "change": "change pctchange percentchange chg var variacion veranderung 등락률 涨跌幅",
     "rv": "rv rv5 realizedvariance realisedvariance realizedvariance5minute",
-    "open": "open openprice openingprice pxopen erster eroffnung eroffnungskurs apertura abertura ouverture ouv "
-    "otwarcie "
-    "открытие 시가 始値 开盘 开盘价 開盤價",
-    "symbol": "symbol ticker code tscode",
-    "other": "high low volume vol turnover dividends stocksplits capitalgains openint hoch tief volumen umsatz "
-    "maximo minimo "
-    "고가 저가 거래량 高値 安値 出来高 最高价 最低价 成交量",
+    "open": (
+        "openprc opnprc open openprice openingprice pxopen erster eroffnung eroffnungskurs "
+        "apertura abertura ouverture ouv otwarcie открытие 시가 始値 开盘 开盘价 開盤價"
+    ),
+    "symbol": (
+        "symbol ticker code tscode permno stkcd gvkey isin cusip sedol ric tic secid 股票代码 证券代码 종목코드"
+    ),
+    "other": (
+        "hiprc loprc bidlo askhi high low volume vol turnover dividends stocksplits "
+        "capitalgains openint hoch tief volumen umsatz maximo minimo 고가 저가 거래량 高値 安値 出来高 最高价 "
+        "最低价 成交量"
+    ),
+}
+
+
+DATE_PARTS = {
+    **dict.fromkeys(("year", "yr", "yyyy", "yy"), "year"),
+    **dict.fromkeys(("month", "mon", "mo", "mm"), "month"),
+    **dict.fromkeys(("day", "dy", "dd"), "day"),
 }
 
 
@@ -56,6 +82,7 @@ MARKETS = {
 }
 
 
+@lru_cache(maxsize=2**16)
 def role_of(heading: str) -> tuple[str, bool] | None:
     """The role, and whether the whole heading names it. 'SPY.Close' and 'Close (USD)' do so only in part."""
     words = _words(heading)
@@ -83,12 +110,13 @@ def role_of(heading: str) -> tuple[str, bool] | None:
         "time",
         "change",
         "return",
+        "total_return",
         "open_to_close",
         "rv",
     )
     if not found:
         return None
-    derived = [role for _, role in found if role in ("change", "return", "open_to_close")]
+    derived = [role for _, role in found if role in ("change", "return", "total_return", "open_to_close")]
     return (
         max(derived, key=ranks.index) if derived else max(found, key=lambda part: (part[0], ranks.index(part[1])))[1]
     ), False

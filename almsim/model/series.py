@@ -29,8 +29,8 @@ def finite_vector(values: Any, name: str = "The series") -> Floats:
 
 
 def looks_like_prices(values: Floats) -> bool:
-    """Returns change sign; prices, and gross returns, never do."""
-    return bool(np.all(values >= 0))
+    """Returns change sign. Prices, and gross returns, stay above zero, or like oil's very nearly so."""
+    return bool(np.all(values >= 0) or np.mean(values > 0) > 0.97)
 
 
 def check_returns(values: Any, name: str = "The series", to_fit: bool = True) -> Floats:
@@ -42,7 +42,9 @@ def check_returns(values: Any, name: str = "The series", to_fit: bool = True) ->
     if np.ptp(returns[1:]) == 0:
         raise InputError(f"{name} is constant, so it has no volatility to model.")
     if looks_like_prices(returns):
-        raise InputError(f"{name} is never negative: it looks like prices, not returns. Use np.diff(np.log(prices)).")
+        raise InputError(
+            f"{name} is hardly ever negative: it looks like prices, not returns. Use np.diff(np.log(prices))."
+        )
     if not 1e-100 < np.abs(returns).max() < 1e100:
         raise InputError(f"{name} is too large or too small to square: rescale it.")
     if to_fit and len(returns) < SHORT:

@@ -14,7 +14,7 @@ from almsim.store.manifest import FORMAT_VERSION, Manifest
 
 
 def same_code(stored: Manifest, versions: Collection[str]) -> bool:
-    return not set(stored.versions).isdisjoint(versions)
+    return stored.numerics in versions or not set(stored.same_code).isdisjoint(versions)
 
 
 def code_difference(stored: Manifest, version: str) -> str:

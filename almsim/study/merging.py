@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from almsim.errors import StoreError
+from almsim.provenance import NUMERICS
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.labels import cell_text
 from almsim.schema.parts import Part
@@ -35,6 +36,11 @@ def _whole(manifest: Manifest) -> Manifest:
 
 
 def _union(stores: Sequence[Store]) -> Manifest:
+    for store in stores:
+        if store.manifest.experiment != stores[0].manifest.experiment:
+            raise StoreError(
+                f"{store.files.location} does not fit: {differences(stores[0].manifest, store.manifest)[0]}."
+            )
     # The store with the most fields and the longest dimensions has room for the others.
     first = max(
         stores, key=lambda store: (store.manifest.revision, sum(map(math.prod, store.manifest.shapes.values())))
@@ -49,6 +55,8 @@ def _union(stores: Sequence[Store]) -> Manifest:
         lacking = union.fields.keys() - own.fields.keys() if own.built_in and own.revision < union.revision else set()
         fields = own.fields | {name: union.fields[name] for name in lacking}
         like = replace(_whole(own), fields=fields, statistics=union.statistics, tables=union.tables, level=union.level)
+        if own.built_in and own.numerics.isdecimal() and int(own.numerics) <= NUMERICS:
+            like.same_code = [union.numerics]
         if found := differences(union, like):
             raise StoreError(f"{store.files.location} does not fit the other stores: {'; '.join(found)}.")
         union = extended(union, like)
@@ -120,6 +128,8 @@ def merge_stores(out: Files, stores: Sequence[Store], experiment: Experiment | N
         assess(store, experiment)
         store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {})
     union = _union(stores)
+    if union.built_in:
+        union.same_code = [str(numerics) for numerics in range(1, NUMERICS + 1)]
     present = find_store(out, union, experiment, "These stores")
     if present is not None:
         check_all(present)

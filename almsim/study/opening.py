@@ -3,6 +3,7 @@
 import contextlib
 from collections import ChainMap, defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from almsim.errors import AlmsimError, StoreError
@@ -89,7 +90,9 @@ def open_writer(
     """A writer with room for `wanted`, and for each cell that lost replications, how many it had."""
     old = find_store(files, wanted, experiment)
     if old is None:
-        writer = Writer(files, packed(wanted, longest), {}, renew_lock)
+        # Older numerics are welcome in a built-in's store, but are not the same code.
+        fresh = replace(wanted, same_code=[]) if wanted.built_in else wanted
+        writer = Writer(files, packed(fresh, longest), {}, renew_lock)
         writer.keep_sources(sources)
         return writer, {}
     check_all(old)

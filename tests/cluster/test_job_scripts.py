@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import dask.config
+import dask_jobqueue  # noqa: F401  (Its defaults must be in place before a test sets others.)
 import pytest
 import yaml
 

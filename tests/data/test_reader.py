@@ -12,11 +12,8 @@ from hypothesis import strategies as st
 
 import almsim
 from almsim.data import containers
+from tests.data.samples import DATES, FRAME, PRICES, RETURNS
 
-DATES = pd.bdate_range("2019-12-02", periods=45)
-PRICES = np.round(1000 * np.exp(np.random.default_rng(5).normal(0, 0.01, 45).cumsum()), 2)
-RETURNS = np.diff(np.log(PRICES))
-FRAME = pd.DataFrame({"Date": DATES, "Close": PRICES})
 NUMBERS = {
     "plain": lambda x: f"{x:.2f}",
     "grouped": lambda x: f"{x:,.2f}",

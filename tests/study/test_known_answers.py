@@ -70,7 +70,7 @@ def test_cells_stop_at_their_own_precision_however_they_are_run():
     assert (found["rejection_rate_mcse"] <= 0.015).all() and not found["pending"].any()
     rate = power(0.2, 100)
     assert 0.9 < found["done"].sel(effect=0.2) / (rate * (1 - rate) / 0.015**2) < 1.4
-    assert found["done"].sel(effect=1) == 100 < found["done"].sel(effect=0) <= 400
+    assert (found["coverage_mcse"] <= 0.015).all() and (found["done"].sel(effect=[0, 1]) <= 400).all()
     serial(ZTEST, *settings, "replications=150", "batch_size=7", "store=b")
     almsim.run(ZTEST, [*settings, "batch_size=64", "store=b"])
     assert_same("a", "b")
