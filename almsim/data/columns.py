@@ -78,7 +78,7 @@ def value_column(table: Table, options: ReadOptions) -> Column:
 def check_row_widths(table: Table) -> None:
     """A row that overflows its headings has had a number split in two."""
     named = [column.position for column in table.columns if column.headings]
-    if not named or (table.date and named == [table.date.position]):
+    if not named or max(named) + 1 == len(table.body[0][1]) or (table.date and named == [table.date.position]):
         return
     beyond = slice(max(named) + 1, max(named) + 2)
     for number, row in table.body:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from almsim.data.bulk import bare_columns
 from almsim.data.cells import Value
 from almsim.data.columns import PRICE_ROLES, is_crsp, open_column, rv_column, value_column
 from almsim.data.dates import daily_dates
 from almsim.data.kinds import NO_RETURN, are_like_prices, kind_of
-from almsim.data.numbers import is_missing, parse_column, to_number
+from almsim.data.numbers import is_missing, is_number, parse_column, shows_point, to_number
 from almsim.data.oddities import warn_of_oddities
 from almsim.data.options import ReadOptions
 from almsim.data.table import Column, Table
@@ -106,28 +107,44 @@ class _Reading:
         self._is_crsp_return = is_crsp(table) and bool(_CRSP_RETURNS.fullmatch(fold(self._column.name)))
         self._skipped: dict[str, int] = {}
 
-    def _parse(self, key: str, column: Column, cells: list[Value], decimal: str | None = None) -> str:
-        values, mark = parse_column(cells, self._table.rows, column.name, self._options.decimal or decimal)
+    def _parse(self, key: str, column: Column, decimal: str | None = None, has_codes: bool = False) -> str:
+        """Returns the decimal mark. With `has_codes`, a letter says why a value is missing."""
+        table, decimal = self._table, self._options.decimal or decimal
+        values = table.once("bare", lambda: bare_columns(table)).get(column.position)
+        if values is not None and decimal != "," and shows_point(row[column.position] for _, row in table.body):
+            self._rows.values[key] = values[self._rows.position]
+            return "."
+        cells = table.cells(column)
+        if has_codes:
+            cells = ["" if isinstance(cell, str) and re.fullmatch(r"\.?[A-Z]", cell) else cell for cell in cells]
+        values, mark = parse_column(cells, table.rows, column.name, decimal)
         self._rows.values[key] = values[self._rows.position]
         return mark
 
-    def _read_values(self) -> tuple[str, bool]:
-        """The decimal mark, and whether the column is marked as percent."""
-        column, cells = self._column, self._table.cells(self._column)
-        if self._is_crsp_return:  # A letter says why the return is missing.
-            cells = ["" if isinstance(cell, str) and re.fullmatch(r"\.?[A-Z]", cell) else cell for cell in cells]
-        mark = self._parse("value", column, cells)
+    def _is_marked_percent(self) -> bool:
+        column, table = self._column, self._table
+        if "%" in column.full_name:
+            return True
+        is_bare = column.position in table.memo["bare"]
+        return not is_bare and any("%" in str(row[column.position]) for _, row in table.body[:200] + table.body[-200:])
+
+    def _read_values(self) -> str:
+        """Returns the decimal mark."""
+        column = self._column
+        mark = self._parse("value", column, has_codes=self._is_crsp_return)
         values = self._rows.values["value"]
         if column.role[0] not in PRICE_ROLES:
-            values[np.isin(values, NO_RETURN + _CRSP_MISSING * self._is_crsp_return)] = np.nan
+            suspects = np.flatnonzero(values < -40)
+            for code in NO_RETURN + _CRSP_MISSING * self._is_crsp_return if len(suspects) else ():
+                values[suspects[values[suspects] == code]] = np.nan
         elif is_crsp(self._table) or fold(column.name) == "prc":  # A negative price is a bid-ask midpoint.
             values[:] = np.where(values == 0, np.nan, np.abs(values))
         if np.isnan(values).all():
-            is_cut = self._options.end is not None and any(not is_missing(cell) for cell in cells)
+            is_cut = self._options.end is not None and any(map(is_number, self._table.cells(column)))
             raise InputError(f"column {column.name!r} " + ("has no values up to data.end." if is_cut else "is empty."))
         if self._rv:
-            self._parse("rv", self._rv, self._table.cells(self._rv))
-        return mark, "%" in column.full_name or "%" in "".join(map(str, cells[:200] + cells[-200:]))
+            self._parse("rv", self._rv)
+        return mark
 
     def _drop(self, why: str, unwanted: NDArray[np.bool_]) -> None:
         self._skipped[why] = self._skipped.get(why, 0) + int(unwanted.sum())
@@ -135,7 +152,7 @@ class _Reading:
 
     def _keep_range(self, lead: int) -> None:
         """A close-to-close return needs the price before the range."""
-        if self._rows.day is not None:
+        if self._rows.day is not None and self._options.start is not None:
             first = int(np.searchsorted(self._rows.day, self._options.day_range()[0]))
             self._rows = self._rows[max(first - lead, 0) :]
         distinct = _without_duplicates(self._rows, self._column.name)
@@ -145,7 +162,7 @@ class _Reading:
         columns, from_open = {"value": self._column}, self._options.period == "open_to_close"
         if from_open:
             columns["open"] = open_column(self._table)
-            self._parse("open", columns["open"], self._table.cells(columns["open"]), mark)
+            self._parse("open", columns["open"], mark)
             self._drop("without a value", np.isnan(self._rows.values["open"]))
         self._drop("with a price of 0", _suspended(self._rows, self._table))
         self._keep_range(lead=0 if from_open else 1)
@@ -176,7 +193,8 @@ class _Reading:
         return np.log1p(returns), "simple returns, to log returns"
 
     def result(self) -> tuple[pd.DataFrame, str]:
-        mark, marked_percent = self._read_values()
+        mark = self._read_values()
+        marked_percent = self._is_marked_percent()
         self._drop("without a value", np.isnan(self._rows.values["value"]))
         known = self._options.kind or ("simple_returns" if self._is_crsp_return else None)
         kind = known or kind_of(self._rows.values["value"], self._column, self._table, marked_percent)
@@ -197,7 +215,10 @@ class _Reading:
             self._date_remark,
             f"rows skipped: {counts}",
         ]
-        return pd.DataFrame(columns, index), "; ".join(filter(None, words))
+        headings = self._table.once(f"headings {list(columns)}", lambda: pd.Index(list(columns))).view()
+        return pd.DataFrame(np.column_stack(list(columns.values())), index, headings, copy=False), "; ".join(
+            filter(None, words)
+        )
 
 
 def daily_returns(table: Table, options: ReadOptions, source: str) -> tuple[pd.DataFrame, str]:

@@ -24,6 +24,7 @@ CLOCK = (
     r"\s*(?:[A-Z][a-z]+/[\w/]+|Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
 )
 # 20180101 170000, with or without the gap, the seconds and their fraction.
+_ISO_DAY = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 COMPACT = re.compile(
     r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))[ T_-]?([01]\d|2[0-3])([0-5]\d)"
     r"(?:([0-5]\d)(?:\.\d+|(?<=\D\d{6})\d{3})?)?(Z)?"
@@ -125,6 +126,8 @@ def as_text(cell: Value) -> str:
 def readings(cell: Value, numeric: bool) -> tuple[tuple[int | None, ...], int]:
     """Local seconds since 1970 under each of ORDERS, and the zone's offset. `numeric` admits Unix and serial dates."""
     text = as_text(cell).removesuffix(".0")
+    if (iso := _ISO_DAY.fullmatch(text)) and (days := _day(*iso.groups())) is not None:  # the usual case, quickly
+        return (days * DAY,) * 3, 0
     if re.fullmatch(r"\d+(\.\d+)?(e\+\d+)?", text) and not (re.fullmatch(r"\d{8}", text) or COMPACT.fullmatch(text)):
         unit = epoch_unit(float(text), serial=True) if numeric else None
         seconds = None if unit is None else round((float(text) - EXCEL_EPOCH * (unit == DAY)) * unit)

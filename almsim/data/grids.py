@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from almsim.data import containers, packages, workbooks
+from almsim.data import cells, containers, packages, workbooks
+from almsim.data.bulk import wide_rows
 from almsim.data.cells import Rows, Value, check_extent, choose_table, to_value
 from almsim.data.containers import Member, too_large
 from almsim.data.json_files import json_tables
@@ -40,6 +41,9 @@ def _cleaned(rows: list[list[str]]) -> Rows:
 
 def _text_rows(text: str, options: ReadOptions) -> tuple[Rows, str]:
     separator = detect_separator(text) if options.separator is None else options.separator.replace("tab", "\t")
+    first_line = text[: text.find("\n")]
+    if first_line.count('"') % 2 == 0 and (body := wide_rows(text, separator)):
+        return (_cleaned(split_rows(first_line, separator)) or [[]]) + body, separator
     rows = split_rows(text, separator)
     if not separator and options.separator is None:
         # A spreadsheet may have kept each whole line in one quoted cell.
@@ -63,8 +67,9 @@ def _read_text(text: str, encoding: str, whole: bool, options: ReadOptions) -> G
     if "\0" in text:
         advice = " If it is text, data.encoding is wrong." if options.encoding else ""
         raise InputError(f"it is not a table: almsim reads {containers.FORMATS}.{advice}")
-    check_extent(max(text.count("\n"), text.count("\r")), 1)
-    check_extent(1, max(map(text.count, ",;\t|")))
+    check_extent(max(text.count(end) if end in text else 0 for end in "\n\r"), 1)
+    if len(text) > cells.MOST_CELLS:
+        check_extent(1, max(map(text.count, ",;\t|")))
     if not whole:
         text = text[: max(text.rfind("\n"), text.rfind("\r"), 0)]
     rows, separator = _text_rows(text, options)

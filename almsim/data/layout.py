@@ -162,7 +162,7 @@ def find_table(grid: Rows, options: ReadOptions, is_named: bool = False) -> Tabl
     rows = _with_row_names(sections[chosen])
     width = max(len(row) for _, row in rows)
     check_extent(len(rows), width)
-    rows = [(number, row + [""] * (width - len(row))) for number, row in rows]
+    rows = [(number, row if len(row) == width else row + [""] * (width - len(row))) for number, row in rows]
     body_width = Counter(_filled(row) for _, row in rows[:SAMPLE] if _is_data(row)).most_common(1)
     filled = body_width[0][0] if body_width else 1
     start = _body_start(rows, filled)

@@ -3,7 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -55,6 +57,7 @@ def to_number(cell: Value, decimal: str) -> float | None:
     return number if math.isfinite(number) else None
 
 
+@lru_cache(maxsize=2**14)
 def is_number(cell: Value) -> bool:
     return not is_missing(cell) and any(to_number(cell, decimal) is not None for decimal in ".,")
 
@@ -63,11 +66,17 @@ def _roughness(values: Floats) -> float:
     return float(np.abs(np.diff(np.log(values[values > 0]))).sum())
 
 
+def shows_point(cells: Iterable[Value]) -> bool:
+    """Whether the first of these bare numbers rule out that the point groups thousands."""
+    first = islice((cell for cell in cells if not is_missing(cell)), 20)
+    return any(to_number(cell, ",") is None for cell in first)
+
+
 def _plain(cells: Sequence[Any]) -> Floats | None:
     """The quick way, for bare numbers of which the first show that the point is the decimal mark."""
     try:
         text = " ".join(cells)
-        if not _BARE.fullmatch(text) or all(to_number(cell, ",") is not None for cell in text.split(maxsplit=20)[:20]):
+        if not _BARE.fullmatch(text) or not shows_point(cells):
             return None
         values = np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
     except (TypeError, ValueError):

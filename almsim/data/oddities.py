@@ -48,10 +48,12 @@ def _is_split(returns: Floats, at: int, typical: float) -> bool:
 
 
 def _jumps(returns: Floats, where: Where, from_prices: bool) -> Iterator[str]:
-    typical = float(np.median(np.abs(returns[returns != 0])))
+    sizes = np.abs(returns)
+    moves = sizes[sizes > 0]
+    typical = float(np.partition(moves, len(moves) // 2)[len(moves) // 2])
     are_decimal = from_prices or typical < 0.03
     explained = set()
-    for at in np.flatnonzero(np.abs(returns) > JUMP * typical).tolist():
+    for at in np.flatnonzero(sizes > JUMP * typical).tolist():
         if at in explained:
             continue
         factor = f"a factor of {np.exp(min(returns[at], 700)):.3g}"
@@ -68,6 +70,8 @@ def _jumps(returns: Floats, where: Where, from_prices: bool) -> Iterator[str]:
 
 def _zeros(returns: Floats, where: Where) -> Iterator[str]:
     is_zero = returns == 0
+    if np.count_nonzero(is_zero) <= min(LONG_RUN - 1, MANY_ZEROS * len(returns)):
+        return
     edges = np.flatnonzero(np.diff(np.concatenate([[0], is_zero, [0]])))
     firsts, lengths = edges[::2], edges[1::2] - edges[::2]
     if long_runs := int(np.sum(lengths >= LONG_RUN)):

@@ -16,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from almsim.data.bars import intraday_returns, is_intraday
+from almsim.data.bulk import WIDE
 from almsim.data.columns import check_row_widths, with_crsp_roles
 from almsim.data.containers import Member, members
 from almsim.data.daily import daily_returns
@@ -54,12 +55,12 @@ def _naming(member: Member, source: str = "") -> Iterator[None]:
 
 
 def with_description(frame: pd.DataFrame, source: str, how: str) -> pd.DataFrame:
-    if frame.empty:
+    if not len(frame):
         raise InputError("no returns are left: there are too few rows, or none between data.start and data.end.")
-    if not np.isfinite(frame["return"].to_numpy()).all():
+    if not np.isfinite(frame.to_numpy()[:, 0]).all():
         raise InputError("its prices are too far apart to give finite returns.")
     dated = isinstance(frame.index, pd.DatetimeIndex)
-    span = f"{frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}" if dated else "undated, oldest first"
+    span = f"{frame.index[0].date()} to {frame.index[-1].date()}" if dated else "undated, oldest first"
     frame.attrs["description"] = f"{source}: {len(frame):,} returns, {span}; {how}"
     return frame
 
@@ -94,7 +95,8 @@ def _markets_in(member: Member, options: ReadOptions) -> dict[str, "_Loader"]:
     with _naming(member):
         grid = read_grid(member, options, whole=False)
         # Only bars are streamed, and the first rows show whether these are bars.
-        head = None if grid.whole or options.table else _table_in(replace(grid, rows=grid.rows[:600]), options)
+        could_be_bars = not (grid.whole or options.table) and len(grid.rows[-1]) < WIDE
+        head = _table_in(replace(grid, rows=grid.rows[:600]), options) if could_be_bars else None
         if not grid.whole and (head is None or not is_intraday(head) or grid.separator == " "):
             grid = read_grid(member, options, whole=True)
         table = _table_in(grid, options)

@@ -68,6 +68,7 @@ SUSPENDED = pd.concat(
     [FRAME.assign(Volume=9), pd.DataFrame({"Date": pd.to_datetime(["2019-12-07"]), "Close": 0, "Volume": 0})]
 )
 YAHOO = {"meta": {"range": ["1d", "5d"]}, "timestamp": (DATES.as_unit("s").asi8 + 52_200).tolist()}
+IN_MILLISECONDS = FRAME.assign(Date=DATES.as_unit("ms").asi8)
 TEXTS = {
     "crsp": crsp().to_csv(index=False).encode(),
     "crsp prices": crsp()
@@ -88,9 +89,9 @@ TEXTS = {
     .to_csv(index=False, header=False)
     .encode(),
     "a second table": lines("Daily\n,Close", "{0:%Y%m%d},{1}", "\n Annual \n,Close\n2017,5\n2018,6\n2019,7\n"),
-    "json records": FRAME.to_json(orient="records").encode(),
+    "json records": IN_MILLISECONDS.to_json(orient="records").encode(),
     "json lines": FRAME.to_json(orient="records", lines=True, date_format="iso").encode(),
-    "json columns": FRAME.set_index("Date").to_json().encode(),
+    "json columns": IN_MILLISECONDS.set_index("Date").to_json().encode(),
     "json split": FRAME.set_index("Date").to_json(orient="split", date_format="iso").encode(),
     "json by date": json.dumps(
         {

@@ -23,7 +23,10 @@ def test_the_sample_databases(shared):
         assert len(table) == row.n and str(table.index[0]).startswith(row.first_month), row.file
         if row.first_return:
             expected = [float(row.first_return), float(row.sum_of_squares)]
-            assert [table["return"].iloc[0], (table["return"] ** 2).sum()] == pytest.approx(expected), row.file
+            # The Stata file holds single precision, in which its expected logarithms were taken too.
+            within = 1e-5 if row.file.endswith(".dta") else 1e-6
+            found = [table["return"].iloc[0], (table["return"] ** 2).sum()]
+            assert found == pytest.approx(expected, rel=within), row.file
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *BINARIES])
@@ -182,3 +185,19 @@ def test_pickles_missing_packages_and_limits(monkeypatch):
 @pytest.mark.parametrize("count", [600, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_a_mutated_file_gives_a_table_or_an_input_error(count):
     subprocess.run([sys.executable, "-m", "tests.data.fuzz", "0", str(count)], check=True)
+
+
+@pytest.mark.parametrize("spelling", [{}, {"sep": ";", "lineterminator": "\r\n", "na_rep": "NA"}, {"sep": "\t"}])
+def test_a_very_wide_file_reads_as_its_columns_do_alone(tmp_path, spelling):
+    prices = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, (60, 70)).cumsum(axis=0))
+    frame = pd.DataFrame(prices.round(4), pd.bdate_range("2020-01-01", periods=60), [f"S{at}" for at in range(70)])
+    frame.iloc[:7, 3] = frame.iloc[-5:, 69] = frame.iloc[20, 10] = np.nan
+    frame["S5"] = (1000 * frame["S5"]).round().astype(int)
+    frame["S6"] = frame["S6"].map("${}".format)
+    frame.to_csv(tmp_path / "wide.csv", index_label="Date", **spelling)
+    markets = almsim.read_markets(tmp_path / "wide.csv")
+    assert list(markets) == list(frame)
+    for name, column in frame.items():
+        expected = np.log(column.dropna().astype(str).str.lstrip("$").astype(float)).diff().iloc[1:]
+        assert list(markets[name].index) == list(expected.index)
+        assert markets[name]["return"].to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-14)
