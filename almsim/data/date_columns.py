@@ -69,7 +69,7 @@ def spell_out_periods(columns: list[Column], body: list[Row], has_other_tables: 
     for column in _near_the_edges(columns) if len(columns) > 1 else ():
         is_named = column.role[0] == "date" or fold(column.name) in ("year", "month", "period")
         if is_named or (column.position == 0 and column.role[0] in ("", "time")):
-            texts = [as_text(row[column.position]) for _, row in body]
+            texts = [as_text(row[column.position]).removesuffix(".0") for _, row in body]
             numeric = [text for text in texts if text[:1].isdigit()]  # without a footer
             if spelling := _spelling(numeric, is_named or has_other_tables):
                 for (_, row), text in zip(body, texts, strict=True):

@@ -28,10 +28,12 @@ def _columns(above: list[Row], width: int, body_width: int) -> tuple[list[Column
     for _, row in reversed(above[-4:]):
         wide = _filled(row) >= max(min(2, body_width), body_width - 1 if rows else body_width / 2)
         lone = _filled(row) == 1 and not rows and (bool(role_of(as_text(max(row, key=bool)))) or row[0] == "")
-        if not (wide or lone) or (rows and as_text(row[0]).endswith(":")):
+        # A row of units or remarks may stand between the headings and the body.
+        under_headings = not rows and len(above) > 1 and _filled(above[-2][1]) >= max(body_width - 1, 3)
+        if not (wide or lone or under_headings) or (rows and as_text(row[0]).endswith(":")):
             break
         rows.insert(0, row)
-    headings = [tuple(as_text(row[at]) for row in rows if row[at] != "") for at in range(width)]
+    headings = [tuple(as_text(row[at]) for row in rows if row[at] not in ("", "-")) for at in range(width)]
     return [Column(at, names) for at, names in enumerate(headings)], len(rows)
 
 
@@ -65,7 +67,8 @@ def _body_start(rows: list[Row], body_width: int) -> int:
 
 
 def _is_broken_date(cell: Value, above: Value) -> bool:
-    under_heading = role_of(as_text(above)) == ("date", True) and not role_of(as_text(cell))
+    is_heading = (role_of(as_text(cell)) or ("",))[0] in ("date", "time", "symbol")
+    under_heading = role_of(as_text(above)) == ("date", True) and not is_heading
     return under_heading or bool(re.search(r"\d", as_text(cell)))
 
 
