@@ -11,16 +11,19 @@ from almsim.errors import AlmsimError, AlmsimWarning, ClusterError, ExplosionErr
 if TYPE_CHECKING:
     from almsim.api.managing import compare, drop, merge, verify
     from almsim.api.running import required_sample_size, resume, run
-    from almsim.api.viewing import open_results, plot, replay, tables, write_report
+    from almsim.api.verdicts import Verdict, verdict
+    from almsim.api.viewing import contrast, open_results, plot, replay, tables, write_report
     from almsim.data.reader import read_markets, read_returns
     from almsim.estimation.filtered import fix
     from almsim.estimation.fitted import Fit, channel_tests, fit
+    from almsim.model.other_processes import simulate_process
     from almsim.model.params import Params
     from almsim.model.simulation import simulate
     from almsim.schema.fields import Field
     from almsim.schema.statistics import Statistic
     from almsim.schema.tables import Table
     from almsim.stability.certificate import certificate
+    from almsim.study.comparison import Comparison
     from almsim.study.experiment import Experiment
 
 __version__ = "0.1.0"
@@ -28,6 +31,7 @@ __all__ = [
     "AlmsimError",
     "AlmsimWarning",
     "ClusterError",
+    "Comparison",
     "Experiment",
     "ExplosionError",
     "Field",
@@ -37,9 +41,11 @@ __all__ = [
     "Statistic",
     "StoreError",
     "Table",
+    "Verdict",
     "certificate",
     "channel_tests",
     "compare",
+    "contrast",
     "drop",
     "fit",
     "fix",
@@ -53,14 +59,19 @@ __all__ = [
     "resume",
     "run",
     "simulate",
+    "simulate_process",
     "tables",
+    "verdict",
     "verify",
     "write_report",
 ]
 _HOMES = {
     "api.managing": ("compare", "drop", "merge", "verify"),
     "api.running": ("required_sample_size", "resume", "run"),
-    "api.viewing": ("open_results", "plot", "replay", "tables", "write_report"),
+    "api.viewing": ("contrast", "open_results", "plot", "replay", "tables", "write_report"),
+    "api.verdicts": ("Verdict", "verdict"),
+    "model.other_processes": ("simulate_process",),
+    "study.comparison": ("Comparison",),
     "data.reader": ("read_markets", "read_returns"),
     "estimation.filtered": ("fix",),
     "estimation.fitted": ("Fit", "channel_tests", "fit"),

@@ -10,6 +10,8 @@ name: null
 description: ""
 code: null           # a built-in experiment, or your own as FILE.py:CLASS, beside its YAML file
 design: {}           # a list for any value makes it a dimension of the result
+cases: null          # a list of settings that move together: [{n: 500, df: 5}, {n: 2000, df: 8}]
+exclude: null        # a rule for cells to leave out: n < 1000 and df == 5
 replications: 999    # a cell; with `precision`, the cap
 precision: null      # stop a cell once its rates have this Monte Carlo standard error
 seed: 0

@@ -1,13 +1,22 @@
-"""Write conf/markets.yaml from the six markets' files: python experiments/fit_markets.py FOLDER"""
+"""Write the shipped fits from the six markets' files: python experiments/fit_markets.py FOLDER [alm|others]
+
+A store records the checksum of the fits that it rests on, so rewriting a file closes the stores made from it.
+"""
 
 import hashlib
 import sys
 from pathlib import Path
 
 import almsim
+from almsim.forecasting.process_fits import fit_process
+from almsim.model.other_processes import PARAMETERS
 
 MARKETS = ("sp500", "ftse100", "dax", "nikkei225", "kospi", "bitcoin")
 RECONSTRUCTED = ("dax", "nikkei225", "kospi")
+CONF = Path(__file__).parents[1] / "conf"
+OTHERS_HEADER = """\
+# Other models fitted to the series of markets.yaml, scaled to mean square 1, by experiments/fit_markets.py.
+"""
 HEADER = """\
 # Fits of the paper's six markets by almsim.fit (start=paper, no floor), written by experiments/fit_markets.py.
 # Each row is (mu, xi_pos, xi_neg, gamma_pos, gamma_neg), under the value of p above it.
@@ -17,7 +26,17 @@ HEADER = """\
 """
 
 
-def main(folder: str) -> None:
+def write_other_models(folder: str) -> None:
+    tables, lines = almsim.read_markets(folder), []
+    for market in MARKETS:
+        lines.append(f"{market}:")
+        for process, names in PARAMETERS.items():
+            values = fit_process(process, tables[market]["return"].to_numpy())[0]
+            lines.append(f"  {process}: [{', '.join(f'{value:.6e}' for value in values)}]  # {', '.join(names)}")
+    (CONF / "other_models.yaml").write_text(OTHERS_HEADER + "\n".join(lines) + "\n")
+
+
+def write_alm(folder: str) -> None:
     tables, lines = almsim.read_markets(folder), []
     for market in MARKETS:
         returns = tables[market]["return"]
@@ -34,8 +53,8 @@ def main(folder: str) -> None:
             for restriction in ("joint", "memory", "level", "full"):
                 theta = almsim.fit(returns, restriction, p).params.to_array()
                 lines.append(f"      {restriction}: [{', '.join(f'{value:.6e}' for value in theta)}]")
-    (Path(__file__).parents[1] / "conf" / "markets.yaml").write_text(HEADER + "\n".join(lines) + "\n")
+    (CONF / "markets.yaml").write_text(HEADER + "\n".join(lines) + "\n")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    (write_other_models if sys.argv[2:] == ["others"] else write_alm)(sys.argv[1])

@@ -11,6 +11,7 @@ from almsim.designs import built_in
 from almsim.errors import AlmsimWarning, InputError
 from almsim.report.progress import Progress, in_notebook
 from almsim.report.stored import Stored
+from almsim.report.view import view_from
 from almsim.store.check import open_checked
 from almsim.store.extension import same_code
 from almsim.store.reader import Store
@@ -59,22 +60,32 @@ def stored(
     selection: Mapping[str, Any] | None = None,
     level: float | None = None,
     experiment: AnyExperiment | None = None,
+    layout: Mapping[str, Any] | None = None,
 ) -> Stored:
     """A store ready to be shown. Results that were cut down with `sel` stay so."""
     opened, selection = open_checked(location_of(store)), dict(selection or {})
     if experiment is not None and "experiment" in opened.manifest.settings:
         selection["experiment"], experiment = experiment, None
+    layout = {name: value for name, value in (layout or {}).items() if value is not None}
+    # A user's own setting may be called x or rows.
+    selection |= {name: layout.pop(name) for name in layout.keys() & opened.manifest.settings.keys()}
+    view = view_from(layout)
     code = None if opened.manifest.built_in else code_given(store, opened, experiment)
     if code and code.experiment.fields.keys() != opened.manifest.fields.keys():
         code = None  # A report may cover the stores of several experiments.
     behind = code.experiment if code else built_in(opened.manifest.design)
     if not isinstance(store, xr.DataTree):
-        return Stored(opened, summary_of(opened, behind, level), behind).select(selection)
+        return Stored(opened, summary_of(opened, behind, level), behind, view=view).select(selection)
     given = store["summary"].to_dataset()
     labels = {axis: given[axis].values.ravel().tolist() for axis in opened.manifest.axes if axis in given.coords}
     is_whole = level is None and all(dim in given.dims for dim in (*opened.manifest.axes, *opened.manifest.dimensions))
     summary = given if is_whole else summary_of(opened, behind, level)
-    return Stored(opened, summary, behind).select(labels).select(selection)
+    return Stored(opened, summary, behind, view=view).select(labels).select(selection)
+
+
+def with_checked_view(shown: Stored) -> Stored:
+    shown.view.check(list(map(str, shown.summary.dims)))
+    return shown
 
 
 def warned(shown: Stored) -> Stored:

@@ -2,22 +2,22 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from almsim.api.arguments import RAN, AnyExperiment, Results, code_for, location_of, observer_for, warned
 from almsim.checks import check_count, check_number
+from almsim.errors import InputError, unknown
 from almsim.report.stored import Stored
 from almsim.store.reader import Store
+from almsim.study.experiment import Experiment
 from almsim.study.results import results_tree, summary_of
 from almsim.study.resuming import resuming_plan
 from almsim.study.runner import Request, Runner
-from almsim.study.sample_size import find_sample_size
+from almsim.study.sample_size import find_sample_size, scale_of
 from almsim.study.solver import SampleSize
-
-if TYPE_CHECKING:
-    pass
 
 
 def run_request(
@@ -54,7 +54,8 @@ def run(
         Whether to show progress and how the data was read. By default only in a notebook.
     **settings
         Any key of the config, such as `replications`, `precision`, `seed`, `level` or `store`. `design` is a
-        dict, in which a list becomes a dimension. `cluster` is a name, or a dict with its `kind` and settings.
+        dict, in which a list becomes a dimension. `cases` is a list of such dicts, and `exclude` a rule for cells to
+        leave out. `cluster` is a name, or a dict with its `kind` and settings.
         `data` holds log returns (a Series, an array, or a DataFrame or dict of markets, whose missing values
         are skipped), or is a path, or a dict of the `data.*` settings.
 
@@ -88,10 +89,14 @@ def required_sample_size(
     power: float = 0.8,
     min_n: int = 250,
     max_n: int = 64_000,
+    solve_for: str = "n",
+    between: tuple[float, float] | None = None,
+    statistic: str | None = None,
+    at: Mapping[str, Any] | None = None,
     progress: bool | None = None,
     **settings: Any,
 ) -> SampleSize:
-    """Find the `design.n` at which an experiment's `rejection_rate` reaches a power.
+    """Find the sample length, or any other numeric setting, at which a test reaches a power.
 
     Parameters
     ----------
@@ -101,11 +106,16 @@ def required_sample_size(
         The rejection rate to reach.
     min_n, max_n
         The least and the greatest length to try.
+    solve_for, between
+        Another setting, and two of its values: one with low power, then one with high power.
+    statistic, at
+        The rate, if the experiment has several, and its label along any dimension of its own: `{"method": "t"}`.
 
     Returns
     -------
     SampleSize
-        `n`, its 95% Monte Carlo interval from `low` to `high`, the `evaluations`, and the `store` that keeps them.
+        `value` (also `n`), its 95% Monte Carlo interval from `low` to `high`, the `evaluations`,
+        and the `store` that keeps them.
 
     Examples
     --------
@@ -116,9 +126,29 @@ def required_sample_size(
     from almsim.config.keywords import request_from
 
     power, least = check_number("power", power, 0, 1), check_count("min_n", min_n, 2)
-    most = check_count("max_n", max_n, least + 1)
-    with Runner(request_from(experiment, overrides, settings), observer_for(progress), client) as runner:
-        return find_sample_size(runner, power, least, most)
+    most, setting = check_count("max_n", max_n, least + 1), solve_for.removeprefix("design.")
+    request = request_from(experiment, overrides, settings)
+    # A class given in Python has no file that lists its settings.
+    if setting not in request.study.design and not isinstance(experiment, type | Experiment):
+        raise unknown("setting to solve for", setting, request.study.design)
+    scale = scale_of(
+        request.study, setting, (least, most) if between is None and setting == "n" else _ends(between, setting)
+    )
+    with Runner(request, observer_for(progress), client) as runner:
+        return find_sample_size(runner, power, scale, statistic, at or {})
+
+
+def _ends(between: Any, setting: str) -> tuple[float, float]:
+    ends = np.ravel(between).tolist()
+    if (
+        len(ends) != 2
+        or not all(isinstance(end, int | float) and np.isfinite(end) for end in ends)
+        or ends[0] == ends[1]
+    ):
+        raise InputError(
+            f"To solve for {setting}, give between: a value of it with low power, and one with high power."
+        )
+    return check_number("between", ends[0], 0) if setting == "n" and ends[0] <= 0 else ends[0], ends[1]
 
 
 def resume_store(

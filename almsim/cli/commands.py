@@ -1,21 +1,24 @@
 """The commands of python -m almsim."""
 
 import argparse
+import os
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 from almsim.api import running, viewing
 from almsim.api.arguments import stored as open_stored
+from almsim.api.arguments import with_checked_view
 from almsim.cli.store_commands import compare, drop, merge, resume, verify
 from almsim.cli.words import Arguments, selection_of
 from almsim.errors import InputError, StoreError, unknown
 from almsim.report.export import export_group, write_atomically
 from almsim.report.printable import printable
 from almsim.report.stored import Stored
-from almsim.report.tables import TextTable
+from almsim.report.tables import TextTable, contrast_tables
 from almsim.report.text import describe, render
+from almsim.schema.estimators import rate_error
 from almsim.schema.labels import label_text
-from almsim.schema.statistics import rate_error
 from almsim.store.files import open_files
 from almsim.store.locate import OUTPUTS, stores_in
 from almsim.store.lock import unlock
@@ -34,13 +37,23 @@ def _number(name: str, text: str) -> float:
         raise InputError(f"{name} must be a number, not {text!r}.") from None
 
 
-def _selected(arguments: Arguments) -> Stored:
-    selection = selection_of(arguments.selection)
+def _level_and_selection(arguments: Arguments, pairs: list[str]) -> tuple[float | None, dict[str, Any]]:
+    selection = selection_of(pairs)
     given = selection.pop("level", arguments.level)
     level = None if given is None else _number("level", given)
     if level is not None and not 0 < level < 1:
         raise InputError(f"level must be between 0 and 1, not {given}.")
-    return open_stored(arguments.store, selection, level)
+    return level, selection
+
+
+def _layout(arguments: Arguments) -> dict[str, Any]:
+    layout = {name: getattr(arguments, name, None) for name in ("rows", "columns", "x", "lines")}
+    return layout | {"labels": selection_of(getattr(arguments, "label", None) or []) or None}
+
+
+def _selected(arguments: Arguments) -> Stored:
+    level, selection = _level_and_selection(arguments, arguments.selection)
+    return with_checked_view(open_stored(arguments.store, selection, level, layout=_layout(arguments)))
 
 
 def ls(arguments: Arguments) -> int:
@@ -76,6 +89,10 @@ def show(arguments: Arguments) -> int:
         from almsim.config.keywords import to_yaml
 
         print(to_yaml(stored.store.manifest.runs[-1]["config"]), end="")
+    elif arguments.contrast:
+        along, _, reference = arguments.contrast.removeprefix("design.").partition("=")
+        differences = viewing.contrasts_of(stored, along, reference or None)
+        print(describe(stored, provenance=True, tables=contrast_tables(stored, differences)))
     else:
         print(describe(stored, provenance=True))
     return 0
@@ -121,22 +138,41 @@ def replay(arguments: Arguments) -> int:
 
 
 def report(arguments: Arguments) -> int:
-    """Write a self-contained HTML page, with LaTeX and CSV tables and PDF and PNG figures."""
-    page = viewing.write_report(arguments.stores, arguments.out, experiment=arguments.experiment)
+    """Write a self-contained HTML page, with LaTeX and CSV tables and PDF and PNG figures. KEY=VALUE selects."""
+    pairs = [word for word in arguments.stores[1:] if re.match(r"[\w.]+=", word) and not os.path.exists(word)]
+    stores = [word for word in arguments.stores if word not in pairs]
+    level, selection = _level_and_selection(arguments, pairs)
+    page = viewing.report_of(stores, arguments.out, {}, arguments.experiment, level, _layout(arguments), selection)
     print(printable(f"Report: {page}"))
     return 0
 
 
+def _bound(text: str) -> float:
+    return int(text) if text.lstrip("-").isdecimal() else _number("--between", text)
+
+
 def samplesize(arguments: Arguments) -> int:
-    """Find the sample length at which a test reaches a power. Takes the settings of experiment=power."""
-    limits = {"power": arguments.power, "min_n": arguments.min_n, "max_n": arguments.max_n}
-    found = running.required_sample_size("power", arguments.overrides, progress=True, **limits)
+    """Find the sample length, or another setting, at which a test reaches a power. By default experiment=power."""
+    options = {name: getattr(arguments, name) for name in ("power", "min_n", "max_n", "solve_for", "statistic")}
+    between = arguments.between and tuple(map(_bound, arguments.between))
+    found = running.required_sample_size(
+        "power", arguments.overrides, progress=True, between=between, at=selection_of(arguments.at or []), **options
+    )
+    style = "," if isinstance(found.n, int) else ".4g"
     rows = [
-        [f"{n:,}", f"{rate:.3f} ({rate_error(rate, count):.3f})", f"{count:,}"] for n, rate, count in found.evaluations
+        [f"{value:{style}}", f"{rate:.3f} ({rate_error(rate, count):.3f})", f"{count:,}"]
+        for value, rate, count in found.evaluations
     ]
-    print("\n" + render(TextTable("power", "", ["n", "power (s.e.)", "replications"], rows, 0)))
-    high = "no upper limit: ask for more replications" if found.high is None else f"{found.high:,}"
-    print(f"\nA power of {found.power:g} needs n = {found.n:,} (95% interval: {found.low:,} to {high}).")
+    print("\n" + render(TextTable("power", "", [found.setting, "power (s.e.)", "replications"], rows, 0)))
+    low, high = (
+        "no limit: ask for more replications" if end is None else f"{end:{style}}" for end in (found.low, found.high)
+    )
+    print(
+        "\n"
+        + printable(
+            f"A power of {found.power:g} needs {found.setting} = {found.n:{style}} (95% interval: {low} to {high})."
+        )
+    )
     print(printable(f"Store: {found.store}"))
     return 0
 
@@ -152,6 +188,11 @@ _SELECTION: dict[str, dict[str, Any]] = {"selection": {"nargs": "*", "metavar": 
 _LEVEL: dict[str, dict[str, Any]] = {"--level": {"help": "the nominal level; also level=0.1"}}
 _OVERRIDES: dict[str, dict[str, Any]] = {"overrides": {"nargs": "*", "metavar": "KEY=VALUE"}}
 _EXPERIMENT: dict[str, dict[str, Any]] = {"--experiment": {"help": "the YAML file of your own experiment"}}
+_TABLE_LAYOUT: dict[str, dict[str, Any]] = {
+    "--rows": {"metavar": "DIM,DIM", "help": "dimensions to put first among the rows"},
+    "--columns": {"metavar": "DIM,DIM", "help": "dimensions to spread over the columns"},
+    "--label": {"action": "append", "metavar": "NAME=WORDS", "help": "other words for a variable, dimension or label"},
+}
 COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]] = {
     "ls": (ls, {"folder": {"nargs": "?", "default": OUTPUTS}}),
     "show": (
@@ -160,6 +201,8 @@ COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]
             **_STORE,
             **_SELECTION,
             **_LEVEL,
+            **_TABLE_LAYOUT,
+            "--contrast": {"metavar": "KEY[=REFERENCE]", "help": "print paired differences along a dimension instead"},
             "--cfg": {"action": "store_true", "help": "print the last run's config instead"},
         },
     ),
@@ -179,6 +222,10 @@ COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]
         {
             "stores": {"nargs": "+"},
             "--out": {"default": f"{OUTPUTS}/report", "help": "the folder to write"},
+            **_LEVEL,
+            **_TABLE_LAYOUT,
+            "--x": {"metavar": "DIM", "help": "the horizontal axis of figures over the grid"},
+            "--lines": {"metavar": "DIM", "help": "the dimension whose labels share a panel"},
             **_EXPERIMENT,
         },
     ),
@@ -189,6 +236,10 @@ COMMANDS: dict[str, tuple[Callable[[Arguments], int], dict[str, dict[str, Any]]]
             "--power": {"type": float, "default": 0.8},
             "--min-n": {"type": int, "default": 250},
             "--max-n": {"type": int, "default": 64_000},
+            "--for": {"dest": "solve_for", "default": "n", "metavar": "SETTING", "help": "the setting to solve for"},
+            "--between": {"nargs": 2, "metavar": ("WEAK", "STRONG"), "help": "its values with low and with high power"},
+            "--statistic": {"help": "the rate that is to reach the power"},
+            "--at": {"action": "append", "metavar": "DIM=LABEL", "help": "which of its methods or tests"},
         },
     ),
     "verify": (verify, {"store": {}}),

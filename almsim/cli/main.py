@@ -23,6 +23,7 @@ Experiments:
 
 Settings (--cfg prints them all for an experiment):
   design.KEY=VALUE   what determines a cell; a list, [a,b], or a range(0,1,0.25) becomes a dimension
+  exclude=RULE       cells to leave out, such as "n < 1000 and df == 5"; see also cases
   replications=N     a cell; with precision=SE, the cap
   data.path=PATH     a file of prices or returns, or a folder of them
   cluster=KIND       {clusters}
@@ -33,11 +34,11 @@ Settings (--cfg prints them all for an experiment):
 
 Other commands (each takes --help):
   ls [FOLDER]                         list stores
-  show STORE [KEY=VALUE ...]          print a store's tables; level=0.1 changes the nominal level
+  show STORE [KEY=VALUE ...]          print a store's tables; level=0.1 changes the level; --contrast KEY pairs cells
   export STORE FILE [KEY=VALUE ...]   to .csv, .parquet or .nc
   replay STORE replication=N ...      run one replication again
-  report STORE... [--out FOLDER]      an HTML page, with LaTeX tables and PDF figures
-  samplesize [KEY=VALUE ...]          the days of data needed for a given power
+  report STORE... [KEY=VALUE ...]     an HTML page, with LaTeX tables and PDF figures, in --out FOLDER
+  samplesize [KEY=VALUE ...]          the days of data, or with --for any setting, needed for a given power
   verify STORE                        check every file
   resume STORE [KEY=VALUE ...]        finish and repair a store, without the original command
   merge OUT STORE...                  join parts, cells or markets
@@ -47,6 +48,7 @@ Other commands (each takes --help):
 
 Examples:
   python -m almsim experiment=nullsize
+  python -m almsim experiment=verdict data.path=prices.csv
   python -m almsim experiment=nullsize design.market=sp500 design.p=[1.2,2.0] replications=499
   python -m almsim experiment=bootstrap data.path=prices.csv
   python -m almsim samplesize design.delta=0.5 design.test=joint --power 0.8

@@ -21,10 +21,22 @@ from typing import Any
 
 import numpy as np
 
+from almsim.study.comparison import Comparison
 from almsim.study.experiment import Experiment
 
 _REPLICATING = {"replicate", "prepare", "sample_settings", "unused_settings", "estimation_settings", "runs_once"}
-_PRESENTING = {"fields", "statistics", "tables", "figures", "summarise", "caveats", "axes", "needs", "version"}
+_PRESENTING = {
+    "fields",
+    "statistics",
+    "tables",
+    "figures",
+    "summarise",
+    "caveats",
+    "findings",
+    "axes",
+    "needs",
+    "version",
+}
 # Code that uses one of these can reach anything, whatever names it mentions.
 _REFLECTIVE = {"getattr", "vars", "__dict__", "attrgetter", "methodcaller", "globals", "eval"}
 _LAYOUT = {"NOP", "EXTENDED_ARG", "RESUME", "NOT_TAKEN"}
@@ -65,12 +77,14 @@ class Fingerprint:
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment, self._digest = experiment, hashlib.sha256()
-        self._classes = [cls for cls in type(experiment).__mro__ if cls not in (Experiment, object)]
+        self._classes = [cls for cls in type(experiment).__mro__ if cls not in (Experiment, Comparison, object)]
         self._package = type(experiment).__module__.partition(".")[0]
         self._uses_almsim = False
         self._open: list[int] = []
         self._seen: set[Any] = set()
         self._names = set(_REPLICATING)  # every name that the code so far mentions
+        if isinstance(experiment, Comparison):
+            self._names |= {"methods", "sample"}
         self._holders: dict[int, Any] = {id(experiment): experiment}  # whose members count once they are named
         self._homes = {cls.__module__ for cls in self._classes}
         for name, spec in experiment.fields.items():

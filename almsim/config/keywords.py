@@ -83,6 +83,10 @@ def request_from(experiment: Any, overrides: Sequence[str] | None, keywords: Map
     for name in ("design", "cluster", "data"):
         if settings.get(name) is None:
             settings.pop(name, None)
+    if callable(settings.get("exclude")) or isinstance(settings.get("exclude"), Mapping):
+        raise InputError('exclude must be a rule in words, such as "n < 1000 and df == 5".')
+    if hasattr(settings.get("cases"), "to_dict"):  # a DataFrame, with a row a case
+        settings["cases"] = settings["cases"].to_dict("records")
     if not isinstance(settings.get("design", {}), Mapping):
         raise InputError('design must be a dict of settings, such as {"n": [500, 1000]}.')
     cluster = settings.pop("cluster", {})

@@ -17,6 +17,7 @@ GROUPS = ("experiment", "cluster", "data")
 # Paths and headings are taken as typed: Hydra's grammar would refuse 'prices (1).csv'.
 TEXT_KEYS = (
     "store",
+    "exclude",
     *(f"data.{key}" for key in "path column date_column rv_column sheet table decimal separator".split()),
 )
 # Names may be in any script, or look like numbers (005930).

@@ -118,7 +118,7 @@ def load_code(code: str) -> Code:
         own = _imported_from(path.parent)
         sys.modules.update({key: value for key, value in earlier.items() if key not in own})
     if experiment is None:
-        raise unknown(f"almsim.Experiment in {file}:", name, classes.keys() - {"Experiment"})
+        raise unknown(f"almsim.Experiment in {file}:", name, classes.keys() - {"Experiment", "Comparison"})
     digest = hashlib.sha256(name.encode())
     for key in own:
         cloudpickle.register_pickle_by_value(sys.modules[key])

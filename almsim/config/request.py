@@ -5,6 +5,8 @@ from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
+
 from almsim.checks import check_count, check_number
 from almsim.cluster.settings import Cluster
 from almsim.config import shipped
@@ -66,15 +68,47 @@ def _flag(config: Config, name: str) -> bool:
     return bool(config[name])
 
 
+def _cases(config: Config) -> list[dict[str, Any]]:
+    cases = config["cases"] or []
+    if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
+        raise InputError(
+            f"cases must be a list of settings, such as [{{n: 500, df: 5}}, {{n: 900, df: 8}}], not {cases!r:.60}."
+        )
+    # A class given in Python has no file that lists its settings.
+    for name in (
+        () if str(config["code"]).startswith(CLASS_MARK) else sorted(set().union(*cases) - config["design"].keys())
+    ):
+        raise unknown("setting in cases", name, config["design"])
+    return [case | {"market": _names(case["market"])} if "market" in case else case for case in cases]
+
+
+def _names(markets: Any) -> Any:
+    return [str(each) for each in markets] if isinstance(markets, list) else str(markets)
+
+
+def _rule(config: Config) -> str:
+    if not isinstance(config["exclude"], str | None):
+        raise InputError(
+            f'exclude must be a rule in words, such as "n < 1000 and df == 5", not {config["exclude"]!r:.60}.'
+        )
+    return config["exclude"] or ""
+
+
 def _study_of(config: Config, code: Code, series: Any) -> Study:
     seed = config["seed"]
     if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**128:
         raise InputError(f"seed must be a non-negative whole number, not {seed!r}.")
+    cases = _cases(config)
     design, sources = design_and_sources(config, code.experiment, series)
+    for case in cases if sources else ():
+        for market in set(np.ravel(case.get("market", []))) - sources.keys():
+            raise unknown("market in cases", str(market), sources)
     return Study(
         name=str(config["name"]),
         experiment=code.experiment,
         design=design,
+        cases=cases,
+        exclude=_rule(config),
         replications=check_count("replications", config["replications"], 1, MOST_REPLICATIONS),
         seed=seed,
         level=check_number("level", config["level"], 0, 1),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from almsim.config import shipped
+from almsim.designs.shared.base import Design
 from almsim.errors import InputError, unknown
 from almsim.model.params import RESTRICTIONS
 from almsim.model.series import check_returns
@@ -32,7 +33,17 @@ def _shipped_fits(wanted: list[str] | None) -> dict[str, Source]:
     return sources
 
 
-def _loaders(data: Mapping[str, Any], series: Any, wanted: list[str] | None) -> Mapping[str, Callable[[], Any]]:
+def _shipped_other_fits(wanted: list[str] | None) -> dict[str, Source]:
+    fits, sources = shipped.load("other_models.yaml"), {}
+    for name, source in _shipped_fits(wanted).items():
+        arrays = {process: np.array(parameters) for process, parameters in fits[name].items()}
+        sources[name] = Source({**arrays, "n": source.arrays["n"]}, source.description)
+    return sources
+
+
+def _loaders(
+    data: Mapping[str, Any], series: Any, wanted: list[str] | None, is_lenient: bool
+) -> Mapping[str, Callable[[], Any]]:
     from almsim.data.examples import example_markets
     from almsim.data.in_memory import given_markets
     from almsim.data.options import ReadOptions
@@ -40,7 +51,7 @@ def _loaders(data: Mapping[str, Any], series: Any, wanted: list[str] | None) -> 
 
     options = ReadOptions(**{key: value for key, value in data.items() if key not in ("path", "builtin")})
     if series is None:
-        return find_markets(data["path"], options, wanted) if data["path"] else example_markets(options)
+        return find_markets(data["path"], options, wanted, is_lenient) if data["path"] else example_markets(options)
     if options != ReadOptions():
         raise InputError("The data.* settings say how to read a file. They do not apply to a series given in Python.")
     return given_markets(series)
@@ -53,6 +64,21 @@ def _source(market: str, table: Any) -> Source:
     if table.index.name == "date":
         arrays["date"] = table.index.to_numpy().astype("datetime64[D]")
     return Source(arrays, table.attrs["description"])
+
+
+def _sources_with_problems(loaders: Mapping[str, Callable[[], Any]], markets: list[str]) -> dict[str, Source]:
+    """A series that cannot be used has no returns, and its description says why."""
+    sources = {}
+    for market in markets:
+        try:
+            sources[market] = _source(market, loaders[market]())
+        except InputError as error:
+            sources[market] = Source(
+                {"problem": np.frombuffer(str(error).encode(errors="replace"), np.uint8)}, str(error)
+            )
+    if not any("return" in source.arrays for source in sources.values()):
+        raise InputError("\n".join(source.description for source in list(sources.values())[:3]))
+    return sources
 
 
 def design_and_sources(
@@ -74,12 +100,21 @@ def design_and_sources(
     market = design["market"]
     wanted = None if market is None else [str(each) for each in (market if isinstance(market, list) else [market])]
     kind = "returns" if own_data or data["builtin"] == "example" else "fits"
+    if kind == "fits" and "other_fits" in experiment.needs:
+        sources = _shipped_other_fits(wanted)
+        return design | {"market": list(sources)}, sources
     if kind not in experiment.needs:
         lacking = "needs returns, and data=fitted has none. Give data.path" if kind == "fits" else "takes no returns"
         raise InputError(f"Experiment {name} {lacking}.")
     if kind == "fits":
         sources = _shipped_fits(wanted)
     else:
-        loaders = _loaders(data, series, wanted)
-        sources = {market: _source(market, loaders[market]()) for market in _chosen(wanted, loaders)}
+        is_lenient = isinstance(experiment, Design) and experiment.passes_over_bad_series
+        loaders = _loaders(data, series, wanted, is_lenient)
+        markets = _chosen(wanted, loaders)
+        sources = (
+            _sources_with_problems(loaders, markets)
+            if is_lenient
+            else {market: _source(market, loaders[market]()) for market in markets}
+        )
     return design | {"market": list(sources)}, sources

@@ -58,6 +58,10 @@ def _body_start(rows: list[Row], body_width: int) -> int:
             continue
         if any(is_date(row[place], False) for place in dates):
             return at
+        # Under a row of headings, fractions are data even if a cell among them is broken.
+        fractions = sum(is_number(row[place]) and "." in as_text(row[place]) for place in numbers)
+        if at and fractions > max(len(numbers) / 2, 1) and _filled(rows[at - 1][1]) >= body_width:
+            return at
         numeric = any(is_number(row[place]) for place in numbers)
         numeric = numeric and all(is_number(row[place]) or is_missing(row[place]) for place in numbers)
         # Numbers beside a broken date are data, to be reported; beside a word, they are headings such as 7203.

@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -110,7 +111,17 @@ def _markets_in(member: Member, options: ReadOptions) -> dict[str, "_Loader"]:
     return {name: _Loader(member, grid, market, options, name if several else "") for name, market in markets.items()}
 
 
-def _find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: list[str] | None) -> dict[str, _Loader]:
+def _refuse(error: InputError) -> pd.DataFrame:
+    raise error
+
+
+def find_markets(
+    path: str | os.PathLike[str], options: ReadOptions, wanted: list[str] | None = None, is_lenient: bool = False
+) -> dict[str, Any]:
+    """A loader for each market under `path`. Files that `wanted` does not need are not opened.
+
+    With `is_lenient`, a file that cannot be read gives a market whose loader says why.
+    """
     files = members(os.fspath(path))
     stems = {member.stem for member in files}
     if len(files) > 1 and (symbols := wanted_symbols(options)) and set(symbols) <= stems:
@@ -118,7 +129,7 @@ def _find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: li
     if wanted and set(wanted) <= stems:
         files = [member for member in files if member.stem in wanted]
     plain = {member.stem for member in files if not member.may_be_no_table}
-    loaders: dict[str, _Loader] = {}
+    loaders: dict[str, Any] = {}
     for member in files:
         if member.may_be_no_table and member.stem in plain:  # the same data again, or notes on it
             continue
@@ -128,7 +139,10 @@ def _find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: li
                 next(iter(found.values()))()
         except InputError as error:
             if not (member.may_be_no_table and plain):
-                raise
+                if not is_lenient:
+                    raise
+                loaders.setdefault(member.stem, partial(_refuse, error))
+                continue
             warnings.warn(f"Passing over {error}", AlmsimWarning, stacklevel=3)
             continue
         if len(found) == 1 and member.stem in (wanted or ()):
@@ -137,11 +151,6 @@ def _find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: li
             raise InputError(f"Two files in {path} give the market {market!r}: rename or move one.")
         loaders |= found
     return loaders
-
-
-def find_markets(path: str | os.PathLike[str], options: ReadOptions, wanted: list[str] | None = None) -> Loaders:
-    """A loader for each market under `path`. Files that `wanted` does not need are not opened."""
-    return _find_markets(path, options, wanted)
 
 
 def _options(settings: dict[str, Any]) -> ReadOptions:
@@ -197,7 +206,7 @@ def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     >>> list(almsim.read_returns("prices.csv", start="2011"))
     ['return']
     """
-    loaders = _find_markets(path, _options(options), None)
+    loaders = find_markets(path, _options(options))
     first, *others = loaders.values()
     if others and all(loader.member is first.member and loader.market.columns for loader in loaders.values()):
         names = ", ".join(repr(loader.market.columns[0].full_name) for loader in list(loaders.values())[:12])

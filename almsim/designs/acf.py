@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from almsim._jit import compiled
 from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import Design, Labels, caution, options_of, returns_of
 from almsim.designs.shared.corrections import AMONG_RIVALS
-from almsim.designs.shared.model_looks import look_of
+from almsim.designs.shared.model_looks import MODEL_NAMES, look_of
 from almsim.forecasting.models import RESTRICTION_OF, fit_model
 from almsim.model.innovations import Innovations
+from almsim.model.other_processes import gjr_variance
 from almsim.model.params import Floats, from_array
 from almsim.model.simulation import draw_sample
 from almsim.report.style import Panels, Plot, rule
+from almsim.report.wording import joined
 from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished_places
 from almsim.schema.statistics import Statistic
@@ -33,16 +34,6 @@ def squared_acf(returns: Floats, lags: int) -> Floats:
     size = 1 << (len(returns) + lags).bit_length()
     covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, size)) ** 2, size)
     return np.asarray(covariance[1 : lags + 1] / covariance[0])
-
-
-@compiled
-def garch_path(innovations: Floats, omega: float, alpha: float, beta: float) -> Floats:
-    """From variance 1. arch's simulator loops in Python, and would take most of the run."""
-    returns, variance = np.empty(len(innovations)), 1.0
-    for day in range(len(innovations)):
-        returns[day] = np.sqrt(variance) * innovations[day]
-        variance = omega + alpha * returns[day] ** 2 + beta * variance
-    return returns
 
 
 class Autocorrelation(Design):
@@ -100,7 +91,8 @@ class Autocorrelation(Design):
             return draw_sample(
                 from_array(cell["coefficients"], cell["p"]), cell["length"], cell["burn"], cell["law"], rng
             )
-        path = garch_path(cell["law"].draw(rng, cell["burn"] + cell["length"]), *cell["coefficients"])
+        innovations, (omega, alpha, beta) = cell["law"].draw(rng, cell["burn"] + cell["length"]), cell["coefficients"]
+        path = np.sqrt(gjr_variance(innovations, omega, alpha, 0.0, beta, 1.0)) * innovations
         return np.asarray(cell["scale"] * path[cell["burn"] :])
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
@@ -117,6 +109,11 @@ class Autocorrelation(Design):
         return summary.assign(
             inside=share.assign_attrs(long_name="share of lags at which the data lie in the 5-95% envelope")
         )
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        shares = summary["inside"].mean([dim for dim in summary["inside"].dims if dim != "model"]).to_series().dropna()
+        parts = [f"{share:.0%} for {MODEL_NAMES[model]}" for model, share in shares.items()]
+        yield f"The share of lags at which the data lie in the model's 5-95% envelope is, on average, {joined(parts)}."
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_autocorrelation(summary)

@@ -10,8 +10,11 @@ import numpy as np
 from almsim.designs.shared.base import DONE_COLUMN, caution, optima_of, options_of, returns_of
 from almsim.designs.shared.lr_plots import null_distribution
 from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
-from almsim.designs.shared.truth import process, residuals_of
+from almsim.designs.shared.on_data_words import fragile_cells, rejections
+from almsim.designs.shared.truth import process
+from almsim.estimation.fragility import other_start
 from almsim.estimation.qml import chi2_p_value
+from almsim.estimation.resampling import residuals_of
 from almsim.estimation.starts import FULL
 from almsim.model.params import INACTIVE_XI, RESTRICTIONS, from_array
 from almsim.report.style import COLOURS, GREY, MARKERS, Plot, add_legend, captioned, log_scale, new_figure, title_of
@@ -28,6 +31,8 @@ COLUMNS = {
     "lr_observed": ("LR", STATISTIC),
     "p_value": ("bootstrap p", RATE),
     "p_value_asymptotic": ("chi-squared p", P_VALUE),
+    "lr_robust_observed": ("robust LR", STATISTIC),
+    "p_value_robust": ("its bootstrap p", RATE),
     "rejection_rate": ("chi-squared size", RATE),
     **DONE_COLUMN,
 }
@@ -39,9 +44,16 @@ class Bootstrap(LikelihoodRatioTest):
         **LikelihoodRatioTest.fields,
         "lr_observed": Field("likelihood-ratio statistic of the data", per_cell=True),
         "p_value_asymptotic": Field("chi-squared p-value of the data", per_cell=True),
+        "lr_robust_observed": Field("robust likelihood-ratio statistic of the data", per_cell=True),
+        "p_value_asymptotic_robust": Field("chi-squared p-value of the data's robust statistic", per_cell=True),
+        "p_value_other_start": Field("chi-squared p-value of the data under the other start", per_cell=True),
         "params_observed": Field("unrestricted estimates on the data", dims=("parameter",), per_cell=True),
     }
-    statistics = {"p_value": Statistic.p_value("lr", "lr_observed"), **LikelihoodRatioTest.statistics}
+    statistics = {
+        "p_value": Statistic.p_value("lr", "lr_observed"),
+        "p_value_robust": Statistic.p_value("lr_robust", "lr_robust_observed", "bootstrap p-value of the robust LR"),
+        **LikelihoodRatioTest.statistics,
+    }
     tables = {
         "bootstrap": Table("Bootstrap tests of the asymmetry channels", COLUMNS, note=SIZE_NOTE),
     }
@@ -49,16 +61,27 @@ class Bootstrap(LikelihoodRatioTest):
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         test, returns = test_of(cell), returns_of(cell, sources)
         optima = optima_of(sources[cell["market"]], options_of(cell))
+        restarted = optima_of(sources[cell["market"]], other_start(optima.options))
         null, converged = optima.params(test), optima.converged[[RESTRICTIONS.index(test), FULL]].all()
         return {
             **process(cell, null, len(returns), residuals_of(returns, null, cell["start"])),
             "lr_observed": optima.lr(test),
             "p_value_asymptotic": chi2_p_value(optima.lr(test), test),
+            "lr_robust_observed": optima.lr_robust(test),
+            "p_value_asymptotic_robust": chi2_p_value(optima.lr_robust(test), test),
+            "p_value_other_start": chi2_p_value(restarted.lr(test), test),
             "params_observed": optima.theta[FULL],
             "note": caution(cell, sources)
             if converged
             else f"Warning: a fit of {cell['market']} for the {test} test did not converge.",
         }
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        yield rejections(summary, "p_value_high" if "p_value_high" in summary else "p_value", "The bootstrap tests")
+
+    def caveats(self, summary: xr.Dataset) -> Iterator[str]:
+        names = ("p_value_asymptotic", "p_value_asymptotic_robust", "p_value_other_start")
+        yield from fragile_cells(summary, names, without=("innovations", "df", "skew", "burn"))
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _cross_market(summary)
@@ -99,6 +122,7 @@ def _cross_market(summary: xr.Dataset) -> Iterator[Plot]:
     add_legend(figure)
     yield captioned(
         "cross-market",
-        "The two channels across markets. The gap in persistence is left out where a branch is inactive.",
+        f"The two channels{' across markets' * (summary.sizes['market'] > 1)}."
+        + " The gap in persistence is left out where a branch is inactive." * bool(np.isnan(gaps).any()),
         figure,
     )

@@ -10,9 +10,13 @@ import numpy as np
 
 from almsim.checks import check_count
 from almsim.designs.shared.base import Design, OnData
-from almsim.estimation.qml import audit, chi2_p_value, maximise
+from almsim.designs.shared.inactive import unidentified, words_where
+from almsim.designs.shared.lr_fields import EVERY_TEST
+from almsim.designs.shared.on_data_words import fragile_cells, rejections
+from almsim.estimation.fragility import other_start
+from almsim.estimation.qml import audit, maximise
 from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
-from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, TIES, Floats, Params, from_array
+from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TIES, Floats, Params, from_array
 from almsim.model.recursion import update, variance_path
 from almsim.report.style import BLUE, GREY, RED, Panels, Plot, few_dates, log_scale
 from almsim.schema.fields import Field, Sources
@@ -53,8 +57,8 @@ class Estimates(OnData):
         "quasi_loglik": Field("quasi-log-likelihood", dims=("restriction",)),
         "bic": Field("Bayesian information criterion", dims=("restriction",)),
         "converged": Field("the fit converged", "bool", ("restriction",)),
-        "lr": Field("likelihood-ratio statistic", dims=("test",)),
-        "p_value_chi2": Field("chi-squared p-value", dims=("test",)),
+        **EVERY_TEST,
+        "p_value_other_start": Field("chi-squared p-value under the other start of the filter", dims=("test",)),
         **{name: Field(words, dims=("restriction",), optional=True) for name, words in _AUDIT.items()},
     }
     tables = {
@@ -72,8 +76,13 @@ class Estimates(OnData):
         ),
         "tests": Table(
             "Likelihood-ratio tests",
-            {"lr": ("LR", STATISTIC), "p_value_chi2": ("chi-squared p", P_VALUE)},
-            note="Near an inactive branch the chi-squared reference is unreliable: use experiment=bootstrap.",
+            {
+                "lr": ("LR", STATISTIC),
+                "p_value_chi2": ("chi-squared p", P_VALUE),
+                "lr_robust": ("robust LR", STATISTIC),
+                "p_value_robust": ("robust p", P_VALUE),
+            },
+            note="The robust LR is 2 LR / (kurtosis - 1). Near an inactive branch both references are unreliable.",
         ),
         "audit": Table(
             "Audit from random starts",
@@ -106,15 +115,23 @@ class Estimates(OnData):
             "quasi_loglik": optima.quasi_loglik,
             "bic": sizes * math.log(len(returns)) - 2 * optima.quasi_loglik,
             "converged": optima.converged,
-            "lr": [optima.lr(test) for test in TESTS],
-            "p_value_chi2": [chi2_p_value(optima.lr(test), test) for test in TESTS],
+            **optima.all_test_results(),
+            "p_value_other_start": maximise(returns, other_start(options)).all_test_results()["p_value_chi2"],
             **dict(zip(_AUDIT, np.array(audits).T, strict=True)),
         }
 
     def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         return {"quasi_loglik": maximise(cell["returns"], cell["options"]).quasi_loglik}
 
+    def in_words(self, summary: xr.Dataset) -> xr.Dataset:
+        return summary.assign(estimate_in_words=words_where(unidentified(summary["estimate"])))
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        name, words = ("p_value_robust", "robust") if "p_value_robust" in summary else ("p_value_chi2", "chi-squared")
+        yield rejections(summary, name, f"The {words} tests")
+
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
+        yield from fragile_cells(summary, ("p_value_chi2", "p_value_robust", "p_value_other_start"))
         if (summary["audit_gain"] > 0.01).any():
             yield (
                 "A random start beat the usual search by more than 0.01. Its optimum is the one shown, "
@@ -139,7 +156,8 @@ def _draw_responses(summary: xr.Dataset) -> Iterator[Plot]:
             ("positive shock", params.xi_pos, params.gamma_pos),
             ("negative shock", params.xi_neg, params.gamma_neg),
         ):
-            axes.plot(days + 1, xi * (gamma / (gamma + days)) ** params.p, label=label)
+            shown = label if xi >= INACTIVE_XI else None
+            axes.plot(days + 1, xi * (gamma / (gamma + days)) ** params.p, label=shown)
             if xi < INACTIVE_XI:
                 axes.text(
                     0.04, 0.05, f"{label.split()[0]} branch inactive", transform=axes.transAxes, color=GREY, size=7.5

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from almsim.designs.shared.base import Design, Labels, caution, options_of
 from almsim.designs.shared.cells import declare
 from almsim.designs.shared.corrections import AMONG_RIVALS
 from almsim.designs.shared.model_looks import look_of
+from almsim.designs.shared.rankings import best_forecasts
 from almsim.errors import InputError
 from almsim.forecasting.evaluation import absurd, confidence_set_p_values, diebold_mariano, qlike
 from almsim.forecasting.models import MODELS, Windows
@@ -102,7 +104,10 @@ class Forecast(Design):
                 "not_converged": ("not converged", COUNT),
                 "absurd": ("absurd", COUNT),
             },
-            note="A negative DM favours alm. A model with MCS p above {level} is in the {confidence} confidence set.",
+            note=(
+                "A negative DM favours ALM-GARCH. "
+                "A model with MCS p above {level} is in the {confidence} confidence set."
+            ),
         ),
         "targets": Table(
             "Targets and dates",
@@ -113,7 +118,6 @@ class Forecast(Design):
                 "rv_zero": ("rv zero", COUNT),
                 "rv_negative": ("rv negative", COUNT),
             },
-            note="For a squared-return target QLIKE is r^2/h + log h, and HAR-RV is left out.",
         ),
     }
 
@@ -192,6 +196,20 @@ class Forecast(Design):
                     f"{cell['market'].item()}: {days:,.0f} forecasts of {cell['model'].item()} are absurdly "
                     "small or large. Its losses include them, and it is left out of the tests."
                 )
+
+    def unprinted(self, fixed: Mapping[str, Any]) -> Collection[str]:
+        """The table of targets says what `auto` came to."""
+        return [*super().unprinted(fixed), "target"]
+
+    def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Table]:
+        is_squared = (summary["realized"] == 0).any()
+        note = "Where the target is the squared return, QLIKE is r^2/h + log h, and there is no HAR-RV." * bool(
+            is_squared
+        )
+        return {**self.tables, "targets": replace(self.tables["targets"], note=note)}
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        return best_forecasts(summary)
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_loss_differences(summary)

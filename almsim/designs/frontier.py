@@ -10,6 +10,7 @@ import numpy as np
 from almsim.checks import check_number
 from almsim.designs.shared.base import Design
 from almsim.report.style import MARKERS, Panels, Plot, title_of
+from almsim.report.wording import span_words
 from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished_places, positions
 from almsim.schema.tables import Table
@@ -49,6 +50,11 @@ class Frontier(Design):
     def is_cold(self) -> bool:
         """Nothing here is compiled."""
         return False
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        crossings, cells = int(summary["xi_star"].count()), int((summary["done"] > 0).sum())
+        where = f", at an xi* that {span_words(summary['xi_star'], '.3f')}" if crossings else ""
+        yield f"The diagnostic F crosses 0 in {crossings:,} of {cells:,} cells{where}."
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_frontier(summary)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from almsim.checks import check_choice
 from almsim.designs.shared.base import OnData
 from almsim.designs.shared.corrections import AMONG_RIVALS
+from almsim.designs.shared.rankings import best_by_bic
 from almsim.forecasting.models import PARAMETER_COUNTS, RESTRICTION_OF, fit_model
 from almsim.model.recursion import gaussian_terms
 from almsim.report.style import Plot
@@ -74,6 +76,9 @@ class InSample(OnData):
     def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         """A rival takes too long to fit again whenever a store is opened."""
         return self.replicate(cell, rng) if cell["model"] in RESTRICTION_OF else {}
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        return best_by_bic(summary)
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> list[Plot]:
         return []

@@ -15,6 +15,11 @@ class NullSize(LikelihoodRatioTest):
             {"rejection_rate": ("rejection rate", RATE)},
             across="test",
         ),
+        "robust-size": Table(
+            "Size of the robust tests, 2 LR / (kurtosis - 1), at nominal level {level}",
+            {"rejection_rate_robust": ("rejection rate", RATE)},
+            across="test",
+        ),
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:

@@ -15,6 +15,7 @@ from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
 from almsim.model.params import RESTRICTIONS
 from almsim.report.style import COLOURS, MARKERS, Plot, add_legend, captioned, new_figure, title_of
+from almsim.report.wording import span_words
 from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished_places
 from almsim.schema.tables import FLAG, LIKELIHOOD, RATE, STATISTIC, Table
@@ -116,6 +117,13 @@ class Profile(OnData):
         best = np.fmax(summary["quasi_loglik"].reduce(np.fmax.reduce, "p"), summary["free_quasi_loglik"])
         cost = (summary["quasi_loglik"] - best).assign_attrs(long_name="quasi-log-likelihood minus its maximum over p")
         return summary.assign(cost=cost)
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        if summary["cost"].count():
+            yield (
+                f"Over the values of p that were tried, the likelihood is at most {-summary['cost'].min().item():.1f} "
+                f"below its maximum, and the free p {span_words(summary['free_p'], '.2f')}."
+            )
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_profile(summary)

@@ -10,19 +10,22 @@ import numpy as np
 
 from almsim.designs.shared.base import Design
 from almsim.designs.shared.cells import declare, put
-from almsim.designs.shared.lr_plots import null_distribution
+from almsim.designs.shared.lr_fields import EVERY_TEST, NULL_OF_CHANNELS, rejection_statistics
+from almsim.designs.shared.lr_plots import null_distribution, rejection_rates
+from almsim.designs.shared.power import adjusted_power
 from almsim.designs.shared.truth import Simulated, chosen_process
 from almsim.estimation.kernel import evaluate
-from almsim.estimation.qml import chi2_p_value, maximise
+from almsim.estimation.qml import maximise
 from almsim.estimation.sandwich import QUANTITIES, quantities, standard_errors
 from almsim.estimation.starts import FULL, JOINT
 from almsim.model.params import TESTS, Floats
-from almsim.report.grid_plots import over_the_grid
+from almsim.report.size_power import size_power_curves
 from almsim.report.style import COLOURS, RED, Panels, Plot, few_ticks, rule
+from almsim.schema.estimators import resampled
 from almsim.schema.fields import Field, Sources
 from almsim.schema.labels import Label
 from almsim.schema.selection import finished, finished_places
-from almsim.schema.statistics import Statistic, rate_error, resampled
+from almsim.schema.statistics import Statistic
 from almsim.schema.tables import GENERAL, RATE, Table
 from almsim.study.experiment import Cell
 
@@ -43,8 +46,7 @@ class SizePower(Simulated):
         "estimate": Field("unrestricted estimate", dims=("parameter",)),
         "standard_error": Field("sandwich standard error", dims=("parameter",), optional=True),
         "quasi_loglik": Field("quasi-log-likelihood", dims=("restriction",)),
-        "lr": Field("likelihood-ratio statistic", dims=("test",)),
-        "p_value_chi2": Field("chi-squared p-value", dims=("test",)),
+        **EVERY_TEST,
         "score": Field("score for xi_neg and gamma_neg at the true parameters", dims=("channel",)),
         "efficient_score": Field("score for xi_neg and gamma_neg at the symmetric fit", dims=("channel",)),
         "has_interval": Field("the standard error was given", "bool", ("parameter",)),
@@ -52,7 +54,7 @@ class SizePower(Simulated):
         "boundary_full": Field("the unrestricted fit is on a boundary", "bool"),
     }
     statistics = {
-        "rejection_rate": Statistic.rejection("p_value_chi2", "rejection rate of the chi-squared test"),
+        **rejection_statistics(NULL_OF_CHANNELS),
         "bias": Statistic.bias("estimate", "true_params", "bias"),
         "rmse": Statistic.rmse("estimate", "true_params", "root mean squared error"),
         "coverage": Statistic.coverage(
@@ -70,6 +72,11 @@ class SizePower(Simulated):
             across="test",
             note="The level null holds where delta = 0, the memory null where ratio = 1, "
             "and the joint null where both do.",
+        ),
+        "robust-size-power": Table(
+            "Size and power of the robust tests at level {level}",
+            {"rejection_rate_robust": ("rejection rate", RATE)},
+            across="test",
         ),
         "adjusted-power": Table(
             "Size-adjusted power, with critical values from the symmetric cell",
@@ -120,8 +127,7 @@ class SizePower(Simulated):
             "estimate": quantities(optima.params("full")),
             "standard_error": errors,
             "quasi_loglik": optima.quasi_loglik,
-            "lr": [optima.lr(test) for test in TESTS],
-            "p_value_chi2": [chi2_p_value(optima.lr(test), test) for test in TESTS],
+            **optima.all_test_results(),
             "score": scores[0, [2, 4]],
             "efficient_score": scores[1, [2, 4]],
             "has_interval": np.isfinite(errors),
@@ -156,15 +162,10 @@ class SizePower(Simulated):
         return summary
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from over_the_grid(summary, "rejection_rate", against_level=True)
+        yield from rejection_rates(summary)
+        yield from size_power_curves(summary, replications, "rejection_rate", self.statistics["rejection_rate"])
         yield from null_distribution(summary, replications)
         yield from _zip_plot(summary, replications)
-
-
-def adjusted_power(null: Floats, alternative: Floats, level: float) -> tuple[float, float]:
-    """Its error counts the noise of the critical value too; the two samples are independent."""
-    power, from_null = resampled(lambda draws: np.mean(alternative > np.quantile(draws, 1 - level)), null)
-    return power, float(np.hypot(from_null, rate_error(power, len(alternative))))
 
 
 def _zip_plot(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:

@@ -9,12 +9,15 @@ import numpy as np
 
 from almsim.checks import check_number
 from almsim.designs.shared.base import Design, caution, options_of
+from almsim.designs.shared.inactive import words_where
 from almsim.designs.shared.truth import shipped_fit
 from almsim.errors import InputError
 from almsim.estimation.qml import likelihood_ratio, maximise
 from almsim.estimation.starts import FULL
 from almsim.model.params import INACTIVE_XI, NAMES, TESTS, Params
 from almsim.report.style import BLUE, GREEN, RED, Panels, Plot, log_scale, rule
+from almsim.report.view import place_words
+from almsim.report.wording import joined
 from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished_places
 from almsim.schema.tables import FLAG, RATE, STATISTIC, Table
@@ -151,6 +154,26 @@ class Stability(Design):
             return {}
         optima = maximise(cell["returns"], cell["options"])
         return {"lr": [optima.lr(test) for test in TESTS], "quasi_loglik": optima.quasi_loglik[FULL]}
+
+    def in_words(self, summary: xr.Dataset) -> xr.Dataset:
+        if not {"xi_pos", "xi_neg"} <= set(summary["parameter"].values):
+            return summary
+        amplitudes = summary["params_constrained"].sel(parameter=["xi_pos", "xi_neg"])
+        flags = {
+            f"rho_{branch}_constrained_in_words": amplitudes.isel(parameter=at, drop=True) < INACTIVE_XI
+            for at, branch in enumerate(("pos", "neg"))
+        }
+        return summary.assign({name: words_where(each) for name, each in flags.items()})
+
+    def findings(self, summary: xr.Dataset) -> Iterator[str]:
+        places = finished_places(summary)
+        lacking = [place_words(summary, place) for place in places if not summary["m_star"][place] < 0]
+        if len(lacking) == len(places):
+            yield "The sufficient condition for stability is not obtained."
+        else:
+            yield "The sufficient condition for stability holds" + (
+                f", except for {joined(lacking)}." if lacking else " throughout."
+            )
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_drift(summary)

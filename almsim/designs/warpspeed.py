@@ -14,17 +14,18 @@ import numpy as np
 from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import DONE_COLUMN
 from almsim.designs.shared.cells import declare, put
+from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS, ONE_TEST, rejection_statistics
 from almsim.designs.shared.lr_test import test_of
-from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, chosen_process, residuals_of
-from almsim.estimation.qml import chi2_p_value, maximise
-from almsim.model.innovations import Innovations
+from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, chosen_process
+from almsim.estimation.qml import maximise
+from almsim.estimation.resampling import resampler
 from almsim.model.params import Floats
-from almsim.model.simulation import draw_sample
 from almsim.report.grid_plots import over_the_grid
 from almsim.report.style import Plot
+from almsim.schema.estimators import rate_error, resampled
 from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished, finished_places
-from almsim.schema.statistics import Statistic, rate_error, resampled
+from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
 
@@ -41,14 +42,14 @@ class WarpSpeed(Simulated):
     estimation_settings = ("start", "floor", "floor_kind", "test", "resampling", "draws")
     fields = {
         **TRUTH_FIELDS,
-        "lr": Field("likelihood-ratio statistic"),
-        "p_value_chi2": Field("chi-squared p-value"),
+        **ONE_TEST,
         "lr_bootstrap": Field("likelihood-ratio statistic of the first bootstrap draw"),
+        "lr_robust_bootstrap": Field("robust statistic of the first bootstrap draw"),
         "p_value_bootstrap": Field("add-one p-value from this sample's own draws", optional=True),
         "converged": Field("every fit converged", "bool"),
     }
     statistics = {
-        "rejection_rate": Statistic.rejection("p_value_chi2", "rejection rate of the chi-squared test"),
+        **rejection_statistics(NULL_OF_CHANNELS),
         "double_loop_rate": Statistic.rejection(
             "p_value_bootstrap", "rejection rate of the bootstrap test, by the double loop"
         ),
@@ -61,7 +62,9 @@ class WarpSpeed(Simulated):
             {
                 "warp_speed_rate": ("bootstrap, warp speed", RATE),
                 "double_loop_rate": ("bootstrap, double loop", RATE),
+                "warp_speed_rate_robust": ("robust bootstrap, warp speed", RATE),
                 "rejection_rate": ("chi-squared", RATE),
+                "rejection_rate_robust": ("robust chi-squared", RATE),
                 **DONE_COLUMN,
             },
         ),
@@ -75,25 +78,27 @@ class WarpSpeed(Simulated):
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         returns, test, options = self.sample(cell, rng), cell["test"], cell["options"]
         optima = maximise(returns, options)
-        null, lr = optima.params(test), optima.lr(test)
-        law = Innovations(cell["resampling"], residuals=residuals_of(returns, null, options.start))
-        refits = [
-            maximise(draw_sample(null, len(returns), cell["burn_in"], law, rng), options) for _ in range(cell["draws"])
-        ]
+        null, lr = resampler(returns, optima, test, cell["burn_in"], cell["resampling"]), optima.lr(test)
+        refits = [null.refit(rng) for _ in range(cell["draws"])]
         drawn = np.array([refit.lr(test) for refit in refits])
         return {
-            "lr": lr,
-            "p_value_chi2": chi2_p_value(lr, test),
+            **optima.test_results(test),
             "lr_bootstrap": drawn[0],
+            "lr_robust_bootstrap": refits[0].lr_robust(test),
             "p_value_bootstrap": (1 + np.sum(drawn >= lr)) / (1 + len(drawn)) if len(drawn) > 1 else np.nan,
             "converged": all(fit.converged.all() for fit in (optima, *refits)),
         }
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
-        declare(summary, {"warp_speed_rate": "rejection rate of the bootstrap test, at warp speed"}, "done", mcse=True)
-        for place in finished_places(summary):
-            lr, drawn = (finished(replications, name, place) for name in ("lr", "lr_bootstrap"))
-            put(summary, "warp_speed_rate", place, warp_speed_rate(lr, drawn, summary.attrs["level"]))
+        for suffix, words in {"": "LR", "_robust": "the robust LR"}.items():
+            if f"lr{suffix}" not in replications:  # a store from before the robust test
+                continue
+            name = f"warp_speed_rate{suffix}"
+            declare(summary, {name: f"rejection rate of the bootstrap of {words}, at warp speed"}, "done", mcse=True)
+            for place in finished_places(summary):
+                lr, drawn = (finished(replications, f"lr{suffix}{end}", place) for end in ("", "_bootstrap"))
+                has = ~np.isnan(lr)
+                put(summary, name, place, warp_speed_rate(lr[has], drawn[has], summary.attrs["level"]))
         return summary
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:

@@ -13,10 +13,11 @@ from almsim.data.oddities import where_in
 from almsim.data.sample import Sample, sample_of
 from almsim.errors import AlmsimWarning
 from almsim.estimation.filtered import Filtered
+from almsim.estimation.fragility import fragile_conclusions
 from almsim.estimation.influence import decisive_return
 from almsim.estimation.options import Options
-from almsim.estimation.qml import Optima, chi2_p_value, maximise
-from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
+from almsim.estimation.qml import Optima, maximise
+from almsim.estimation.sandwich import INACTIVE, QUANTITIES, REASONS, quantities, standard_errors
 from almsim.model.params import DEGREES_OF_FREEDOM, RESTRICTIONS, TESTS, TIES, Floats
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ class Fit(Filtered):
         return {name: REASONS[code] for name, code in zip(QUANTITIES, self._errors[1], strict=True) if code}
 
     def summary(self) -> Summary:
-        """The estimates and their standard errors.
+        """The estimates and their standard errors, and any test whose conclusion the start or the tails change.
 
         Returns
         -------
@@ -108,10 +109,13 @@ class Fit(Filtered):
             + (" on a boundary" if self.at_boundary else ""),
             f"quasi-log-likelihood {self.quasi_loglik:.2f}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}",
             "",
-            f"{'':<10}{'estimate':>12}   sandwich s.e.",
+            f"{'':<10}{'estimate':>14}   sandwich s.e.",
         ]
         for name, value, error, code in zip(QUANTITIES, quantities(self.params), *self._errors, strict=True):
-            lines.append(f"{name:<10}{value:>12.4g}   " + (f"withheld: {REASONS[code]}" if code else f"{error:.3g}"))
+            shown = "not identified" if code == INACTIVE and not name.startswith("xi") else f"{value:.4g}"
+            lines.append(f"{name:<10}{shown:>14}   " + (f"withheld: {REASONS[code]}" if code else f"{error:.3g}"))
+        if fragile := fragile_conclusions(self._returns, self._optima):
+            lines += ["", *fragile, "almsim.verdict allows for both the start and the tails."]
         return Summary("\n".join(lines))
 
 
@@ -167,7 +171,7 @@ def channel_tests(
 ) -> "xr.Dataset":
     """The level, memory and joint likelihood-ratio tests, with chi-squared p-values.
 
-    Near an inactive branch the chi-squared reference is unreliable: use `experiment=bootstrap`.
+    The plain tests assume Gaussian tails, and near an inactive branch both kinds are unreliable: see `verdict`.
 
     Parameters
     ----------
@@ -185,7 +189,7 @@ def channel_tests(
     Returns
     -------
     xarray.Dataset
-        `lr`, `df`, `p_value`, `converged` and `at_boundary`, over `test`.
+        `lr`, `df`, `p_value`, `lr_robust`, `p_value_robust`, `converged` and `at_boundary`, over `test`.
 
     Examples
     --------
@@ -196,10 +200,13 @@ def channel_tests(
 
     optima = _checked_optima(sample_of(returns), Options(p, start, floor, floor_kind))
     nulls, full = [RESTRICTIONS.index(test) for test in TESTS], RESTRICTIONS.index("full")
+    results = optima.all_test_results()
     columns = {
-        "lr": ("likelihood-ratio statistic", [optima.lr(test) for test in TESTS]),
+        "lr": ("likelihood-ratio statistic", results["lr"]),
         "df": ("degrees of freedom", list(DEGREES_OF_FREEDOM.values())),
-        "p_value": ("chi-squared p-value", [chi2_p_value(optima.lr(test), test) for test in TESTS]),
+        "p_value": ("chi-squared p-value", results["p_value_chi2"]),
+        "lr_robust": ("robust statistic, 2 LR / (kurtosis - 1)", results["lr_robust"]),
+        "p_value_robust": ("chi-squared p-value of the robust statistic", results["p_value_robust"]),
         "converged": ("both fits converged", optima.converged[nulls] & optima.converged[full]),
         "at_boundary": ("either fit is on a boundary", (optima.pinned[nulls] | optima.pinned[full]).any(axis=1)),
     }

@@ -28,8 +28,8 @@ from almsim._jit import compiled
 from almsim.estimation.lanes import DOUBLE_LANES, add_rows, exp2, load, log2, maximum, split, sqrt
 from almsim.model.params import Floats
 
-# Rows of the totals: sum log2 h, sum e, 5 of the gradient, 15 of the Fisher matrix's lower triangle, max e.
-GRADIENT, FISHER, LARGEST, ROWS = 2, 7, 22, 23
+# Rows of the totals: sum log2 h, sum e, 5 of the gradient, 15 of the Fisher matrix's lower triangle, sum e^2, max e.
+EXCESS, GRADIENT, FISHER, SQUARED, LARGEST, ROWS = 1, 2, 7, 22, 23, 24
 # Sums move to double precision after this many returns, which keeps single precision usable.
 BLOCK = 256
 # Keeps X positive through a run of zero returns at a large p; it is far below the rounding of mu + X.
@@ -86,7 +86,7 @@ def sweep(
     totals[:] = 0.0
     largest = zero
     for first in range(0, len(squares), BLOCK):
-        product, exponents, excess = zero + 1, zero, zero
+        product, exponents, excess, squared = zero + 1, zero, zero, zero
         g0 = g1 = g2 = g3 = g4 = f00 = f10 = f11 = f20 = f21 = f22 = zero
         f30 = f31 = f32 = f33 = f40 = f41 = f42 = f43 = f44 = zero
         for day in range(first, min(first + BLOCK, len(squares))):
@@ -107,7 +107,7 @@ def sweep(
             s0 = 1 / h
             s1, s2, s3, s4 = x1 * s0, x2 * s0, x3 * s0, x4 * s0
             e = s0 * (z_pos + z_neg) - 1
-            excess += e
+            excess, squared = excess + e, squared + e * e
             largest = maximum(e, largest)
             g0, g1, g2, g3, g4 = g0 + e * s0, g1 + e * s1, g2 + e * s2, g3 + e * s3, g4 + e * s4
             f00, f10, f20, f30, f40 = f00 + s0 * s0, f10 + s1 * s0, f20 + s2 * s0, f30 + s3 * s0, f40 + s4 * s0
@@ -126,6 +126,7 @@ def sweep(
             x, y = x * d + (up + down), x * v * d + (up * k_pos + down * k_neg)
         add_rows(totals, 0, (exponents + log2(product), excess, g0, g1, g2, g3, g4))
         add_rows(totals, FISHER, (f00, f10, f11, f20, f21, f22, f30, f31, f32, f33, f40, f41, f42, f43, f44))
+        add_rows(totals, SQUARED, (squared,))
     add_rows(totals, LARGEST, (largest,))
 
 

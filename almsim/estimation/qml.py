@@ -10,7 +10,7 @@ from almsim.estimation.multistart import FINISHED
 from almsim.estimation.options import Options, to_theta
 from almsim.estimation.search import Searcher
 from almsim.estimation.starts import FULL, random_starts
-from almsim.model.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, Floats, Params, from_array
+from almsim.model.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, TESTS, Floats, Params, from_array
 
 # A smaller LR is the optimiser's noise. Setting it to 0 keeps the ties that a bootstrap p-value counts.
 LR_RESOLUTION = 1e-4
@@ -36,12 +36,32 @@ class Optima:
     pinned: NDArray[np.bool_]  # by parameter: at a bound, or the amplitude of an inactive branch
     passes: int
     sweeps: int
+    kurtosis: float  # of the full fit's standardised residuals
 
     def params(self, restriction: str) -> Params:
         return from_array(self.theta[RESTRICTIONS.index(restriction)], self.options.p)
 
     def lr(self, test: str) -> float:
         return likelihood_ratio(self.quasi_loglik[FULL], self.quasi_loglik[RESTRICTIONS.index(test)])
+
+    def lr_robust(self, test: str) -> float:
+        """Under innovations of kurtosis kappa, LR is (kappa - 1) / 2 times a chi-squared."""
+        # Only returns that all have one size reach the least kurtosis, 1.
+        return 2 * self.lr(test) / max(self.kurtosis - 1, 0.01)
+
+    def test_results(self, test: str) -> dict[str, float]:
+        """Both statistics and their chi-squared p-values, under the names that stores use."""
+        plain, robust = self.lr(test), self.lr_robust(test)
+        return {
+            "lr": plain,
+            "p_value_chi2": chi2_p_value(plain, test),
+            "lr_robust": robust,
+            "p_value_robust": chi2_p_value(robust, test),
+        }
+
+    def all_test_results(self) -> dict[str, list[float]]:
+        results = [self.test_results(test) for test in TESTS]
+        return {name: [result[name] for result in results] for name in results[0]}
 
 
 def _optima(searcher: Searcher, options: Options) -> Optima:
@@ -50,7 +70,8 @@ def _optima(searcher: Searcher, options: Options) -> Optima:
     pinned = (points <= best["lower"] * (1 + 1e-6)) | (points >= best["upper"] * (1 - 1e-6))
     pinned[:, 1:3] |= points[:, 1:3] < INACTIVE_XI
     values, theta = searcher.quasi_loglik(best), to_theta(points, searcher.mean_square)
-    return Optima(options, values, theta, searcher.converged(), pinned, searcher.passes, searcher.sweeps)
+    effort = searcher.passes, searcher.sweeps
+    return Optima(options, values, theta, searcher.converged(), pinned, *effort, searcher.kurtosis())
 
 
 def maximise(returns: Floats, options: Options) -> Optima:

@@ -49,6 +49,11 @@ class Searcher:
         """In the units of the returns."""
         return np.asarray(searches["value"] - 0.5 * len(self.squares) * math.log(self.mean_square))
 
+    def kurtosis(self) -> float:
+        """mean(z^4) / mean(z^2)^2 of the full fit's standardised residuals."""
+        excess, squared = (self.best[name][FULL] / len(self.squares) for name in ("excess", "squared_excess"))
+        return float((1 + 2 * excess + squared) / (1 + excess) ** 2)
+
     def converged(self) -> np.ndarray:
         return np.asarray((self.best["promise"] <= FINISHED) & (self.best["radius"] > 1e-5))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from almsim._jit import compiled
-from almsim.estimation.kernel import FISHER, GRADIENT, LARGEST
+from almsim.estimation.kernel import EXCESS, FISHER, GRADIENT, LARGEST, SQUARED
 from almsim.model.params import TIES, Floats
 
 TIE = np.array(list(TIES.values()))
@@ -21,6 +21,8 @@ SEARCH = np.dtype(
         ("value", "f8"),  # at `point`, the best so far
         ("promise", "f8"),  # the gain that the quadratic model predicts at `trial`
         ("largest", "f8"),  # the largest squared standardised residual at `point`
+        ("excess", "f8"),  # the sum of z^2 - 1 over those residuals z
+        ("squared_excess", "f8"),
         ("radius", "f8"),
         ("reach", "f8"),  # the length of the step, in the units of the radius
         *((name, "f8", (5,)) for name in ("point", "trial", "gradient", "lower", "upper", "step", "work", "fresh")),
@@ -184,6 +186,7 @@ def advance(search: Search, value: float, totals: Floats, lane: int) -> None:
         search.radius = min(max(search.radius, 2.5 * search.reach), 3.0)
     if gain > 0:
         search.value, search.largest = value, totals[LARGEST, lane] + 1
+        search.excess, search.squared_excess = totals[EXCESS, lane], totals[SQUARED, lane]
         for i in range(5):
             search.point[i], search.gradient[i] = search.trial[i], search.fresh[i]
     solved = search.value > -np.inf and _maximise_model(search)

@@ -84,6 +84,7 @@ def of_failed_draws(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
                 f"Where bootstrap draws failed, the rest only bound the p-value: at worst, {low:.3f} to {high:.3f}. "
                 f"Use {name}_low and {name}_high there, which hold whatever the failed draws would have been."
             )
+            return
 
 
 def of_warnings(manifest: Manifest) -> Iterator[str]:

@@ -7,7 +7,9 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from almsim.errors import AlmsimError, InputError
+from almsim.report.fonts import make_legible
 from almsim.report.grid_plots import over_the_grid
+from almsim.report.size_power import size_power_curves
 from almsim.report.stored import Stored
 from almsim.report.style import STYLE, Plot
 from almsim.schema.statistics import SHARES, TEST_KINDS
@@ -15,19 +17,28 @@ from almsim.study.experiment import overrides
 
 
 def _of_statistics(stored: Stored) -> Iterator[Plot]:
-    for name, statistic in stored.store.manifest.statistics.items():
-        if f"{name}_mcse" in stored.summary:
-            yield from over_the_grid(stored.summary, name, statistic.kind in TEST_KINDS, statistic.kind in SHARES)
+    summary = stored.worded()
+    for name, statistic in stored.statistics.items():
+        if f"{name}_mcse" in summary:
+            yield from over_the_grid(summary, name, statistic.kind in TEST_KINDS, statistic.kind in SHARES)
+            yield from size_power_curves(summary, stored.replications(), name, statistic)
 
 
 def figures_of(stored: Stored) -> dict[str, Figure]:
+    figures = _drawn(stored.for_a_page())
+    for figure in figures.values():
+        make_legible(figure)
+    return figures
+
+
+def _drawn(stored: Stored) -> dict[str, Figure]:
     if not stored.summary["done"].any():
         return {}
     with matplotlib.rc_context(STYLE):
         if stored.experiment is None or not overrides(stored.experiment, "figures"):
             return dict(_of_statistics(stored))
         try:
-            figures = dict(stored.experiment.figures(stored.summary, stored.replications(), stored.store.sources()))
+            figures = dict(stored.experiment.figures(stored.worded(), stored.replications(), stored.store.sources()))
         except AlmsimError:
             raise
         except Exception as error:

@@ -7,20 +7,30 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim.report.nested_loops import nested_loops
+from almsim.report.printable import printable
 from almsim.report.style import (
-    COLOURS,
     MARKERS,
     Panels,
     Plot,
     few_ticks,
+    line_dimension,
+    look,
     rule,
     title_of,
+    variable_words,
 )
+from almsim.report.view import label_words, view_of
+from almsim.report.wording import capitalised, without_twins
 from almsim.schema.labels import label_text
 from almsim.schema.selection import Place, positions
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
+
+# A heat map with a smaller share of its cells shows less than the curves do.
+FILLED = 0.9
 
 
 def _swept(summary: xr.Dataset, name: str) -> list[str]:
@@ -44,61 +54,58 @@ def _reach(part: xr.Dataset, name: str, is_rate: bool) -> np.ndarray:
     return np.array([reach, reach])
 
 
+def _draw_series(axes: Axes, part: xr.Dataset, name: str, x: np.ndarray, is_rate: bool, **style: Any) -> None:
+    errors, has = _reach(part, name, is_rate), part[name].notnull().values
+    if has.any():
+        axes.errorbar(x[has], part[name].values[has], errors[:, has], elinewidth=0.8, **style)
+
+
+def _x_dimension(summary: xr.Dataset, name: str) -> str | None:
+    """The user's choice; or the longest numeric axis; or else one of labels, leaving the methods for the lines."""
+    view, dims = view_of(summary), [str(dim) for dim in summary[name].dims if summary.sizes[dim] > 1]
+    if view.x in summary[name].dims:
+        return view.x
+    others = [dim for dim in dims if dim not in ("method", "test", "parameter")]
+    return next((dim for dim in (*_swept(summary, name), *others, *dims) if dim != view.lines or dims == [dim]), None)
+
+
 def curves(summary: xr.Dataset, name: str, against_level: bool, is_rate: bool) -> Iterator[Plot]:
-    """A statistic along the longest numeric axis; or by label, if none is swept."""
-    dims = [str(dim) for dim in summary[name].dims if summary.sizes[dim] > 1]
-    if not dims or not summary[name].notnull().any():
+    if (along := _x_dimension(summary, name)) is None or not summary[name].notnull().any():
         return
-    numeric = _swept(summary, name)
-    along = numeric[0] if numeric else dims[0]
-    summary = summary.sortby(along) if numeric else summary
+    is_numeric = summary[along].dtype.kind in "if" and bool(summary[along].notnull().all())
+    summary = summary.sortby(along) if is_numeric else summary
+    summary = summary.assign({name: without_twins(summary, name).assign_attrs(summary[name].attrs)})
     rest = [str(dim) for dim in summary[name].dims if dim != along]
-    few = [dim for dim in rest if 1 < summary.sizes[dim] <= len(COLOURS)]
-    lines = ["test"] if "test" in few else few[-1:]
-    panels = Panels(
-        summary,
-        _with_values(summary, name, [dim for dim in rest if dim not in lines]),
-        3 if numeric else 2,
-        sharey=True,
-    )
+    lines = line_dimension(summary, rest)
+    places = _with_values(summary, name, [dim for dim in rest if dim not in lines])
+    panels = Panels(summary, places, 3 if is_numeric else 2, sharey="parameter" not in rest, sharex=is_numeric)
+    series, ticks = positions(summary, lines), np.arange(summary.sizes[along])
     for axes, place in panels:
-        series = positions(summary, lines)
         for number, line in enumerate(series):
-            part = summary.isel(place | line)
-            x = (
-                part[along].values
-                if numeric
-                else np.arange(part.sizes[along]) + 0.12 * (number - (len(series) - 1) / 2)
-            )
-            errors, has = _reach(part, name, is_rate), part[name].notnull().values
-            style: dict[str, Any] = {
-                "marker": MARKERS[number],
-                "label": title_of(summary, line) or None,
-                "elinewidth": 0.8,
-            }
-            if not numeric:
-                style["linestyle"] = "none"
-            axes.errorbar(x[has], part[name].values[has], errors[:, has], **style)
-        if numeric:
+            x = summary[along].values if is_numeric else ticks + 0.12 * (number - (len(series) - 1) / 2)
+            style = look(number) | ({} if is_numeric else {"linestyle": "none"})
+            label, marker = title_of(summary, line) or None, MARKERS[number % len(MARKERS)]
+            _draw_series(axes, summary.isel(place | line), name, x, is_rate, marker=marker, label=label, **style)
+        if is_numeric:
             few_ticks(axes)
         else:
-            labels = [
-                title_of(summary, {along: at}, 20).removeprefix(f"{along}=") for at in range(summary.sizes[along])
-            ]
-            axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+            labels = [label_words(summary, along, label) for label in summary[along].values.tolist()]
+            axes.set_xticks(ticks, [printable(label)[:24] for label in labels], rotation=30, ha="right")
+            axes.set_xlim(-0.5, len(ticks) - 0.5)
         if against_level:
             rule(axes, summary.attrs["level"])
-    words = summary[name].attrs["long_name"]
-    yield panels.finish(
-        name.replace("_", "-"), f"{words[0].upper()}{words[1:]}, with 95% Monte Carlo intervals.", along, words
-    )
+    words = variable_words(summary, name)
+    yield panels.finish(name.replace("_", "-"), f"{capitalised(words)}, with 95% Monte Carlo intervals.", along, words)
 
 
 def surface(summary: xr.Dataset, name: str) -> Iterator[Plot]:
-    if len(numeric := _swept(summary, name)) < 2 or not summary[name].notnull().any():
+    numeric = [dim for dim in _swept(summary, name) if summary.sizes[dim] > 2]
+    if len(numeric) < 2 or not summary[name].notnull().any():
         return
     (x, y), summary = numeric[:2], summary.sortby(numeric[:2])
     panels = Panels(summary, _with_values(summary, name, [str(dim) for dim in summary[name].dims if dim not in (x, y)]))
+    if any(summary[name].isel(place).notnull().mean() < FILLED for _, place in panels):
+        return
     low, high = min(summary[name].min().item(), 0), summary[name].max().item()
     for axes, place in panels:
         values = summary[name].isel(place).transpose(y, x).values
@@ -112,10 +119,10 @@ def surface(summary: xr.Dataset, name: str) -> Iterator[Plot]:
                 column, row, "" if np.isnan(value) else f"{value:.2f}", ha="center", va="center", color=colour, size=7
             )
     panels.figure.colorbar(image, ax=[axes for axes in panels.figure.axes if axes.get_visible()], shrink=0.8)
-    words = summary[name].attrs["long_name"]
+    words = variable_words(summary, name)
     yield panels.finish(
         f"{name.replace('_', '-')}-surface",
-        f"{words[0].upper()}{words[1:]}, over {x} and {y}. Blank cells have no value.",
+        f"{capitalised(words)}, over {x} and {y}.",
         x,
         y,
     )
@@ -125,3 +132,4 @@ def over_the_grid(summary: xr.Dataset, name: str, against_level: bool = False, i
     """`against_level` draws a rule at the nominal level."""
     yield from curves(summary, name, against_level, is_rate)
     yield from surface(summary, name)
+    yield from nested_loops(summary, name, against_level)

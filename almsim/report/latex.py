@@ -1,12 +1,16 @@
 """Tables as booktabs LaTeX."""
 
-import re
+import textwrap
 from dataclasses import replace
 
 from almsim.report.printable import printable
+from almsim.report.symbols import Notation
 from almsim.report.tables import TextTable
+from almsim.report.typeset import Entry, typeset_heading, typeset_rows
 
-PAGE_ROWS = 42
+PAGE_ROWS = 36
+# The characters that fit across a page in each size of type.
+_SIZES = ((88, r"\small"), (100, r"\footnotesize"), (1000, r"\scriptsize\setlength{\tabcolsep}{3pt}"))
 _SPECIAL = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -18,6 +22,7 @@ _SPECIAL = {
     "[": "{[}",  # After a row's end, a bracket or a star would be read as an option.
     "]": "{]}",
     "*": "{*}",
+    "†": r"$^\dagger$",
 }
 
 
@@ -25,33 +30,58 @@ def escape(text: str) -> str:
     return "".join(_SPECIAL.get(char, char) for char in printable(text))
 
 
-def to_latex(table: TextTable) -> str:
+def _symbol(name: str, sign: str, star: bool) -> str:
+    letter = name if len(name) == 1 else f"\\{name}"
+    return f"${letter}{f'_{sign}' if sign else ''}{'^*' * star}$"
+
+
+LATEX = Notation(
+    escape, _symbol, lambda mantissa, exponent: rf"${mantissa}{{\times}}10^{{{exponent}}}$", "$-$", r"$\infty$"
+)
+
+
+def to_latex(table: TextTable, label: str) -> str:
     """A table that is longer than a page becomes several floats."""
     firsts = range(0, max(len(table.rows), 1), PAGE_ROWS)
     parts = [
         replace(table, title=table.title + " (continued)" * bool(at), rows=table.rows[at : at + PAGE_ROWS])
         for at in firsts
     ]
-    return "\n".join(map(_float, parts))
+    return "\n".join(_float(part, f"{label}-{number}" if number > 1 else label) for number, part in enumerate(parts, 1))
 
 
-def _float(table: TextTable) -> str:
-    def line(cells: list[str]) -> str:
-        return " & ".join(re.sub(r"^-(?=\d)", "$-$", escape(cell)) for cell in cells) + r" \\"
+def _entry(entry: Entry) -> str:
+    return rf"\phantom{{{entry.indent}}}{entry.text}" if entry.indent else entry.text
 
-    alignment = "l" * table.labels + "r" * (len(table.headings) - table.labels)
+
+def _heading(lines: list[str]) -> str:
+    texts = [typeset_heading(line, LATEX) if not at else LATEX.typeset(line) for at, line in enumerate(lines)]
+    return r"\begin{tabular}[b]{@{}l@{}}" + r"\\".join(texts) + r"\end{tabular}" if texts[1:] else "".join(texts)
+
+
+def _float(table: TextTable, label: str) -> str:
+    widths = [max([12, *(len(row[at]) for row in table.rows)]) for at in range(len(table.headings))]
+    wrap = {"break_long_words": False, "break_on_hyphens": False}
+    headings = [textwrap.wrap(heading, width, **wrap) for heading, width in zip(table.headings, widths, strict=True)]  # type: ignore[arg-type]
+    across = sum(2 + max(map(len, [*lines, "", *(row[at] for row in table.rows)])) for at, lines in enumerate(headings))
     lines = [
         r"\begin{table}",
-        r"\centering\small",
-        rf"\caption{{{escape(table.title)}}}",
-        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\centering" + next((size for room, size in _SIZES if across <= room), _SIZES[-1][1]),
+        rf"\caption{{{LATEX.typeset(table.title)}}}",
+        rf"\label{{tab:{label}}}",
+        r"\smallskip",
+        rf"\begin{{tabular}}{{{'l' * len(table.headings)}}}",
         r"\toprule",
-        line(table.headings),
+        " & ".join(map(_heading, headings)) + r" \\",
         r"\midrule",
-        *map(line, table.rows),
+        *(" & ".join(map(_entry, row)) + r" \\" for row in typeset_rows(table, LATEX)),
         r"\bottomrule",
         r"\end{tabular}",
-        *([rf"\par\smallskip{{\footnotesize {escape(table.note)}}}"] if table.note else []),
+        *(
+            [rf"\par\smallskip\parbox{{0.9\linewidth}}{{\footnotesize {LATEX.typeset(table.note)}}}"]
+            if table.note
+            else []
+        ),
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

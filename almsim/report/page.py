@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,20 +14,25 @@ from matplotlib.figure import Figure
 from almsim.errors import InputError
 from almsim.report.export import to_csv, write_atomically
 from almsim.report.figures import figures_of, missing_figures
+from almsim.report.findings import findings
 from almsim.report.latex import to_latex
 from almsim.report.stored import Stored
 from almsim.report.style import STYLE
 from almsim.report.tables import TextTable, text_tables
 from almsim.report.templates import template
+from almsim.report.typeset import for_paper
+from almsim.report.view import label_words
 from almsim.schema.labels import label_text
 
 MOST_ROWS = 1000
+TITLE = b"<title>almsim report</title>"
 
 
 def _table(table: TextTable, prefix: str, out: Path) -> dict[str, Any]:
     stem = f"tables/{prefix}-{table.name}"
+    label = re.sub(r"[^A-Za-z0-9]+", "-", f"{prefix}-{table.name}")
     numbers = pd.DataFrame(table.rows, columns=table.headings) if table.numbers is None else table.numbers
-    write_atomically(out / f"{stem}.tex", lambda path: path.write_text(to_latex(table), "utf-8"))
+    write_atomically(out / f"{stem}.tex", lambda path: path.write_text(to_latex(table, label), "utf-8"))
     write_atomically(out / f"{stem}.csv", lambda path: to_csv(numbers, path))
     return {"table": table, "stem": stem}
 
@@ -42,8 +46,7 @@ def _given_table(title: str, frame: pd.DataFrame) -> TextTable:
 
 def _figure(name: str, figure: Figure, prefix: str, out: Path) -> dict[str, Any]:
     stem = f"figures/{prefix}-{name}"
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(STYLE):
         write_atomically(out / f"{stem}.png", lambda path: figure.savefig(path, format="png"))
         figure.set_layout_engine("none")  # The PDF keeps the layout just found, which is the slow part.
         write_atomically(
@@ -60,7 +63,10 @@ def _figure(name: str, figure: Figure, prefix: str, out: Path) -> dict[str, Any]
 
 def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
     manifest = stored.store.manifest
-    swept = {axis: manifest.settings[axis] for axis in manifest.axes}
+    summary = stored.worded()
+    swept = {
+        axis: [label_words(summary, axis, label) for label in summary[axis].values.tolist()] for axis in stored.axes
+    }
     design = swept | {name: [value] for name, value in stored.fixed_settings().items()} | {"seed": [manifest.seed]}
     return {
         "id": prefix,
@@ -69,23 +75,32 @@ def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
         "store": Path(stored.store.files.location).name,
         "design": {name: ", ".join(map(label_text, labels)) for name, labels in design.items()},
         "counts": {name: int(stored.summary[name].sum()) for name in ("done", "failed", "pending")},
+        "findings": findings(stored),
         "caveats": [*stored.caveats(), *filter(None, [missing_figures(stored)])],
         "manifest": manifest,
         "config": json.dumps(manifest.runs[-1]["config"], indent=2, ensure_ascii=False),
-        "tables": [_table(table, prefix, out) for table in text_tables(stored)],
+        "tables": [_table(for_paper(table, stored), prefix, out) for table in text_tables(stored)],
         "figures": [_figure(name, figure, prefix, out) for name, figure in figures_of(stored).items()],
     }
+
+
+def _check_is_ours(page: Path) -> None:
+    if page.is_file():
+        with page.open("rb") as file:
+            if TITLE not in file.read(2000):
+                raise InputError(f"{page} is not a report of almsim's, so it is left alone. Give another folder.")
 
 
 def write_page(stores: Sequence[Stored], out: Path, leading: Mapping[str, pd.DataFrame]) -> Path:
     """`leading` are further tables, for the top of the page."""
     if not stores:
         raise InputError("A report needs at least one store.")
+    _check_is_ours(out / "index.html")
     names = [re.sub(r"[^\w-]", "_", stored.store.manifest.experiment) for stored in stores]
     prefixes = [name if names.count(name) == 1 else f"{name}-{at}" for at, name in enumerate(names, 1)]
     page = template("page.html").render(
         leading=[_table(_given_table(*entry), "overview", out) for entry in leading.items()],
-        sections=[_section(stored, prefix, out) for stored, prefix in zip(stores, prefixes, strict=True)],
+        sections=[_section(stored.for_a_page(), prefix, out) for stored, prefix in zip(stores, prefixes, strict=True)],
         most_rows=MOST_ROWS,
     )
     write_atomically(out / "index.html", lambda path: path.write_text(page, "utf-8", errors="backslashreplace"))

@@ -7,7 +7,11 @@ from typing import Any
 import xarray as xr
 
 from almsim.report import caveats
+from almsim.report.view import View
+from almsim.report.worded import Worded
+from almsim.schema.labels import label_text
 from almsim.schema.selection import select
+from almsim.schema.statistics import Statistic
 from almsim.schema.tables import Table
 from almsim.store.lazy import replications_of
 from almsim.store.reader import Store
@@ -22,6 +26,7 @@ class Stored:
     summary: xr.Dataset
     experiment: Experiment | None = None
     selection: Mapping[str, Any] = field(default_factory=dict)
+    view: View = View()  # noqa: RUF009
 
     @property
     def axes(self) -> list[str]:
@@ -29,7 +34,32 @@ class Stored:
 
     @property
     def tables(self) -> Mapping[str, Table]:
+        if isinstance(self.experiment, Worded) and (chosen := self.experiment.chosen_tables(self.summary)):
+            return chosen
         return self.store.manifest.tables if self.experiment is None else tables_of(self.experiment)
+
+    @property
+    def statistics(self) -> Mapping[str, Statistic]:
+        stored = self.store.manifest.statistics
+        return stored if self.experiment is None else {**stored, **self.experiment.statistics}
+
+    def worded(self, summary: xr.Dataset | None = None) -> xr.Dataset:
+        """The summary with what tables and figures need to name its parts."""
+        summary = (self.summary if summary is None else summary).copy().assign_attrs(view=self.view)
+        if isinstance(self.experiment, Worded):
+            for name in self.experiment.null_means.keys() & summary.coords.keys():
+                summary[name].attrs["null_means"] = self.experiment.null_means[name]
+            return self.experiment.in_words(summary)
+        return summary
+
+    def for_a_page(self) -> "Stored":
+        """With the paper's names for models and markets. The terminal keeps the labels by which cells are selected."""
+        names = self.experiment.page_labels if isinstance(self.experiment, Worded) else {}
+        return replace(self, view=replace(self.view, labels={**names, **self.view.labels}))
+
+    def design_words(self) -> str:
+        settings = [f"{self.view.word(name)} = {label_text(value)}" for name, value in self.fixed_settings().items()]
+        return f"Design: {', '.join(settings)}." if settings else ""
 
     def select(self, selection: Mapping[str, Any]) -> "Stored":
         return replace(self, summary=select(self.summary, selection), selection={**self.selection, **selection})
@@ -46,6 +76,7 @@ class Stored:
         for index in manifest.cells():
             if self.experiment and unused:
                 unused.intersection_update(self.experiment.unused_settings(manifest.settings_at(index)))
+        unused |= set(self.experiment.unprinted(fixed)) if isinstance(self.experiment, Worded) else set()
         return {name: value for name, value in fixed.items() if value is not None and name not in unused}
 
     @property

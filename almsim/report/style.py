@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +12,8 @@ import numpy as np
 from cycler import cycler
 
 from almsim.report.printable import printable
-from almsim.schema.labels import label_text
+from almsim.report.symbols import UNICODE
+from almsim.report.view import place_words, view_of
 from almsim.schema.selection import Place
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 BLUE, RED, GREEN = COLOURS[:3]
 GREY = "#666666"
+_DASHES = ("-", "--", "-.", ":")
 MARKERS = "osD^v<>P"
 STYLE: Any = {
     "font.size": 8.5,
@@ -30,7 +33,7 @@ STYLE: Any = {
     "figure.labelsize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": cycler(color=COLOURS, linestyle=["-", "--", "-.", ":"] * 2),
+    "axes.prop_cycle": cycler(color=COLOURS, linestyle=_DASHES * 2),
     "lines.linewidth": 1.3,
     "lines.markersize": 3.5,
     "legend.frameon": False,
@@ -60,13 +63,30 @@ def captioned(name: str, caption: str, figure: Figure) -> Plot:
 
 
 def title_of(data: xr.Dataset, place: Place, width: int = 30) -> str:
-    """Markets, tests and models are known by their labels alone. Other settings are named if they vary."""
-    parts = []
-    for dim, at in place.items():
-        label = printable(label_text(data[dim].values.tolist()[at]))
-        if dim in ("market", "test", "model") or data.sizes[dim] > 1:
-            parts.append(label if dim in ("market", "test", "model") else f"{dim}={label}")
-    return textwrap.fill(", ".join(parts), width, max_lines=4, placeholder="...")
+    words = printable(place_words(data, place))
+    return textwrap.fill(
+        re.sub(r"\w+=", lambda name: UNICODE.typeset(name[0]), words), width, max_lines=4, placeholder="..."
+    )
+
+
+def variable_words(summary: xr.Dataset, name: str) -> str:
+    return view_of(summary).word(name, summary[name].attrs.get("long_name", name))
+
+
+def look(number: int) -> dict[str, Any]:
+    """A line keeps its colour in every panel, whichever others are drawn there."""
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def line_dimension(summary: xr.Dataset, dims: Sequence[str], any_will_do: bool = True) -> list[str]:
+    """The dimension, if any, whose labels share a panel: the user's choice, or else that of the methods."""
+    if (chosen := view_of(summary).lines) in dims:
+        return [str(chosen)]
+    few = [dim for dim in dims if 1 < summary.sizes[dim] <= len(COLOURS)]
+    methods = [dim for dim in ("method", "test", "model", "start") if dim in few]
+    own = [dim for dim in few if dim not in summary["done"].dims and dim != "parameter"]
+    texts = [dim for dim in few[::-1] if summary[dim].dtype.kind not in "if" and dim not in ("market", "parameter")]
+    return [*methods, *own, *texts, *([dim for dim in few[::-1] if dim != "parameter"] if any_will_do else ())][:1]
 
 
 class Panels:
@@ -91,6 +111,7 @@ class Panels:
             yield axes, place
 
     def finish(self, name: str, caption: str, x: str, y: str) -> Plot:
+        x, y = (UNICODE.typeset(view_of(self._data).word(words)) for words in (x, y))
         self.figure.supxlabel(printable(x))
         self.figure.supylabel(
             textwrap.fill(printable(y), int(12 * self.figure.get_figheight()), break_on_hyphens=False),
@@ -98,13 +119,26 @@ class Panels:
         )
         add_legend(self.figure)
         if self._total > MOST_PANELS:
-            caption += f" The first {MOST_PANELS} of {self._total} panels are shown; select others with almsim.plot."
+            caption += f" The first {MOST_PANELS} of {self._total} panels are shown."
         return captioned(name, caption, self.figure)
+
+
+def _shows_something(handle: Any) -> bool:
+    if hasattr(handle, "get_xydata"):
+        return bool(np.isfinite(handle.get_xydata()).all(axis=1).any())
+    if hasattr(handle, "datavalues"):  # bars
+        return bool(np.isfinite(handle.datavalues).any())
+    if hasattr(handle, "lines"):  # points with error bars
+        return _shows_something(handle.lines[0])
+    return not hasattr(handle, "get_paths") or bool(handle.get_paths())
 
 
 def add_legend(figure: Figure) -> None:
     entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        label if "=" in label else UNICODE.typeset(label): handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        if _shows_something(handle)
     }
     if entries:
         longest = max(len(line) for label in entries for line in label.splitlines())

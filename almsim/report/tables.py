@@ -1,22 +1,24 @@
-"""From a summary and a declared table to rows and columns, as text and as numbers."""
+"""A store's tables in rows and columns, as text and as numbers."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from almsim.report.entries import Record, count_of, entry_numbers, entry_text, is_blank
+from almsim.report.faults import MARK, faults
+from almsim.report.records import default_tables, records_of
 from almsim.report.stored import Stored
-from almsim.schema.corrections import PREDATING, WRONG
+from almsim.report.view import SELF_EXPLAINING, label_words
 from almsim.schema.fields import COUNTS
-from almsim.schema.labels import label_text
-from almsim.schema.statistics import SHARES
-from almsim.schema.tables import COUNT, FLAG, GENERAL, P_VALUE, RATE, Table
+from almsim.schema.selection import UNUSED
+from almsim.schema.statistics import COVERAGES, SHARES
+from almsim.schema.tables import COUNT, GENERAL, RATE, Table
 
-Columns = dict[str, tuple[str, str]]
-_COMPANIONS = ("mcse", "low", "high")
 _TROUBLES = {"failed": ("failed", COUNT), "pending": ("to run", COUNT)}
+NO_EFFECT = "-"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class TextTable:
     """The first `labels` columns say which cell a row is.
 
     `numbers` holds the same figures unrounded and in long form; `frame` holds them in the printed shape.
+    `in_words` gives a page's heading for one that is only a variable's name.
     """
 
     name: str
@@ -34,155 +37,141 @@ class TextTable:
     note: str = ""
     numbers: pd.DataFrame | None = None
     frame: pd.DataFrame | None = None
-
-
-def _is_blank(value: Any) -> bool:
-    return value is None or value == "" or value != value
-
-
-def _text(value: Any, error: Any, style: str) -> str:
-    if _is_blank(value):
-        return ""
-    if isinstance(value, str):
-        return value
-    if style == FLAG:
-        return "yes" if value else "no"
-    if style == P_VALUE:
-        shown, style = "<0.001" if value < 0.001 else f"{value:.3f}", RATE
-    else:
-        shown = f"{value:{style}}"
-    if not shown.strip("-0."):  # no minus zero
-        shown = shown.removeprefix("-")
-    error_style = ".2g" if style.endswith("g") else style
-    if _is_blank(error):
-        return shown
-    error_text = f"{error:{error_style}}"
-    if error > 0 and not error_text.strip("0."):
-        error_text = f"<{error_text[:-1]}1"
-    return f"{shown} ({error_text})"
-
-
-def _default_tables(summary: xr.Dataset) -> Iterator[tuple[str, Table]]:
-    """One table for each set of dimensions."""
-    groups: dict[tuple[Any, ...], dict[str, str]] = {}
-    for name, variable in summary.data_vars.items():
-        stem, _, suffix = str(name).rpartition("_")
-        is_companion = suffix in ("mcse", "count", "low", "high") and f"{stem}_mcse" in summary
-        is_remark = name in (*COUNTS, WRONG) or str(name).startswith(PREDATING)
-        if not (is_companion or is_remark or variable.dtype.kind == "M"):
-            groups.setdefault(variable.dims, {})[str(name)] = str(name)
-    for number, columns in enumerate(groups.values() or [{}], 1):
-        yield f"summary-{number}", Table("Summary, at nominal level {level}", columns | {"done": "replications"})
-
-
-def _columns(table: Table, stored: Stored) -> Columns:
-    """Those that the summary has, each with a format."""
-    statistics, columns = stored.store.manifest.statistics, {}
-    for name, (heading, style) in dict(table.columns).items():  # type: ignore[arg-type]
-        is_rate = name in statistics and statistics[name].kind in SHARES
-        if name in stored.summary:
-            columns[name] = heading, style or (COUNT if name in COUNTS else RATE if is_rate else GENERAL)
-    return columns
-
-
-def _numbers(summary: xr.Dataset, table: Table, columns: Columns) -> tuple[pd.DataFrame, list[str]]:
-    """One row for each requested cell that has something to show, and the dimensions that label the rows."""
-    for dim, labels in table.only.items():
-        if dim in summary.dims and (kept := [label for label in labels if label in summary[dim].values]):
-            summary = summary.sel({dim: kept})
-    names = [
-        name for column in columns for name in (column, *(f"{column}_{end}" for end in _COMPANIONS)) if name in summary
-    ]
-    names = list(dict.fromkeys(names))
-    dims = list(dict.fromkeys(str(dim) for name in names for dim in summary[name].dims))
-    totals = [name for name in (*COUNTS, WRONG) if name in summary]
-    counts = summary[totals].sum([dim for dim in summary["done"].dims if dim not in dims])
-    shown = summary[names].assign({name: counts[name] for name in totals}).reset_coords(drop=True)
-    for dim in dims:
-        if shown[dim].dtype.kind in "if":
-            shown = shown.sortby(dim)
-    frame = shown.to_dataframe(dims).reset_index() if dims else shown.expand_dims("_").to_dataframe()
-    results = [name for name in columns if name not in COUNTS]
-    has_result = ~frame[results].map(_is_blank).all(axis=1) if results else frame["done"] > 0
-    unfinished = (frame["done"] == 0) & (frame["requested"] > 0)
-    return frame[has_result | unfinished], dims
-
-
-def _spread_heading(dim: str, label: Any) -> str:
-    return label if isinstance(label, str) else f"{dim}={label_text(label)}"
-
-
-def _error_note(frame: pd.DataFrame, columns: Columns, bracketed: bool) -> str:
-    if not any(f"{name}_mcse" in frame for name in columns):
-        return ""
-    counts = ""
-    if bracketed:
-        counts = "; replications in brackets"
-    elif "done" not in columns and frame["done"].nunique() == 1:
-        counts = f"; {frame['done'].iloc[0]:,} replications a cell"
-    return f"Monte Carlo standard errors in parentheses{counts}."
+    in_words: Mapping[str, str] = field(default_factory=dict)
 
 
 def _filled_in(text: str, level: float) -> str:
     return text.replace("{level}", f"{level:g}").replace("{confidence}", f"{100 * (1 - level):g}%")
 
 
-def _printed_shape(values: Mapping[Any, dict[str, Any]], labels: list[str]) -> pd.DataFrame:
-    shaped = pd.DataFrame(list(values.values()))
-    return shaped.set_index(labels) if labels else shaped
+class _Layout:
+    def __init__(self, table: Table, stored: Stored, summary: xr.Dataset) -> None:
+        self._table, self._stored, self._summary, view = table, stored, summary, stored.view
+        given: Any = table.columns
+        self._declared = {
+            name: (view.word(name, heading), style or self._usual_style(name))
+            for name, (heading, style) in given.items()
+            if name in summary
+        }
+        self.records, dims = (
+            records_of(summary, table, list(self._declared), view.rows) if self._declared else (pd.DataFrame(), [])
+        )
+        across = [table.across] if view.columns is None else view.columns
+        self._across = [dim for dim in across if dim in dims and dim not in view.rows]
+        self._down = [dim for dim in dims if dim not in self._across]
+        self._in_words: dict[str, str] = {}
 
+    def _usual_style(self, name: str) -> str:
+        statistic = self._stored.statistics.get(name)
+        return COUNT if name in COUNTS else RATE if statistic and statistic.kind in SHARES else GENERAL
 
-def _build(name: str, table: Table, stored: Stored) -> TextTable | None:
-    declared = _columns(table, stored)
-    if not declared:
-        return None
-    frame, dims = _numbers(stored.summary, table, declared)
-    if frame.empty:
-        return None
-    columns = {key: column for key, column in declared.items() if not frame[key].map(_is_blank).all()}
-    columns = columns or dict(list(declared.items())[:1])
-    across = table.across if table.across in dims else None
-    labels = [dim for dim in dims if dim != across]
-    simulated = any(column.endswith("_mcse") for column in frame)
-    bracketed = bool(across) and simulated and "done" not in columns and frame["done"].nunique() > 1
-    if not across:
-        columns |= {key: column for key, column in _TROUBLES.items() if frame[key].any()}
-    texts: dict[tuple[str, ...], dict[str, str]] = {}
-    values: dict[tuple[str, ...], dict[str, Any]] = {}
-    for record in frame.to_dict("records"):
-        row = tuple(label_text(record[dim]) for dim in labels)
-        texts.setdefault(row, {})
-        values.setdefault(row, {dim: record[dim] for dim in labels})
-        for variable, (heading, style) in columns.items():
-            value, error = record[variable], record.get(f"{variable}_mcse")
-            text = _text(value, error, style)
-            bounds = {end: record.get(f"{variable}_{end}") for end in ("low", "high")}
-            is_bounded = error is not None and None not in bounds.values() and record["failed"]
-            if is_bounded:
-                text = f"{bounds['low']:.3f} to {bounds['high']:.3f}"
-            if record.get(WRONG) and text and variable not in COUNTS:
-                text += " wrong"
-            if across:
-                spread = _spread_heading(across, record[across])
-                heading = f"{heading} {spread}" if len(declared) > 1 else spread
-                text = text or ("failed" if record["failed"] else "" if record["done"] else "not run")
-            if heading in labels or (heading in texts[row] and not across):
-                heading = variable
-            texts[row][heading] = f"{text} [{record['done']:,}]" if bracketed else text
-            values[row][heading] = value
-            if error is not None:
-                values[row][f"{heading} s.e."] = error
-            if is_bounded:
-                values[row] |= {f"{heading} {end}": bound for end, bound in bounds.items()}
-    headings = list(dict.fromkeys(heading for cells in texts.values() for heading in cells))
-    rows = [[*row, *(cells.get(heading, "") for heading in headings)] for row, cells in texts.items()]
-    level = stored.summary.attrs["level"]
-    note = f"{_error_note(frame, columns, bracketed)} {_filled_in(table.note, level)}".strip()
-    title, shaped = _filled_in(table.title, level), _printed_shape(values, labels)
-    return TextTable(name, title, labels + headings, rows, len(labels), note, frame, shaped)
+    def _columns(self) -> dict[str, tuple[str, str]]:
+        def has_entries(name: str) -> bool:
+            return any(
+                not self.records[each].map(is_blank).all()
+                for each in (name, f"{name}_in_words")
+                if each in self.records
+            )
+
+        columns = {name: column for name, column in self._declared.items() if has_entries(name)}
+        troubles = {name: column for name, column in _TROUBLES.items() if self.records[name].any() and not self._across}
+        return (columns or dict(list(self._declared.items())[:1])) | troubles
+
+    def _label(self, record: Record, dim: str) -> str:
+        return NO_EFFECT if record.get(UNUSED + dim) else label_words(self._summary, dim, record[dim])
+
+    def _spread(self, record: Record) -> str:
+        parts = []
+        for dim in self._across:
+            is_plain = isinstance(record[dim], str) or dim in SELF_EXPLAINING
+            parts.append(("" if is_plain else f"{self._stored.view.word(dim)}=") + self._label(record, dim))
+        return ", ".join(parts)
+
+    def _heading(self, record: Record, name: str, heading: str, taken: Mapping[str, str]) -> str:
+        words = self._summary[name].attrs.get("long_name", name) if heading == name and name not in COUNTS else heading
+        if self._across:
+            spread = self._spread(record)
+            heading, words = (
+                (f"{heading} {spread}", f"{words}, {spread}") if len(self._declared) > 1 else (spread, spread)
+            )
+        if heading in self._down or (heading in taken and not self._across):
+            heading = name
+        self._in_words[heading] = words
+        return heading
+
+    def _note(self, columns: Mapping[str, Any], has_brackets: bool, states_count: bool) -> str:
+        parts = []
+        if any(f"{name}_mcse" in self.records for name in columns):
+            counts = [f"{self.records['done'].iloc[0]:,} replications a cell"] * states_count
+            counts += ["in brackets, the replications behind a figure"] * has_brackets
+            parts.append("; ".join(["Monte Carlo standard errors in parentheses", *counts]) + ".")
+        marked = [
+            name for name in columns if f"{name}_is_marked" in self.records and self.records[f"{name}_is_marked"].any()
+        ]
+        kinds = {
+            "Coverage too low" if self._stored.statistics[name].kind in COVERAGES else "Oversized" for name in marked
+        }
+        if kinds:
+            parts.append(f"{MARK} {' or '.join(sorted(kinds, reverse=True)).capitalize()} beyond Monte Carlo error.")
+        return " ".join([*parts, _filled_in(self._table.note, self._summary.attrs["level"])]).strip()
+
+    def build(self, table_name: str) -> TextTable:
+        columns, records = self._columns(), self.records.to_dict("records")
+        states_count = "done" not in columns and self.records["done"].nunique() == 1
+        is_count_known = states_count or "done" in columns
+        texts: dict[tuple[str, ...], dict[str, str]] = {}
+        values: dict[tuple[str, ...], dict[str, Any]] = {}
+        has_brackets = False
+        for record in records:
+            row = tuple(self._label(record, dim) for dim in self._down)
+            entries = texts.setdefault(row, {})
+            numbers = values.setdefault(row, {dim: record[dim] for dim in self._down})
+            for name, (declared, style) in columns.items():
+                with_count = f"{name}_mcse" in record and not (
+                    is_count_known and count_of(record, name) == record["done"]
+                )
+                heading, text = (
+                    self._heading(record, name, declared, entries),
+                    entry_text(record, name, style, with_count),
+                )
+                if self._across and not text:
+                    text = "failed" if record["failed"] else "" if record["done"] else "not run"
+                entries[heading], has_brackets = text, has_brackets or with_count
+                numbers |= {heading + suffix: number for suffix, number in entry_numbers(record, name).items()}
+                if with_count:
+                    numbers[f"{heading} count"] = count_of(record, name)
+        headings = list(dict.fromkeys(heading for entries in texts.values() for heading in entries))
+        shaped = pd.DataFrame(list(values.values()))
+        return TextTable(
+            table_name,
+            _filled_in(self._stored.view.word(table_name, self._table.title), self._summary.attrs["level"]),
+            [*map(self._stored.view.word, self._down), *headings],
+            [[*row, *(entries.get(heading, "") for heading in headings)] for row, entries in texts.items()],
+            len(self._down),
+            self._note(columns, has_brackets, states_count),
+            self.records,
+            shaped.set_index(self._down) if self._down else shaped,
+            self._in_words,
+        )
 
 
 def text_tables(stored: Stored) -> list[TextTable]:
-    declared = stored.tables or dict(_default_tables(stored.summary))
-    built = [_build(name, table, stored) for name, table in declared.items()]
-    return [table for table in built if table is not None]
+    declared = stored.tables or dict(default_tables(stored.summary))
+    marks = {f"{name}_is_marked": flags for name, flags in faults(stored.summary, stored.statistics).items()}
+    summary = stored.worded().assign(marks)
+    layouts = {name: _Layout(table, stored, summary) for name, table in declared.items()}
+    return [layout.build(name) for name, layout in layouts.items() if len(layout.records)]
+
+
+def contrast_tables(stored: Stored, contrasts: xr.Dataset) -> list[TextTable]:
+    """Of the statistics that the store's own tables print, without the reference's rows."""
+    along, reference = contrasts.attrs["along"], contrasts.attrs["reference"]
+    printed = {name for table in stored.tables.values() for name in table.columns} & set(contrasts.data_vars)
+    hidden = [name for name in contrasts.data_vars if printed and not str(name).startswith(tuple(printed))]
+    remarks = [name for name in stored.summary.data_vars if name in COUNTS or str(name).startswith(UNUSED)]
+    summary = contrasts.drop_vars(hidden).assign(stored.summary[remarks].data_vars)
+    is_reference = summary[along].isnull() if reference is None else summary[along] == reference
+    summary = summary.isel({along: ~is_reference.values})
+    title = f"Paired differences from {along}={label_words(stored.worded(), along, reference)}"
+    layouts = {name: _Layout(table, stored, stored.worded(summary)) for name, table in default_tables(summary, title)}
+    return [layout.build(name) for name, layout in layouts.items() if len(layout.records)]

@@ -1,11 +1,15 @@
 """Tables for a terminal."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
+from almsim.report.faults import MARK
+from almsim.report.findings import findings
 from almsim.report.printable import printable
 from almsim.report.tables import TextTable, text_tables
+from almsim.report.worded import Worded
 from almsim.schema.labels import label_text
 
 if TYPE_CHECKING:
@@ -16,6 +20,9 @@ MOST_ROWS = 200
 
 def render(table: TextTable) -> str:
     rows = [[printable(cell) for cell in row] for row in [table.headings, *table.rows[:MOST_ROWS]]]
+    for at in {at for row in rows for at, cell in enumerate(row) if cell.endswith(MARK)}:
+        for row in rows:
+            row[at] += "" if row[at].endswith(MARK) else " "
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     lines = [printable(table.title), ""] if table.title else []
@@ -36,7 +43,14 @@ def design_line(stored: "Stored") -> str:
     return ", ".join(f"{name} = {label_text(value)}" for name, value in settings.items())
 
 
-def describe(stored: "Stored", provenance: bool = False) -> str:
+def conclusions(stored: "Stored") -> list[str]:
+    """The findings of an experiment whose answer they are."""
+    concludes = isinstance(stored.experiment, Worded) and stored.experiment.concludes
+    return [textwrap.fill(printable(text), 110) for text in findings(stored)] if concludes else []
+
+
+def describe(stored: "Stored", provenance: bool = False, tables: list[TextTable] | None = None) -> str:
+    """`tables` stand in place of the store's own."""
     manifest = stored.store.manifest
     lines = [*stored.caveats(), f"Design: {design_line(stored)}"]
     if provenance:
@@ -45,4 +59,5 @@ def describe(stored: "Stored", provenance: bool = False) -> str:
         last = manifest.runs[-1]
         lines.append(f"{manifest.experiment}: last run {last['started']} with almsim {last['versions']['almsim']}")
     lines.append(f"Store: {stored.store.files.location}")
-    return "\n\n".join([*map(render, text_tables(stored)), "\n".join(map(printable, lines))])
+    blocks = [*map(render, text_tables(stored)), *conclusions(stored)] if tables is None else map(render, tables)
+    return "\n\n".join([*blocks, "\n".join(map(printable, lines))])

@@ -28,8 +28,8 @@ def check_labels(name: str, values: list[Any]) -> list[Label]:
 
 def label_text(label: Any) -> str:
     if isinstance(label, float):
-        return "default" if math.isnan(label) else f"{label:.10g}"
-    return "default" if label is None else str(label)
+        return "none" if math.isnan(label) else f"{label:.10g}"
+    return "none" if label is None else str(label)
 
 
 def canonical(settings: Mapping[str, Label]) -> dict[str, Label]:

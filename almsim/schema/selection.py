@@ -15,13 +15,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Place = dict[str, int]
+UNUSED = "unused_"  # begins the name of a summary's flag that a setting has no effect in a cell
 
 
 def _matches(label: Any, wanted: Any) -> bool:
     if isinstance(label, str | bool):
         return str(label).lower() == str(wanted).lower() if isinstance(label, bool) else label == str(wanted)
     if label is None or math.isnan(label):
-        return wanted in (None, "null", "nan") or wanted != wanted
+        return wanted in (None, "null", "nan", "none") or wanted != wanted
     try:
         return float(wanted) == float(label)
     except (TypeError, ValueError):

@@ -4,18 +4,18 @@ They are plain data, so a store can be summarised again, at any level, without i
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Estimate = tuple[float, float]
+from almsim.schema.estimators import Estimate, Floats, estimate
+from almsim.schema.labels import Label
+
+COVERAGES = ("coverage", "bias_eliminated_coverage")
 TEST_KINDS = ("rejection", "p_value")
-SHARES = (*TEST_KINDS, "share", "coverage")
+SHARES = (*TEST_KINDS, "share", *COVERAGES)
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class Statistic:
         The field that holds the standard error of `of`.
     probability
         Of a quantile, from 0 to 1.
+    null
+        A rule for the cells in which the null hypothesis holds, such as `"effect == 0"`, or True for all. Reports
+        then mark oversized tests and draw size-power curves.
+    along, reference
+        A dimension, and the label along it of the method to compare with.
     long_name
         What the statistic is, in words.
 
@@ -48,6 +53,9 @@ class Statistic:
     reference: str | None = None
     error: str | None = None
     probability: float = 0.5
+    along: str = ""
+    against: Label = None
+    null: str = ""
 
     @classmethod
     def mean(cls, of: str, long_name: str = "") -> "Statistic":
@@ -60,9 +68,9 @@ class Statistic:
         return cls("share", long_name or f"frequency of {of}", of)
 
     @classmethod
-    def rejection(cls, p_value: str, long_name: str = "rejection rate") -> "Statistic":
+    def rejection(cls, p_value: str, long_name: str = "rejection rate", null: str | bool = False) -> "Statistic":
         """How often the field `p_value` is at most the nominal level."""
-        return cls("rejection", long_name, p_value)
+        return cls("rejection", long_name, p_value, null="true" if null is True else null or "")
 
     @classmethod
     def p_value(cls, of: str, observed: str, long_name: str = "add-one bootstrap p-value") -> "Statistic":
@@ -89,87 +97,71 @@ class Statistic:
         """The quantile of `of` at `probability`."""
         return cls("quantile", long_name or f"{probability:g} quantile of {of}", of, probability=probability)
 
+    @classmethod
+    def mse(cls, of: str, truth: str, long_name: str = "") -> "Statistic":
+        """The mean squared difference of `of` from `truth`."""
+        return cls("mse", long_name or f"mean squared error of {of}", of, truth)
+
+    @classmethod
+    def relative_bias(cls, of: str, truth: str, long_name: str = "") -> "Statistic":
+        """The bias over `truth`, as a ratio. It has no value where the truth is 0."""
+        return cls("relative_bias", long_name or f"relative bias of {of}", of, truth)
+
+    @classmethod
+    def empirical_se(cls, of: str, long_name: str = "") -> "Statistic":
+        """The standard deviation of `of` over the replications."""
+        return cls("empirical_se", long_name or f"empirical standard error of {of}", of)
+
+    @classmethod
+    def model_se(cls, error: str, long_name: str = "") -> "Statistic":
+        """The root of the mean square of the reported standard errors."""
+        return cls("model_se", long_name or "model standard error", error)
+
+    @classmethod
+    def relative_se_error(cls, of: str, error: str, long_name: str = "") -> "Statistic":
+        """The model standard error over the empirical one, minus 1."""
+        return cls("relative_se_error", long_name or "relative error of the model standard error", of, error=error)
+
+    @classmethod
+    def bias_eliminated_coverage(cls, of: str, error: str, long_name: str = "") -> "Statistic":
+        """How often the interval holds the mean of `of`, in place of the truth."""
+        return cls("bias_eliminated_coverage", long_name or f"bias-eliminated coverage for {of}", of, error=error)
+
+    @classmethod
+    def precision_gain(cls, of: str, along: str, reference: Label, long_name: str = "") -> "Statistic":
+        """The variance of `of` at the label `reference` of the dimension `along`, over its variance here, minus 1."""
+        return cls(
+            "precision_gain", long_name or f"gain in precision over {reference}", of, along=along, against=reference
+        )
+
+    def usable(self, values: Floats, reference: float, errors: Floats | None) -> NDArray[np.bool_]:
+        """Which replications have all that the statistic needs."""
+        has_gap = np.isnan(values) | math.isnan(reference) | (False if errors is None else np.isnan(errors))
+        return np.asarray(~has_gap & (self.kind != "relative_bias" or reference != 0))
+
     def sample(self, values: Floats, reference: float, errors: Floats | None, level: float) -> Floats:
         """The quantity that is averaged or ranked, for each replication that has one."""
-        usable = ~np.isnan(values - reference + (0 if errors is None else errors))
+        usable = self.usable(values, reference, errors)
         values = values[usable]
         if self.kind == "rejection":
             return (values <= level).astype(float)
         if self.kind == "p_value":
             return (values >= reference).astype(float)
-        if self.kind == "coverage" and errors is not None:
+        if self.kind == "relative_se_error" and errors is not None:
+            return np.column_stack([values, errors[usable]])
+        if self.kind in COVERAGES and errors is not None:
+            target = values.mean() if self.kind == "bias_eliminated_coverage" and len(values) else reference
             reach = NormalDist().inv_cdf(1 - level / 2) * errors[usable]
-            return (np.abs(values - reference) <= reach).astype(float)
-        return values - reference
+            return (np.abs(values - target) <= reach).astype(float)
+        deviations = values - reference
+        return (
+            deviations**2
+            if self.kind == "mse"
+            else deviations / reference
+            if self.kind == "relative_bias"
+            else deviations
+        )
 
     def estimate(self, sample: Floats) -> Estimate:
         """The statistic of what `sample` gave, and its Monte Carlo standard error."""
-        if not len(sample):
-            return math.nan, math.nan
-        with np.errstate(all="ignore"):
-            if self.kind == "quantile":
-                return quantile(sample, self.probability)
-            return _ESTIMATORS[self.kind](sample)
-
-
-def mean(sample: Floats) -> Estimate:
-    spread = sample.std(ddof=1) if len(sample) > 1 else math.nan
-    return float(sample.mean()), float(spread / math.sqrt(len(sample)))
-
-
-def rate_error(rate: float, count: int) -> float:
-    """No count proves a rate to be exactly 0 or 1, so there two hits and two misses are added."""
-    if rate in (0, 1):
-        rate = 2 / (count + 4)
-    return math.sqrt(rate * (1 - rate) / count)
-
-
-def share(hits: Floats) -> Estimate:
-    rate = float(hits.mean())
-    return rate, rate_error(rate, len(hits))
-
-
-def add_one(hits: Floats) -> Estimate:
-    rate = float(1 + hits.sum()) / (1 + len(hits))
-    return rate, rate_error(rate, len(hits))
-
-
-def p_value_bounds(hits: Floats, failed: int) -> tuple[float, float]:
-    """The add-one p-value if none, and if all, of the failed draws would have been as large as the data's."""
-    draws = len(hits) + failed
-    return float(1 + hits.sum()) / (1 + draws), float(1 + hits.sum() + failed) / (1 + draws)
-
-
-def root_mean_square(errors: Floats) -> Estimate:
-    squared, error = mean(errors**2)
-    return math.sqrt(squared), error / (2 * math.sqrt(squared)) if squared else 0.0
-
-
-def quantile(sample: Floats, probability: float) -> Estimate:
-    """The error is the width of the distribution-free 95% interval, over 2 x 1.96."""
-    spread = 1.96 * math.sqrt(probability * (1 - probability) / len(sample))
-    low, middle, high = np.quantile(sample, np.clip([probability - spread, probability, probability + spread], 0, 1))
-    return float(middle), float(high - low) / 3.92 if len(sample) > 1 else math.nan
-
-
-def resampled(function: Callable[..., float], *paired: NDArray[Any], draws: int = 200) -> Estimate:
-    """`function` of paired samples, with an error from a seeded bootstrap of the replications."""
-    size = len(paired[0])
-    if size < 3:
-        return math.nan, math.nan
-    rng = np.random.default_rng(0)
-    picks = (rng.integers(size, size=size) for _ in range(draws))
-    with np.errstate(all="ignore"):
-        again = [function(*(sample[pick] for sample in paired)) for pick in picks]
-        return float(function(*paired)), float(np.std(again, ddof=1))
-
-
-_ESTIMATORS: dict[str, Callable[[Floats], Estimate]] = {
-    "mean": mean,
-    "bias": mean,
-    "rmse": root_mean_square,
-    "share": share,
-    "rejection": share,
-    "coverage": share,
-    "p_value": add_one,
-}
+        return estimate(self.kind, self.probability, sample)

@@ -104,7 +104,7 @@ def _put(column: NDArray[Any], row: int, name: str, spec: Field, given: Any) -> 
         raise InputError(f"replicate() returned the shape {value.shape} for {name}, not {column.shape[1:]}.")
 
 
-def _users_line(error: Exception) -> str:
+def users_line(error: Exception) -> str:
     frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__)]
     for code, line in reversed(frames):
         if not code.co_filename.startswith(_NOT_THE_USERS) and f"-packages{os.sep}" not in code.co_filename:
@@ -112,7 +112,7 @@ def _users_line(error: Exception) -> str:
     return ""
 
 
-def _is_the_machines_fault(error: Exception) -> bool:
+def is_the_machines_fault(error: Exception) -> bool:
     """Such an error says nothing about the sample, so the replication stays pending."""
     files = [frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)]
     in_cache = any(file.endswith(os.path.join("numba", "core", "caching.py")) for file in files)
@@ -172,10 +172,10 @@ class _Worker:
         except (Exception, SystemExit) as error:
             if self._should_stop():  # A library may have turned the interruption into an error of its own.
                 raise KeyboardInterrupt from None
-            if isinstance(error, Exception) and _is_the_machines_fault(error):
+            if isinstance(error, Exception) and is_the_machines_fault(error):
                 notes = " ".join(getattr(error, "__notes__", ()))
                 raise InputError(f"replicate() cannot run: {type(error).__name__}: {error} {notes}".strip()) from error
-            self._fail(row, f"{type(error).__name__}: {error}", _users_line(error))  # type: ignore[arg-type]
+            self._fail(row, f"{type(error).__name__}: {error}", users_line(error))  # type: ignore[arg-type]
             return
         if not isinstance(result, Mapping) or result.keys() != self._fields.keys():
             returned = f"the fields {list(result)}" if isinstance(result, Mapping) else f"a {type(result).__name__}"

@@ -3,7 +3,7 @@
 import contextlib
 import signal
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from almsim.study.plan import Plan
 from almsim.study.publishing import clear_lost, publish, within
 from almsim.study.signals import Interrupted
 from almsim.study.stopping import Stopping
+from almsim.study.twins import Twins
 
 SUMMARY_SECONDS = 60.0
 # A stopped run has this long for its last summary. Readers can make their own.
@@ -44,6 +45,8 @@ class _Run:
         self.left_wrong = set() if plan.study.recompute else self._manifest.wrong & cells.keys()
         self._cells = {index: cell for index, cell in cells.items() if index not in self.left_wrong}
         self._stopping = Stopping(writer, plan.study.experiment, self._cells)
+        may_reuse = not (plan.study.recompute or plan.study.retry_failed)
+        self._twins = Twins(writer, plan.study.experiment, self._cells, may_reuse)
         self._next_summary = time.monotonic() + SUMMARY_SECONDS
 
     def settle_requests(self, lost_lengths: dict[Index, int]) -> None:
@@ -67,10 +70,12 @@ class _Run:
             self._writer.reset(redone)
         self._manifest.wrong -= self._cells.keys()
 
-    def _lacking(self, indices: Iterable[Index]) -> list[Missing]:
-        missing = []
-        for index in sorted(indices, key=self._writer.locate):
+    def _lacking(self, indices: Collection[Index]) -> list[Missing]:
+        for index in indices:
             self._manifest.requested[index] = max(self._manifest.requested[index], self._stopping.counts[index])
+        self._twins.copy()
+        missing = []
+        for index in sorted(self._twins.leaders(indices), key=self._writer.locate):
             status, share = self._writer.cell("status", index), self._manifest.share(index)
             stored = status[share.start :: share.step]
             holes = share.start + share.step * np.flatnonzero(stored == PENDING)
@@ -104,11 +109,12 @@ class _Run:
         noun = "cell" if self._study.experiment.runs_once else "replication"
         while missing:
             lacking = sum(len(entry.numbers) for entry in missing)
-            asked = sum(len(self._manifest.share(index)) for index in self._cells)
+            asked = sum(len(self._manifest.share(index)) for index in self._twins.leaders(self._cells))
             self._observer.expect(lacking, asked - lacking, noun)
             executor = self._executor()
             self._manifest.runs[-1]["worker_versions"] = executor.versions
             dispatcher.run(executor, missing, self._refresh)
+            self._twins.copy()
             if self._caught:
                 raise Interrupted(self._caught[0])
             if missing := self._next_missing():

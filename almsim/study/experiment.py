@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from almsim.schema.fields import Field, Sources
 from almsim.schema.labels import Label
@@ -95,7 +94,7 @@ class Experiment:
         return {name: value for name, value in cell.items() if name not in ignored}
 
     def unused_settings(self, cell: Cell) -> Collection[str]:
-        """The settings that have no effect in this cell. They are left out of its stream, and are not printed."""
+        """The settings that have no effect in this cell. Cells that differ only in them are run and printed once."""
         return ()
 
     def market_without_data(self, design: Mapping[str, Any]) -> str | None:
@@ -117,7 +116,7 @@ class Experiment:
         """How many replications a cell has."""
         return 1 if self.runs_once else requested
 
-    def sample(self, cell: Cell, rng: np.random.Generator) -> NDArray[Any] | None:
+    def sample(self, cell: Cell, rng: np.random.Generator) -> Any:
         """The data that `replicate` draws from the same `rng`, for `replay` to show."""
         return None
 
@@ -136,12 +135,24 @@ class Experiment:
         """Sentences on what a reader must know before trusting the tables."""
         return ()
 
+    def findings(self, summary: xr.Dataset) -> Iterable[str]:
+        """A sentence or two on what the results show, to open a report. By default, they come from `statistics`."""
+        return ()
+
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Figures:
         """matplotlib figures by name, as a dict or as pairs. A figure's label (`set_label`) is its caption.
 
         Without this method, each statistic is drawn over the grid.
         """
         return {}
+
+
+class Sequential:
+    """An experiment whose cells need no more replications once their answer is certain."""
+
+    def settled(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
+        """Over the grid: whether the replications up to `cap` could no longer change the answer."""
+        raise NotImplementedError
 
 
 def tables_of(experiment: Experiment) -> dict[str, Table]:

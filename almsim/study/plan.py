@@ -1,9 +1,8 @@
 """From a design to its cells, checked before anything is stored or started."""
 
-import itertools
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,11 +11,13 @@ from almsim.schema.corrections import Correction
 from almsim.schema.fields import COUNTS, FILL, NAME, Sources
 from almsim.schema.labels import Label, check_labels
 from almsim.schema.parts import Part
+from almsim.schema.rules import check_rule
 from almsim.schema.statistics import SHARES
 from almsim.schema.tables import TABLE_NAME
 from almsim.store.limits import check_size
 from almsim.store.manifest import NUMERICS_VARIABLE
-from almsim.study.experiment import Cell, Experiment, overrides, tables_of
+from almsim.study.experiment import Cell, Experiment, Sequential, overrides, tables_of
+from almsim.study.grid import Grid, cells_of, rectangles, spanned
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +38,16 @@ class Study:
     part: Part = Part()  # noqa: RUF009
     corrections: tuple[Correction, ...] = ()
     built_in: str = ""  # which of almsim's own experiments it is, if any
+    cases: Sequence[Mapping[str, Any]] = ()
+    exclude: str = ""  # a rule for the cells to leave out
     versions: tuple[str, ...] = ("",)  # the code's version, then others that mean the same code
     sources: Sources = field(default_factory=dict)
     config: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_sequential(self) -> bool:
+        """A part cannot see the replications of the others, so it runs all of its own."""
+        return isinstance(self.experiment, Sequential) and self.part.total == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +56,7 @@ class PlannedCell:
     prepared: Cell
     count: int  # with a precision, the cap
     precision: float | None = None
+    is_sequential: bool = False  # it stops once its experiment says that it is settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +76,6 @@ class Plan:
         return list(dict.fromkeys(str(note) for note in notes if note))
 
 
-Grid = list[dict[str, Label]]
 Preparer = Callable[[Study, Grid], list[Cell]]
 
 
@@ -115,6 +123,16 @@ def _check_tables(experiment: Experiment, dims: Collection[str]) -> None:
                 raise unknown(f"variable in table {name}:", column, variables)
 
 
+def _check_comparisons(experiment: Experiment, labels: Mapping[str, list[Label]]) -> None:
+    for name, statistic in experiment.statistics.items():
+        if statistic.null:
+            check_rule(statistic.null, labels)
+        if statistic.along and statistic.along not in labels:
+            raise unknown(f"dimension in statistic {name}:", statistic.along, labels)
+        if statistic.along and len(labels[statistic.along]) > 1 and statistic.against not in labels[statistic.along]:
+            raise unknown(f"reference in statistic {name}:", statistic.against, labels[statistic.along])
+
+
 def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources: Sources) -> Cell:
     try:
         return {**settings, **experiment.prepare(settings, sources)}
@@ -130,16 +148,18 @@ def prepare_here(study: Study, grid: Grid) -> list[Cell]:
 
 def make_plan(study: Study, prepare: Preparer = prepare_here) -> Plan:
     experiment = study.experiment
-    given = {name: value if isinstance(value, list) else [value] for name, value in study.design.items()}
-    values = experiment.complete({name: check_labels(name, value) for name, value in given.items()})
+    parts = rectangles(study.design, study.cases, experiment.complete)
+    values = spanned(parts)
     _check_names(study, values)
     cell_count = math.prod(map(len, values.values()))
     check_size(cell_count, 1 if experiment.runs_once else study.replications, len(experiment.fields))
     listed = {name for name, value in study.design.items() if isinstance(value, list)}
     axes = [name for name in values if name in experiment.axes or name in listed or len(values[name]) > 1]
-    grid = [dict(zip(values, combination, strict=True)) for combination in itertools.product(*values.values())]
+    grid = cells_of(parts, study.exclude)
     cells = [
-        PlannedCell(settings, prepared, experiment.count(prepared, study.replications), study.precision)
+        PlannedCell(
+            settings, prepared, experiment.count(prepared, study.replications), study.precision, study.is_sequential
+        )
         for settings, prepared in zip(grid, prepare(study, grid), strict=True)
     ]
     labelled = experiment.dimensions([cell.prepared for cell in cells])
@@ -150,4 +170,5 @@ def make_plan(study: Study, prepare: Preparer = prepare_here) -> Plan:
         if spec.per_cell and any(name not in cell.prepared for cell in cells):
             raise InputError(f"Field {name} is per cell, so prepare() must return it.")
     _check_tables(experiment, [*values, *dimensions])
+    _check_comparisons(experiment, {**values, **dimensions})
     return Plan(study, values, axes, cells, dimensions)

@@ -8,8 +8,9 @@ from functools import partial
 from almsim.cluster.executors import Executor, Lost, run_all
 from almsim.schema.fields import Sources
 from almsim.study.experiment import Cell, Experiment
+from almsim.study.grid import Grid
 from almsim.study.observer import Observer
-from almsim.study.plan import Grid, Study, prepare_cell, prepare_here
+from almsim.study.plan import Study, prepare_cell, prepare_here
 
 # With less than this left to do, starting or bothering a cluster gains nothing.
 WORTH_SHARING_SECONDS = 3.0

@@ -35,10 +35,13 @@ def resuming_plan(store: Store, study: Study, prepare: Preparer, has_count: bool
         )
         config: dict[str, Any] = next(covering, {})
         precision = config.get("precision")
+        has_cap = precision or (study.is_sequential and config)
         asked = (
-            study.replications if has_count else config["replications"] if precision else int(manifest.requested[index])
+            study.replications if has_count else config["replications"] if has_cap else int(manifest.requested[index])
         )
-        cells.append(PlannedCell(settings, prepared, study.experiment.count(prepared, asked), precision))
+        cells.append(
+            PlannedCell(settings, prepared, study.experiment.count(prepared, asked), precision, study.is_sequential)
+        )
     labels = study.experiment.dimensions([cell.prepared for cell in cells])
     dimensions = {name: list(each) for name, each in labels.items()} | manifest.dimensions
     return Plan(study, manifest.settings, manifest.axes, cells, dimensions, is_resumed=True)

@@ -14,8 +14,9 @@ from almsim.errors import AlmsimWarning
 from almsim.store.reader import Store
 from almsim.study.engine import run_study
 from almsim.study.experiment import Cell
+from almsim.study.grid import Grid
 from almsim.study.observer import Observer
-from almsim.study.plan import Grid, Plan, Study, make_plan, prepare_here
+from almsim.study.plan import Plan, Study, make_plan, prepare_here
 from almsim.study.preparation import prepare_anywhere
 from almsim.study.signals import signals_raised
 

@@ -1,4 +1,4 @@
-"""Stopping a cell once every rate that is printed for it is precise enough."""
+"""Stopping a cell once every rate that is printed for it is precise enough, or its answer is certain."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ import xarray as xr
 from almsim.schema.statistics import SHARES
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
-from almsim.study.experiment import Experiment
+from almsim.study.experiment import Experiment, Sequential
 from almsim.study.plan import PlannedCell
 from almsim.study.summary import summarise
 
@@ -50,7 +50,8 @@ class Stopping:
     def __init__(self, store: Store, experiment: Experiment, cells: dict[Index, PlannedCell]) -> None:
         self._store, self._experiment, self._cells = store, experiment, cells
         self.counts = {
-            index: min(cell.count, FIRST_CHECKPOINT) if cell.precision else cell.count for index, cell in cells.items()
+            index: min(cell.count, FIRST_CHECKPOINT) if cell.precision or cell.is_sequential else cell.count
+            for index, cell in cells.items()
         }
         self._open = {index for index, cell in cells.items() if self.counts[index] < cell.count}
         self._partners = {index: self._partner(cells[index]) for index in self._open}
@@ -63,6 +64,14 @@ class Stopping:
     def _with_partners(self, indices: Iterable[Index]) -> set[Index]:
         return {each for index in indices for each in (index, self._partners.get(index, index))}
 
+    def _settled(self, summary: xr.Dataset) -> set[Index]:
+        experiment, settled = self._experiment, set()
+        if isinstance(experiment, Sequential):
+            for cap in {self._cells[index].count for index in self._open}:
+                flags = np.asarray(experiment.settled(summary, cap).transpose(*self._store.manifest.axes))
+                settled |= {index for index in self._open if self._cells[index].count == cap and flags[index]}
+        return settled
+
     def advance(self) -> set[Index]:
         """Once the counts are complete: move the imprecise cells to their next checkpoint, and return them."""
         if not self._open:
@@ -74,8 +83,12 @@ class Stopping:
         summary = summarise(self._store.limited_to(limits), self._experiment)
         errors = {name: _largest_error(summary, name, manifest.axes) for name in printed_rates(manifest, summary)}
         moving = set()
-        for index in self._open:
-            imprecise = {name for name, error in errors.items() if error[index] > (self._cells[index].precision or 1)}
+        for index in self._open - self._settled(summary):
+            precision = self._cells[index].precision
+            if precision is None:
+                moving.add(index)
+                continue
+            imprecise = {name for name, error in errors.items() if error[index] > precision}
             if imprecise:
                 moving |= self._with_partners([index]) if imprecise - manifest.statistics.keys() else {index}
         moved = {index for index in moving if self.counts[index] < self._cells[index].count}

@@ -1,64 +1,30 @@
 """From a store's replications to its summary."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from almsim.schema.estimators import p_value_bounds
 from almsim.schema.fields import DONE, FAILED
-from almsim.schema.statistics import Floats, Statistic, p_value_bounds
+from almsim.schema.statistics import Statistic
 from almsim.store.lazy import replications_of
-from almsim.store.manifest import NUMERICS_VARIABLE, Index
+from almsim.store.manifest import Index
 from almsim.store.reader import Store
+from almsim.study.cell_reader import CellReader
 from almsim.study.corrections import correction_variables
 from almsim.study.experiment import Experiment, overrides
+from almsim.study.pairing import gains_in_precision
+from almsim.study.twins import unused_flags
 
 _COUNTS = {"done": "finished", "failed": "that failed", "pending": "not yet run", "requested": "requested"}
 
 
 class OutOfTime(Exception):
     """A summary was given up."""
-
-
-class CellReader:
-    """The finished replications of a cell."""
-
-    def __init__(self, store: Store, index: Index) -> None:
-        self._store, self._index, self._manifest = store, index, store.manifest
-        self.status = store.cell("status", index)
-        self._done = self.status == DONE
-        self._values: dict[str, NDArray[Any]] = {}
-
-    def values(self, name: str) -> NDArray[Any]:
-        if name not in self._values:
-            self._values[name] = self._read(name)
-        return self._values[name]
-
-    def _read(self, name: str) -> NDArray[Any]:
-        if name in self._manifest.settings:
-            return np.asarray(self._manifest.settings_at(self._index)[name], float)
-        values = np.asarray(self._store.cell(name, self._index), float)
-        if self._manifest.fields[name].per_cell:
-            return values
-        if name in self._manifest.fields_since:
-            values[self._store.cell(NUMERICS_VARIABLE, self._index) < self._manifest.fields_since[name]] = np.nan
-        return values[self._done]
-
-    def samples(self, statistic: Statistic, level: float) -> Iterator[tuple[Index, Floats]]:
-        """The statistic's sample at each position along its field's own dimensions."""
-        values = self.values(statistic.of)
-        reference = self.values(statistic.reference) if statistic.reference else np.zeros(())
-        if reference.shape != values.shape[1:]:
-            reference = np.broadcast_to(reference, values.shape[1:])
-        errors = self.values(statistic.error) if statistic.error else None
-        for place in itertools.product(*map(range, values.shape[1:])):
-            column: tuple[Any, ...] = (slice(None), *place)
-            own_errors = None if errors is None else errors[column]
-            yield place, statistic.sample(values[column], float(reference[place]), own_errors, level)
 
 
 class _Summary:
@@ -107,7 +73,7 @@ class _Summary:
             if statistic.kind == "value":
                 self.variables[name][1][index] = cell.values(statistic.of)[0] if done else math.nan
                 continue
-            for place, sample in cell.samples(statistic, self._level):
+            for place, sample in () if statistic.along else cell.samples(statistic, self._level):
                 self.variables[name][1][index + place], error = statistic.estimate(sample)
                 self._put_beside(name, index + place, mcse=error, count=len(sample))
                 if statistic.kind == "p_value":
@@ -137,7 +103,8 @@ def summarise(
             raise OutOfTime
         cells.add(index)
     cells.put_codes_in_words()
-    summary = xr.Dataset(cells.variables, manifest.coordinates())
+    summary = xr.Dataset(cells.variables | gains_in_precision(store, level), manifest.coordinates())
     if experiment is not None and overrides(experiment, "summarise"):
         summary = experiment.summarise(summary.assign_attrs(level=level), replications_of(store), store.sources())
-    return summary.assign(correction_variables(store)).assign_attrs(experiment=manifest.experiment, level=level)
+    remarks = correction_variables(store) | unused_flags(manifest, experiment)
+    return summary.assign(remarks).assign_attrs(experiment=manifest.experiment, level=level)

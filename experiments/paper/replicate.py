@@ -35,7 +35,7 @@ WITH_DATA = {
     "fit": (["design.p=[1.2,2.0]"], 1),
     "profile": ([], 1),
     "bootstrap": ([], 999),
-    "floor": ([], 199),  # The paper has no bootstrap here, only the statistic.
+    "floor": (["design.floor_kind=[penalty,hard]"], 99),  # The paper has no bootstrap here, only the statistic.
     "insample": ([], 1),
     "forecast": ([], 1),
     "acf": ([], 500),

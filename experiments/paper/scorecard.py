@@ -48,6 +48,10 @@ def _monte_carlo_error(row: Any, cell: xr.Dataset, experiment: str, name: str) -
 def _tolerance(row: Any, cell: xr.Dataset, experiment: str, name: str) -> tuple[float, str]:
     if f"{name}_mcse" in cell:
         return 3 * _monte_carlo_error(row, cell, experiment, name), "3 Monte Carlo s.e. of the difference"
+    if "model=har" in row.where:
+        return {"qlike": 0.001, "dm": 0.1}[name], "a regression that the data determine"
+    if "model=fiaparch" in row.where:
+        return 0.15 * (1 + (name == "bic")), "optimiser precision"
     if experiment == "insample" and not row.where.endswith(("=alm", "=lm")):
         return 2.0 * (1 + (name == "bic")), "2 likelihood points, for unstated presample values"
     if name in RELATIVE:
@@ -87,7 +91,7 @@ def _score(row: Any, summaries: Mapping[str, xr.Dataset], approximate: Collectio
     entry["ours"] = float(f"{ours:.7g}" if abs(ours) > 1000 else f"{ours:.5g}")
     if obstacle := _obstacle(row, cell, name, approximate):
         return entry | {"verdict": UNCHECKED, "basis": obstacle}
-    if name == "dm":
+    if name == "dm" and "model=har" not in row.where:
         agree = (ours > 1.96, ours < -1.96) == (published > 1.96, published < -1.96)
         return entry | {"verdict": REPRODUCED if agree else DIFFERS, "basis": "the same conclusion at 5%"}
     tolerance, basis = _tolerance(row, cell, experiment, name)

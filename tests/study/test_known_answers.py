@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import almsim
-from almsim.designs.sizepower import adjusted_power
+from almsim.designs.shared.power import adjusted_power
 from almsim.designs.warpspeed import warp_speed_rate
 from almsim.schema.statistics import Statistic
 from almsim.study.solver import solve

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from almsim._jit import is_cold
 from almsim.designs.shared.corrections import SEARCH
+from almsim.designs.shared.model_looks import MARKET_NAMES, MODEL_NAMES, OTHER_NAMES
 from almsim.estimation.influence import decisive_return
 from almsim.estimation.multistart import explore
 from almsim.estimation.options import Options
@@ -14,6 +16,7 @@ from almsim.estimation.qml import Optima, maximise
 from almsim.model.innovations import SHAPE_SETTINGS
 from almsim.model.params import NAMES, RESTRICTIONS, TESTS, Floats, Params
 from almsim.model.simulation import simulate
+from almsim.report.worded import Worded
 from almsim.schema.corrections import Correction
 from almsim.schema.fields import Source, Sources
 from almsim.schema.labels import Label
@@ -55,12 +58,15 @@ def caution(cell: Cell, sources: Sources) -> str:
     return f"Warning: {cell['market']}: {message}" if message else ""
 
 
-class Design(Revised):
+class Design(Revised, Worded):
     axes: tuple[str, ...] = ("market", "test", "model")
     estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind")
     corrections: tuple[Correction, ...] = (SEARCH,)
     earlier_settings: Mapping[str, Label] = {"floor_kind": "hard"}
     prepares_on_workers = True
+    passes_over_bad_series = False  # Among several, one that cannot be used becomes a source without returns.
+    null_means: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
+    page_labels: Mapping[str, str] = {**MODEL_NAMES, **MARKET_NAMES, **OTHER_NAMES}
     needs: tuple[str, ...] = ("returns",)
     labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
 
@@ -70,6 +76,9 @@ class Design(Revised):
     def unused_settings(self, cell: Cell) -> Collection[str]:
         used = SHAPE_SETTINGS.get(cell.get("innovations", ""), ())
         return [name for name in ("df", "skew") if name not in used]
+
+    def unprinted(self, fixed: Mapping[str, Any]) -> Collection[str]:
+        return () if fixed.get("floor", 1) else ("floor_kind",)
 
     def is_cold(self) -> bool:
         return is_cold(explore)

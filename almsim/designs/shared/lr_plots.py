@@ -8,11 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from almsim.model.params import DEGREES_OF_FREEDOM
+from almsim.report.grid_plots import over_the_grid
 from almsim.report.style import BLUE, GREY, MOST_PANELS, RED, Panels, Plot, log_scale, rule
 from almsim.schema.selection import Place, finished, finished_places
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def rejection_rates(summary: xr.Dataset) -> Iterator[Plot]:
+    """The robust test's too, unless the innovations are Gaussian, under which the two agree."""
+    yield from over_the_grid(summary, "rejection_rate", against_level=True)
+    if "rejection_rate_robust" in summary and (summary["innovations"] != "gaussian").any():
+        yield from over_the_grid(summary, "rejection_rate_robust", against_level=True)
 
 
 def _test_places(summary: xr.Dataset) -> list[Place]:

@@ -8,9 +8,9 @@ from almsim.checks import check_count, check_number
 from almsim.designs.shared.base import Design, caution, optima_of, options_of
 from almsim.errors import InputError
 from almsim.estimation.options import Options
+from almsim.estimation.resampling import residuals_of
 from almsim.model.innovations import Innovations
 from almsim.model.params import NAMES, RESTRICTIONS, TIES, Floats, Params, from_array, offset
-from almsim.model.recursion import variance_path
 from almsim.model.series import SHORTEST
 from almsim.model.simulation import draw_sample
 from almsim.schema.fields import Field, Source, Sources
@@ -38,10 +38,6 @@ def process(cell: Cell, truth: Params, length: int, residuals: Floats | None = N
         "law": Innovations(cell["innovations"], cell["df"], cell["skew"], resampled),
         "options": options_of(cell),
     }
-
-
-def residuals_of(returns: Floats, params: Params, start: str) -> Floats:
-    return np.asarray(returns / np.sqrt(variance_path(returns, params, start)))[1:]
 
 
 def shipped_fit(source: Source, restriction: str, p: float) -> tuple[Params, str]:

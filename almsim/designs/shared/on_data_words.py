@@ -1,0 +1,63 @@
+"""Sentences on the tests of observed series."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from almsim.designs.shared.inactive import SEE_VERDICT
+from almsim.estimation.fragility import chi2_changes
+from almsim.report.view import place_words
+from almsim.report.wording import joined
+from almsim.schema.selection import Place, finished_places, positions
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_SENTENCES = 8
+
+
+def _series(summary: xr.Dataset, place: Place) -> str:
+    return place_words(summary, {dim: at for dim, at in place.items() if dim != "test"})
+
+
+def rejections(summary: xr.Dataset, name: str, subject: str) -> str:
+    """For each test, the series in which its p-value is at most the level."""
+    places, level, parts = finished_places(summary, ["test"]), summary.attrs["level"], []
+    for at, test in enumerate(summary["test"].values):
+        p_values = {_series(summary, place): summary[name][place | {"test": at}].item() for place in places}
+        tested = [series for series, p_value in p_values.items() if p_value == p_value]
+        found = [series for series in tested if p_values[series] <= level]
+        if len(tested) == 1:
+            parts.append(
+                f"{'reject' if found else 'do not reject'} the {test} null (p = {p_values[tested[0]]:.3f})".replace(
+                    "= 0.000", "< 0.001"
+                )
+            )
+        elif tested:
+            where = "everywhere" if found == tested else f"for {joined(found, '; ')}" if found else "nowhere"
+            parts.append(f"reject the {test} null {where}")
+    return f"{subject}, at level {level:g}, {joined(parts, '; ' if len(places) > 1 else ', ')}."
+
+
+def with_advice(sentences: Sequence[str]) -> Iterator[str]:
+    yield from sentences[:MOST_SENTENCES]
+    if sentences:
+        more = f"So are {len(sentences) - MOST_SENTENCES:,} more. " * (len(sentences) > MOST_SENTENCES)
+        yield more + SEE_VERDICT
+
+
+def fragile_cells(summary: xr.Dataset, names: Sequence[str], without: Sequence[str] = ()) -> Iterator[str]:
+    """`names` are the plain p-value, the robust one, and the plain one under the other start."""
+    if not all(name in summary for name in names):  # a store from before the robust test
+        return
+    p_values = summary[list(names)].max([dim for dim in without if dim in summary.dims])
+    sentences = []
+    for place in positions(p_values, list(map(str, p_values[names[0]].dims))):
+        cell = p_values.isel(place)
+        values = [cell[name].item() for name in names]
+        if values[0] == values[0] and (
+            words := chi2_changes(cell["test"].item(), values, cell["start"].item(), summary.attrs["level"])
+        ):
+            sentences.append(f"{_series(summary, place)}: {words}")
+    yield from with_advice(sentences)

@@ -1,0 +1,127 @@
+"""The draws that weigh a test's answer: the effect's interval, the power, other choices and other models.
+
+They ride on a cell's first replications, which every cell has however early it stops.
+"""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from almsim.errors import ExplosionError
+from almsim.estimation.effects import EFFECTS, effects
+from almsim.estimation.qml import Optima, maximise
+from almsim.estimation.resampling import Resampler, resampler
+from almsim.model.innovations import Innovations
+from almsim.model.other_processes import draw_process
+from almsim.model.params import Floats, Params, offset
+from almsim.schema.fields import Source
+from almsim.study.stopping import FIRST_CHECKPOINT
+
+CARRIERS = FIRST_CHECKPOINT
+# Of each kind, in each of those replications. The interval takes twice as many.
+DRAWS = 2
+VARIANTS = ("the paper's start", "another p", "demeaned", "without the largest return")
+RIVALS = ("gjr", "egarch")
+EFFECTS_OF = {"level": EFFECTS[3:], "memory": EFFECTS[:3], "joint": ()}
+
+
+def other_p(p: float) -> float:
+    return 1.2 if p == 2 else 2.0
+
+
+@lru_cache(maxsize=64)
+def variants_of(source: Source, optima: Optima) -> list[tuple[Floats, Optima]]:
+    """The series and its fits under each of VARIANTS."""
+    returns, options = source.arrays["return"], optima.options
+    choices = [
+        (returns, replace(options, start="paper")),
+        (returns, replace(options, p=other_p(options.p))),
+        (returns - returns.mean(), options),
+        (np.delete(returns, np.abs(returns).argmax()), options),
+    ]
+    return [(series, maximise(series, how)) for series, how in choices]
+
+
+@lru_cache(maxsize=64)
+def _rival_fits(source: Source) -> list[tuple[Floats, Floats]]:
+    from almsim.forecasting.process_fits import fit_process
+
+    return [fit_process(rival, source.arrays["return"]) for rival in RIVALS]
+
+
+def with_effect(null: Params, test: str, delta: float, rho_gap: float) -> Params:
+    """The null's fit, with the asymmetry that the test is for. Each pair of values keeps about its middle."""
+    if test != "memory":
+        xi_pos = (null.xi_pos + null.xi_neg) / (2 + delta)
+        null = replace(null, xi_pos=xi_pos, xi_neg=xi_pos * (1 + delta))
+    if test == "level":
+        return null
+    # Much more persistence than the fit has would make the process explode.
+    high = min(max(null.rho_neg + abs(rho_gap) / 2, abs(rho_gap) + 0.03), max(null.rho_neg, abs(rho_gap) + 0.03, 0.95))
+    longer, shorter = offset(high, null.p), offset(high - abs(rho_gap), null.p)
+    return replace(null, gamma_pos=longer if rho_gap > 0 else shorter, gamma_neg=shorter if rho_gap > 0 else longer)
+
+
+def _unless_it_explodes(draw: Callable[..., Any], count: int, *arguments: Any, shape: tuple[int, ...] = ()) -> Floats:
+    values = np.full((count, *shape), np.nan)
+    for number in range(count):
+        with contextlib.suppress(ExplosionError):
+            values[number] = draw(*arguments)
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    test: str
+    full: Resampler
+    alternative: Resampler
+    variants: list[Resampler]
+    rivals: list[tuple[Floats, Floats]]
+
+    def _statistic(self, process: Resampler, rng: np.random.Generator) -> float:
+        return process.refit(rng).lr_robust(self.test)
+
+    def _rival_statistic(self, number: int, rng: np.random.Generator) -> float:
+        parameters, residuals = self.rivals[number]
+        law = Innovations("residual", residuals=residuals)
+        sample = draw_process(RIVALS[number], parameters, self.full.length, self.full.burn, law, rng)
+        return maximise(sample, self.full.options).lr_robust(self.test)
+
+    def _effects(self, rng: np.random.Generator) -> Floats:
+        """With a last column that marks the draw as made, since NaN stands for an effect that is not identified."""
+        return np.append(effects(self.full.refit(rng).params("full")), 1)
+
+    def draw(self, rng: np.random.Generator) -> dict[str, Any]:
+        estimates = np.full((2 * DRAWS, len(EFFECTS) + 1), np.nan)
+        if EFFECTS_OF[self.test]:
+            estimates = _unless_it_explodes(self._effects, 2 * DRAWS, rng, shape=estimates.shape[1:])
+        return {
+            "effect_draws": estimates[:, :-1],
+            "has_effect_draw": estimates[:, -1] == 1,
+            "alternative_draws": _unless_it_explodes(self._statistic, DRAWS, self.alternative, rng),
+            "variant_draws": [_unless_it_explodes(self._statistic, DRAWS, each, rng) for each in self.variants],
+            "rival_draws": [_unless_it_explodes(self._rival_statistic, DRAWS, at, rng) for at in range(len(RIVALS))],
+        }
+
+
+NO_DRAWS = {
+    "effect_draws": np.full((2 * DRAWS, len(EFFECTS)), np.nan),
+    "has_effect_draw": np.zeros(2 * DRAWS, bool),
+    "alternative_draws": np.full(DRAWS, np.nan),
+    "variant_draws": np.full((len(VARIANTS), DRAWS), np.nan),
+    "rival_draws": np.full((len(RIVALS), DRAWS), np.nan),
+}
+
+
+def extras_of(source: Source, optima: Optima, null: Resampler, test: str, delta: float, rho_gap: float) -> Extras:
+    return Extras(
+        test,
+        resampler(source.arrays["return"], optima, "full", null.burn),
+        replace(null, params=with_effect(null.params, test, delta, rho_gap)),
+        [resampler(series, fits, test, null.burn) for series, fits in variants_of(source, optima)],
+        _rival_fits(source),
+    )

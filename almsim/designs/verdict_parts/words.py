@@ -1,0 +1,153 @@
+"""A verdict in plain words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from almsim.designs.shared.inactive import NOT_IDENTIFIED
+from almsim.designs.verdict_parts.conclusions import EVIDENCE, NO_EVIDENCE, NOT_TESTED, UNDECIDED
+from almsim.designs.verdict_parts.extras import other_p
+from almsim.report.view import place_words
+from almsim.report.wording import joined
+from almsim.schema.selection import finished_places
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SUBJECTS = {"level": "Level asymmetry", "memory": "Memory asymmetry", "joint": "Any asymmetry"}
+# Other models are an explanation worth naming if this share of their samples gives as large a statistic.
+RIVAL_SHARE = 0.05
+
+
+def _interval(cell: xr.Dataset, effect: str, style: str) -> str:
+    value, low, high = (
+        cell[name].sel(effect=effect).item() for name in ("estimate", "estimate_lower", "estimate_upper")
+    )
+    if math.isnan(low):
+        return f"{value:{style}}"
+    span = f"{low:{style}} to {high:{style}}" if high < math.inf else f"{low:{style}} or more"
+    return f"{value:{style}} ({1 - cell.attrs['level']:.0%} interval: {span})"
+
+
+def _effect(cell: xr.Dataset, test: str) -> str:
+    if test == "joint" or cell["estimate"].sizes["effect"] < 4:
+        return ""
+    gap, positive, negative, delta = cell["estimate"].values
+    if test == "level":
+        if math.isfinite(delta):
+            return (
+                f"A fall raises the variance by {1 + delta:.3g} times as much as a rise does: "
+                f"delta = {_interval(cell, 'delta', '.3g')}."
+            )
+        return "Only falls raise the variance, so delta has no finite estimate." if delta > 0 else ""
+    if math.isnan(gap):
+        return ""
+    return (
+        f"The effect of a rise halves in {_days(positive)} and that of a fall in {_days(negative)}: "
+        f"rho_pos - rho_neg = {_interval(cell, 'rho_gap', '.2f')}."
+    )
+
+
+def _days(days: float) -> str:
+    return "more than 1,000 periods" if days > 1000 else f"{days:.3g} periods"
+
+
+def _power(cell: xr.Dataset, test: str) -> str:
+    if math.isnan(power := cell["power"].item()):
+        return ""
+    stated = {"level": ["delta"], "memory": ["rho_gap"], "joint": ["delta", "rho_gap"]}[test]
+    effect = " and ".join(f"{name.replace('rho_gap', 'rho_pos - rho_neg')} = {cell[name].item():g}" for name in stated)
+    weight = (
+        "so this says little"
+        if power < 0.5
+        else "so it is not ruled out"
+        if power < 0.8
+        else "so this speaks against it"
+    )
+    return f"At this length the test finds an effect of {effect} in {power:.0%} of samples, {weight}."
+
+
+def _choices(cell: xr.Dataset) -> str:
+    p_values, level = cell["variant_p_value"].to_series().dropna(), cell.attrs["level"]
+    if p_values.empty or cell["variant_p_value_mcse"].max() > 0.1:
+        return ""
+    p_values = p_values.rename({"another p": f"p = {other_p(cell['p'].item()):g}", "demeaned": "demeaning"})
+    p_values = p_values.rename({"without the largest return": "leaving out the largest return"})
+    changed = p_values[(p_values <= level) != (cell["p_value"].item() <= level)]
+    if changed.empty:
+        return f"That survives {joined(list(p_values.index))}."
+    return f"That changes with {joined([f'{name} (p = {value:.3f})' for name, value in changed.items()])}."
+
+
+def _rivals(cell: xr.Dataset, test: str) -> str:
+    shares = cell["rival_share"].to_series().dropna()
+    if shares.empty:
+        return ""
+    listed = joined([f"{name.upper()} in {value:.0%}" for name, value in shares.items()])
+    reading = "so it need not be memory" if test == "memory" else "and both are asymmetric"
+    reading = reading if shares.max() >= RIVAL_SHARE else "so neither explains it"
+    return f"Fitted to this series, other models give as large a statistic: {listed} of samples, {reading}."
+
+
+def _channel(cell: xr.Dataset) -> str:
+    test, conclusion = cell["test"].item(), cell["conclusion"].item()
+    opening = f"{_SUBJECTS[test]}: {conclusion} (p = {cell['p_value'].item():.3f})."
+    if conclusion == EVIDENCE:
+        details = [_effect(cell, test), _choices(cell), _rivals(cell, test) if test == "memory" else ""]
+    elif conclusion == NO_EVIDENCE:
+        details = [_effect(cell, test), _power(cell, test), _choices(cell)]
+    elif conclusion == NOT_IDENTIFIED:
+        reason = "Shocks of one sign" if test == "memory" else "Shocks"
+        details = [f"{reason} have no measurable effect on the variance, so there is nothing to compare."]
+    else:
+        details = ["Too few draws are done to say."]
+    return " ".join(filter(None, [opening, *details]))
+
+
+def _residuals(cell: xr.Dataset) -> str:
+    level = cell.attrs["level"]
+    signs = {
+        "ljung_box_p_value": "clustering that the model leaves",
+        "sign_bias_p_value": "an effect of signs that it leaves",
+    }
+    found = [f"{words} (p = {cell[name].item():.3f})" for name, words in signs.items() if cell[name].item() <= level]
+    checks = f"They show {joined(found)}." if found else "They show neither clustering nor sign bias."
+    return f"The residuals have a kurtosis of {cell['kurtosis'].item():.1f}, which the tests allow for. {checks}"
+
+
+def _of_many(summary: xr.Dataset) -> Iterator[str]:
+    for place in finished_places(summary, ["market"]):
+        cell = summary.isel(place)
+        conclusions = cell["conclusion"].to_series()
+        tested, found = (
+            conclusions[~conclusions.isin(["", NOT_TESTED])],
+            list(conclusions.index[conclusions == EVIDENCE]),
+        )
+        others = [
+            f"{count:,} {kind}"
+            for kind in (NO_EVIDENCE, NOT_IDENTIFIED, UNDECIDED)
+            if (count := (tested == kind).sum())
+        ]
+        where = place_words(summary, {dim: at for dim, at in place.items() if dim != "test"})
+        yield (
+            f"{_SUBJECTS[cell['test'].item()]}{f' ({where})' * bool(where)}: "
+            f"evidence in {len(found):,} of {len(tested):,} series"
+            f"{f' ({joined(found)})' * bool(found)}, at a false-discovery rate of {summary.attrs['level']:.0%}"
+            f"{'; ' * bool(others)}{', '.join(others)}."
+        )
+
+
+def verdict_words(summary: xr.Dataset) -> Iterator[str]:
+    if summary.sizes["market"] > 1:
+        yield from _of_many(summary)
+        return
+    for place in finished_places(summary, ["test"]):
+        series = summary.isel(place)
+        if series["problem"].item():
+            yield f"Not tested: {series['problem'].item()}"
+            continue
+        yield f"{place_words(summary, place)}, {series['sample_length'].item():,.0f} returns:"
+        yield from (_channel(series.isel(test=at)) for at in range(series.sizes["test"]) if series["done"][at])
+        yield _residuals(series)

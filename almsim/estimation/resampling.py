@@ -1,0 +1,39 @@
+"""A fitted model as a process to draw bootstrap samples from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from almsim.estimation.options import Options
+from almsim.estimation.qml import Optima, maximise
+from almsim.model.innovations import Innovations
+from almsim.model.params import Floats, Params
+from almsim.model.recursion import variance_path
+from almsim.model.simulation import draw_sample
+
+
+def residuals_of(returns: Floats, params: Params, start: str) -> Floats:
+    return np.asarray(returns / np.sqrt(variance_path(returns, params, start)))[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Samples like the data, refitted with the estimator that was used on the data."""
+
+    params: Params
+    law: Innovations
+    length: int
+    burn: int
+    options: Options
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        return draw_sample(self.params, self.length, self.burn, self.law, rng)
+
+    def refit(self, rng: np.random.Generator) -> Optima:
+        return maximise(self.sample(rng), self.options)
+
+
+def resampler(returns: Floats, optima: Optima, restriction: str, burn: int, law: str = "residual") -> Resampler:
+    params = optima.params(restriction)
+    residuals = residuals_of(returns, params, optima.options.start)
+    return Resampler(params, Innovations(law, residuals=residuals), len(returns), burn, optima.options)

@@ -1,0 +1,103 @@
+"""A table as a paper has it: constant columns in the caption, the sample in the note, decimals aligned."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from almsim.report.stored import Stored
+from almsim.report.symbols import Notation
+from almsim.report.tables import NO_EFFECT, TextTable
+from almsim.report.wording import capitalised, joined
+
+_WHOLE_PART = re.compile(r"[-+<]?\d[\d,]*")
+_SAMPLE = re.compile(r"([\d,]+) returns, (\S+ to [^\s;]+|undated)")
+# Under these headings the labels are almsim's own names. Any other label is a user's text.
+_SYMBOLIC = ("parameter", "effect", "quantity")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`indent` is to be set invisibly before `text`, so that the decimal points of a column line up."""
+
+    text: str
+    indent: str = ""
+
+
+def _is_constant(table: TextTable, at: int) -> bool:
+    values = {row[at] for row in table.rows}
+    if len(values) > 1:
+        return False
+    is_result = bool(re.search(r"\d\.\d|\d \(", table.rows[0][at])) and at >= table.labels
+    return at < table.labels or (len(table.rows) > 1 and not is_result and len(table.headings) - table.labels > 1)
+
+
+def _folded(table: TextTable) -> TextTable:
+    constant = [at for at in range(len(table.headings)) if _is_constant(table, at)]
+    if all(at in constant for at in range(table.labels, len(table.headings))):
+        constant = [at for at in constant if at < table.labels]
+    kept = [at for at in range(len(table.headings)) if at not in constant]
+    facts = [
+        f"{table.headings[at]}: {table.rows[0][at]}" for at in constant if table.rows[0][at] not in ("", NO_EFFECT)
+    ]
+    return replace(
+        table,
+        title=f"{table.title} ({'; '.join(facts)})" if facts else table.title,
+        headings=[table.headings[at] for at in kept],
+        rows=[[row[at] for at in kept] for row in table.rows],
+        labels=sum(at < table.labels for at in kept),
+    )
+
+
+def sample_words(stored: Stored) -> str:
+    shown = stored.summary["market"].values.ravel().tolist() if "market" in stored.summary.coords else []
+    sources = stored.store.manifest.sources
+    spans = {
+        name: found for name in shown if name in sources and (found := _SAMPLE.search(sources[name]["description"]))
+    }
+    if not spans:
+        return ""
+    lead = "Fitted to" if all("shipped fit" in sources[name]["description"] for name in spans) else "Data:"
+    if len(spans) > 6 or len({found[0] for found in spans.values()}) == 1:
+        lengths = sorted({int(found[1].replace(",", "")) for found in spans.values()})
+        dates = sorted(date for found in spans.values() for date in re.findall(r"\d{4}-\d\d-\d\d", found[2]))
+        length = " to ".join(f"{each:,}" for each in dict.fromkeys((lengths[0], lengths[-1])))
+        span = f", {dates[0]} to {dates[-1]}" if dates else ""
+        return f"{lead} {length} returns{' a series' * (len(spans) > 1)}{span}."
+    return f"{lead} {joined([f'{stored.view.word(name)}, {found[0]}' for name, found in spans.items()], '; ')}."
+
+
+def for_paper(table: TextTable, stored: Stored) -> TextTable:
+    worded = replace(table, headings=[table.in_words.get(heading, heading) for heading in table.headings])
+    folded = _folded(worded)
+    return replace(folded, note=" ".join(filter(None, [table.note, sample_words(stored), stored.design_words()])))
+
+
+def _column(cells: Sequence[str], notation: Notation, is_own: bool) -> list[Entry]:
+    wholes = [found[0] if (found := _WHOLE_PART.match(cell)) else None for cell in cells]
+    widest = max(filter(None, wholes), key=len, default="")
+    entries = []
+    for cell, whole in zip(cells, wholes, strict=True):
+        is_number = whole is not None and bool(re.fullmatch(r"[-+<\d,.e]+( .*|\W)?", cell))
+        indent = widest[: len(widest) - len(whole or widest)] if is_number else ""
+        text = notation.typeset(cell) if is_own or is_number else notation.text(cell)
+        entries.append(Entry(text, notation.typeset(indent + "0")[:-1] if indent else ""))
+    return entries
+
+
+def typeset_rows(table: TextTable, notation: Notation) -> list[tuple[Entry, ...]]:
+    columns = []
+    for at, cells in enumerate(zip(*table.rows, strict=True)):
+        if at < table.labels and table.headings[at] == "market":
+            columns.append([Entry(notation.text(cell)) for cell in cells])
+        else:
+            columns.append(_column(cells, notation, at >= table.labels or table.headings[at] in _SYMBOLIC))
+    return list(zip(*columns, strict=True))
+
+
+def typeset_heading(heading: str, notation: Notation) -> str:
+    is_name = bool(re.match(r"(\w|df|rv)\b|c\*", heading)) or notation.typeset(heading[:5]) != notation.text(
+        heading[:5]
+    )
+    return notation.typeset(
+        heading if is_name or re.match(r"\w+_|lambda|alm\b|lm\b", heading) else capitalised(heading)
+    )

@@ -1,0 +1,27 @@
+"""What almsim's own experiments tell a report, besides their tables."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Worded:
+    null_means: Mapping[str, str] = {}  # for a setting: what its null stands for
+    page_labels: Mapping[str, str] = {}  # words for its own labels, where a page has room for them
+    concludes = False  # its findings are its answer, so the terminal prints them too
+
+    def in_words(self, summary: xr.Dataset) -> xr.Dataset:
+        """The summary, with NAME_in_words where text is to stand in place of a figure."""
+        return summary
+
+    def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Any] | None:
+        """Those of its tables that suit this summary, if not all do."""
+        return None
+
+    def unprinted(self, fixed: Mapping[str, Any]) -> Collection[str]:
+        """The settings that would tell a reader nothing."""
+        return ()

@@ -1,0 +1,27 @@
+# @package _global_
+defaults:
+  - override /data: fitted
+name: misspecified
+code: misspecified
+description: how often the tests reject on data from other models
+replications: 500
+design:
+  market: null  # all that the data has
+  process: [garch, gjr, egarch, figarch, sv]
+  p: 1.2
+  start: balanced  # or paper
+  floor: 0.0    # on xi_pos
+  floor_kind: hard  # or penalty, as in the paper
+  innovations: gaussian  # gaussian, t, skewt or residual
+  df: 8.0
+  skew: -0.2
+  burn: 1000
+  # A value here replaces the fitted one, for returns of mean square 1. With all of a process's, no market is needed.
+  n: null
+  omega: null
+  alpha: null  # garch, gjr and egarch
+  gamma: null  # gjr and egarch
+  beta: null
+  phi: null    # figarch
+  d: null      # figarch
+  sigma: null  # sv

@@ -1,0 +1,58 @@
+"""The experiments of the study that are not built in."""
+
+from typing import Any
+
+import numpy as np
+
+from almsim import Field, Statistic
+from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
+from almsim.designs.shared.truth import Simulated, fitted_process
+from almsim.designs.warpspeed import WarpSpeed
+from almsim.estimation.effects import EFFECTS, effects, percentile_interval
+from almsim.estimation.qml import maximise
+from almsim.estimation.resampling import resampler
+from almsim.schema.fields import Sources
+from almsim.study.experiment import Cell
+
+
+class Size(WarpSpeed):
+    """Each test at the market's fit under its null, with one residual bootstrap draw from each sample."""
+
+    needs = ("fits",)
+    estimation_settings = ("start",)
+    statistics = rejection_statistics(null=True)
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        return {**fitted_process(cell, sources, cell["test"]), "resampling": "residual", "draws": 1}
+
+
+class Power(Simulated):
+    """All three tests at the market's unrestricted fit."""
+
+    needs = ("fits",)
+    fields, statistics = EVERY_TEST, rejection_statistics()
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        return fitted_process(cell, sources, "full")
+
+    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        return maximise(self.sample(cell, rng), cell["options"]).all_test_results()
+
+
+class Coverage(Simulated):
+    """The verdict's 95% intervals at the market's unrestricted fit."""
+
+    needs = ("fits",)
+    labels = {"effect": EFFECTS}
+    fields = {"covers": Field("the interval holds the true effect", dims=("effect",), optional=True)}
+    statistics = {"coverage": Statistic.share("covers")}
+
+    def prepare(self, cell: Cell, sources: Sources) -> Cell:
+        return fitted_process(cell, sources, "full")
+
+    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        returns = self.sample(cell, rng)
+        fitted = resampler(returns, maximise(returns, cell["options"]), "full", cell["burn"])
+        draws = np.array([effects(fitted.refit(rng).params("full")) for _ in range(cell["draws"])])
+        (low, high), truth = percentile_interval(draws, 0.05), effects(cell["truth"])
+        return {"covers": np.where(np.isfinite(truth), (low <= truth) & (truth <= high), np.nan)}
