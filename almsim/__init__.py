@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from almsim.schema.statistics import Statistic
     from almsim.schema.tables import Table
     from almsim.stability.certificate import certificate
-    from almsim.study.comparison import Comparison
     from almsim.study.experiment import Experiment
+    from almsim.study.methods import Comparison
 
 __version__ = "0.1.0"
 __all__ = [
@@ -71,7 +71,7 @@ _HOMES = {
     "api.viewing": ("contrast", "open_results", "plot", "replay", "tables", "write_report"),
     "api.verdicts": ("Verdict", "verdict"),
     "model.other_processes": ("simulate_process",),
-    "study.comparison": ("Comparison",),
+    "study.methods": ("Comparison",),
     "data.reader": ("read_markets", "read_returns"),
     "estimation.filtered": ("fix",),
     "estimation.fitted": ("Fit", "channel_tests", "fit"),

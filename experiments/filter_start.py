@@ -27,12 +27,10 @@ def with_error(summary: xr.Dataset, name: str) -> pd.Series:
 
 
 def size_table(results: xr.DataTree) -> pd.DataFrame:
-    replications, summary = results["replications"].to_dataset(), results["summary"].to_dataset()
-    rejects = (replications["p_value_chi2"] <= 0.05).astype(float).where(replications["status"] == 1)
-    gap = rejects.sel(start="paper", drop=True) - rejects.sel(start="balanced", drop=True)
-    error = gap.std("replication", ddof=1) / np.sqrt(gap.count("replication"))
+    summary = results["summary"].to_dataset()
+    gaps = almsim.contrast(results, along="start", reference="balanced").sel(start="paper", drop=True)
     table = with_error(summary, "rejection_rate").unstack("start", sort=False)
-    table["difference"] = with_error(xr.Dataset({"gap": gap.mean("replication"), "gap_mcse": error}), "gap")
+    table["difference"] = with_error(gaps, "rejection_rate")
     table["failed"] = summary["failed"].max("start").to_series()
     return table
 

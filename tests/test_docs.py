@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,17 @@ from almsim.cli.main import main
 from tests.support import ROOT, scheduler_and_workers, write_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = (
+    "replication.md",
+    "filter-start.md",
+    "heavy-tails.md",
+    "hydra.md",
+    "clusters.md",
+    "experiments.md",
+    "verdict.md",
+)
 SCRIPT_SIZES = {
+    "run.py": ["--share", "0.001", "--set", "cluster=serial"],
     "replicate.py": ["--most", "3", "--set", "cluster=serial"],
     "filter_start.py": ["--replications", "3", "cluster=serial"],
 }
@@ -29,7 +40,7 @@ def run_command(line):
         elif arguments[0] == "samplesize":
             arguments += ["replications=40", "cluster=serial"]
         elif any(word.startswith("experiment=") for word in arguments):
-            arguments += ["replications=3"] + ["cluster=serial"] * ("cluster=remote" not in arguments)
+            arguments += ["replications=4"] + ["cluster=serial"] * ("cluster=remote" not in arguments)
         assert main(arguments) == 0, line
     elif words[:1] == ["python"] and Path(words[1]).name in SCRIPT_SIZES:
         subprocess.run([sys.executable, *words[1:], *SCRIPT_SIZES[Path(words[1]).name]], check=True)
@@ -38,10 +49,16 @@ def run_command(line):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    for link in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG)) for page in PAGES]
+)
 def test_a_page_works(page, tmp_path, monkeypatch):
     text = page.read_text()
-    for link in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / link).exists(), link
     Path("experiments").symlink_to(ROOT / "experiments")
     Path("markets").mkdir()
     for path in ("prices.csv", "markets/sp500.csv"):
@@ -52,6 +69,7 @@ def test_a_page_works(page, tmp_path, monkeypatch):
         return run(name, overrides, **options | {"replications": 3, "cluster": "serial"})
 
     monkeypatch.setattr(almsim, "run", small_run)
+    monkeypatch.setattr(almsim, "verdict", partial(almsim.verdict, replications=3, cluster="serial"))
     with contextlib.ExitStack() as stack:
         if "tcp://127.0.0.1:8786" in text:
             text = text.replace("tcp://127.0.0.1:8786", stack.enter_context(scheduler_and_workers(tmp_path, 1))[0])

@@ -14,7 +14,7 @@ from almsim.errors import AlmsimWarning, InputError
 from almsim.store.check import open_checked
 from almsim.store.files import open_files
 from almsim.store.reader import Store
-from almsim.study.comparing import Comparison, compare_stores
+from almsim.study.comparing import StoreComparison, compare_stores
 from almsim.study.dropping import drop_cells
 from almsim.study.experiment import Experiment
 from almsim.study.merging import merge_stores, missing_parts
@@ -135,7 +135,7 @@ def drop(store: Results, *, experiment: AnyExperiment | None = None, **selection
     return open_results(store)
 
 
-def compare(first: Results, second: Results) -> Comparison:
+def compare(first: Results, second: Results) -> StoreComparison:
     """Set two stores side by side: their designs, the replications that both have, and their summaries.
 
     Parameters
@@ -145,7 +145,7 @@ def compare(first: Results, second: Results) -> Comparison:
 
     Returns
     -------
-    Comparison
+    StoreComparison
         It prints as a report. It has `identical`, the `differences` of design and versions, and the DataFrames
         `fields` and `statistics`.
 

@@ -21,8 +21,8 @@ from typing import Any
 
 import numpy as np
 
-from almsim.study.comparison import Comparison
 from almsim.study.experiment import Experiment
+from almsim.study.methods import Comparison
 
 _REPLICATING = {"replicate", "prepare", "sample_settings", "unused_settings", "estimation_settings", "runs_once"}
 _PRESENTING = {

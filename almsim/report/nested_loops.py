@@ -52,11 +52,11 @@ def nested_loops(summary: xr.Dataset, name: str, against_level: bool) -> Iterato
     if against_level:
         rule(axes, summary.attrs["level"])
     for row, (dim, ranks) in enumerate(zip(loops, cells.T, strict=True)):
-        steps = -row + 0.42 * ranks / max(ranks.max(), 1)
+        steps = -row + 0.36 * ranks / max(ranks.max(), 1)
         key.step(edges, np.append(steps, steps[-1]), where="post", color=GREY, linestyle="-", linewidth=0.7)
         labels = [label_words(summary, dim, label) for label in summary[dim].values[np.unique(ranks)].tolist()]
         words = ", ".join(labels) if len(labels) <= 8 else f"{labels[0]} to {labels[-1]}"
-        key.text(0, -row + 0.5, f"{UNICODE.typeset(view_of(summary).word(dim))}: {words}", size=7.5)
+        key.text(0, -row + 0.52, f"{UNICODE.typeset(view_of(summary).word(dim))}: {words}", size=7.5)
     key.set(ylim=(0.9 - len(loops), 0.95), xlim=(0, len(cells)))
     key.set_axis_off()
     axes.tick_params(bottom=False)

@@ -95,9 +95,7 @@ def typeset_rows(table: TextTable, notation: Notation) -> list[tuple[Entry, ...]
 
 
 def typeset_heading(heading: str, notation: Notation) -> str:
-    is_name = bool(re.match(r"(\w|df|rv)\b|c\*", heading)) or notation.typeset(heading[:5]) != notation.text(
-        heading[:5]
-    )
-    return notation.typeset(
-        heading if is_name or re.match(r"\w+_|lambda|alm\b|lm\b", heading) else capitalised(heading)
-    )
+    """A word gets a capital, and a name such as n1, df or xi_pos does not."""
+    first = heading.partition(" ")[0].rstrip(",")
+    is_word = re.fullmatch(r"[a-z-]{3,}|at|to", first) and notation.typeset(first) == notation.text(first)
+    return notation.typeset(capitalised(heading) if is_word else heading)

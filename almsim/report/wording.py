@@ -24,7 +24,9 @@ def joined(parts: Sequence[str], separator: str = ", ") -> str:
     """a, b and c; a long list is cut short."""
     if len(parts) > MOST_NAMED:
         return f"{separator.join(parts[: MOST_NAMED - 1])} and {len(parts) - MOST_NAMED + 1:,} more"
-    return " and ".join(filter(None, [separator.join(parts[:-1]), *parts[-1:]]))
+    # Where the parts have commas of their own, a bare "and" would hide where one ends.
+    last = "; and " if any("," in part for part in parts) else " and "
+    return last.join(filter(None, [separator.join(parts[:-1]), *parts[-1:]]))
 
 
 def cell_words(summary: xr.Dataset, dims: Iterable[Hashable], index: Iterable[int]) -> str:

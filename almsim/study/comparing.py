@@ -15,7 +15,7 @@ from almsim.store.reader import Store
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class StoreComparison:
     """`fields` has a row for each field that both store, and `statistics` one for each figure that differs."""
 
     differences: list[str]
@@ -125,9 +125,11 @@ def _statistics(first: xr.Dataset, second: xr.Dataset, swept: list[str]) -> pd.D
     return found.sort_values("z", key=abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def compare_stores(first: Store, first_summary: xr.Dataset, second: Store, second_summary: xr.Dataset) -> Comparison:
+def compare_stores(
+    first: Store, first_summary: xr.Dataset, second: Store, second_summary: xr.Dataset
+) -> StoreComparison:
     swept, pairs = _common_cells(first, second)
     counts = [int(np.count_nonzero(store.manifest.requested)) for store in (first, second)]
     cells = len(pairs), counts[0] - len(pairs), counts[1] - len({there for _, there in pairs})
     statistics = _statistics(first_summary, second_summary, swept)
-    return Comparison(list(_differences(first, second)), cells, _fields(first, second, pairs), statistics)
+    return StoreComparison(list(_differences(first, second)), cells, _fields(first, second, pairs), statistics)

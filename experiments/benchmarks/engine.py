@@ -63,15 +63,16 @@ def scaling(folder: str) -> None:
 def feeding(folder: str) -> None:
     with cluster(1) as local, Client(local) as client:
         timed(folder, TRIVIAL, ["replications=5"], client)
-        cost = timed(folder, TRIVIAL, ["replications=1000", "batch_size=1"], client)[1] / 1000
-    print(f"driver and scheduler: {1e3 * cost:.1f} ms a batch, enough for {1 / cost:.0f} workers at a second a batch")
-    for threads in (32, 64, 128):
-        with cluster(1, threads) as local, Client(local) as client:
-            timed(folder, TRIVIAL, ["replications=5"], client)
-            wall, _, inside = timed(
-                folder, TRIVIAL, [f"replications={20 * threads}", "batch_size=1", "design.sleep=1.0"], client
-            )
-        print(f"{threads} threads sleeping a second a batch: {inside / threads / wall:.0%} busy")
+        cost = timed(folder, TRIVIAL, ["replications=500", "batch_size=1"], client)[1] / 500
+    print(f"driver and scheduler: {1e3 * cost:.1f} ms of processor time a batch")
+    for threads in (512, 1024):
+        with cluster(2, threads // 2) as local, Client(local) as client:
+            timed(folder, TRIVIAL, ["replications=50"], client)
+            wall, cpu, inside = timed(folder, TRIVIAL, [f"replications={200 * threads}", "design.sleep=0.5"], client)
+        print(
+            f"{threads:,} sleeping threads for {wall:.0f} s: {inside / threads / wall:.0%} busy, "
+            f"driver and scheduler {cpu / wall:.0%} of a core"
+        )
 
 
 def start_up(folder: str) -> None:

@@ -79,6 +79,7 @@ def test_neither_position_nor_neighbours_change_a_lane(returns, params, lane, dt
     assert swept(returns, params, dtype, lane).tobytes() == swept(returns, params, dtype).tobytes()
 
 
+@pytest.mark.slow
 def test_a_read_only_install_on_a_generic_cpu_gives_the_same_bits_and_caches(returns, tmp_path):
     install = tmp_path / "install"
     shutil.copytree(ROOT / "almsim", install / "almsim", ignore=shutil.ignore_patterns("__pycache__"))

@@ -14,7 +14,13 @@ from almsim.forecasting.models import MODELS, Windows, fit_model
 from almsim.model.recursion import gaussian_terms
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param(model, marks=[pytest.mark.slow] * (model in ("fiaparch", "cgarch", "figarch", "gjr")))
+        for model in MODELS
+    ],
+)
 def test_no_forecast_looks_ahead(returns, model):
     series = returns[:700] ** 2 + 1e-5 if model == "har" else returns[:700].copy()
     windows = Windows(700, 550, 100)
@@ -94,8 +100,8 @@ def test_identical_forecasts_have_a_defined_outcome():
 @pytest.mark.parametrize(
     ("name", "published"),
     [
-        ("sp500", [19603.1, 19696.3, 19617.2]),
-        ("ftse100", [19455.9, 19558.2, 19469.5]),
+        pytest.param("sp500", [19603.1, 19696.3, 19617.2], marks=pytest.mark.slow),
+        pytest.param("ftse100", [19455.9, 19558.2, 19469.5], marks=pytest.mark.slow),
         ("bitcoin", [13641.0, 13641.2, 13661.8]),
     ],
 )

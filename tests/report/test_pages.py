@@ -37,7 +37,9 @@ def store(tmp_path_factory):
 def test_a_page_opens_with_its_finding_and_follows_the_users_choices(store):
     assert main(["report", store, "n=9", "--out", "r", "--columns", "method", "--label", "rate=Size & power"]) == 0
     page, table = Path("r/index.html").read_text(), Path("r/tables/TwoTests-summary-1.tex").read_text()
-    assert "beyond Monte Carlo error in 1 of the 2 cells where the null holds: effect=0, 한국 liberal" in page
+    assert "beyond Monte Carlo error in 1 of the 2 cells where the null holds: effect=0, 한국 liberal" in page, (
+        re.findall("finding.*", page)
+    )
     assert table.count(r"$^\dagger$") == 2 and r"Size \& power" in table and "(n: 9" in table
     assert r"\label{tab:TwoTests-summary-1}" in table
     assert list(almsim.tables(store, rows="n", columns=["method", "effect"])["summary-1"].index) == [4, 9]

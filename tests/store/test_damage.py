@@ -49,7 +49,9 @@ def assert_right_or_said(store, clean, must_say_at_once):
     assert results["summary"]["rejection_rate"].where(whole).equals(clean["summary"]["rejection_rate"].where(whole))
 
 
-@pytest.mark.parametrize("how", ["delete", "truncate", "flip"])
+@pytest.mark.parametrize(
+    "how", [pytest.param(how, marks=pytest.mark.slow) for how in ("delete", "truncate", "flip")] + ["any"]
+)
 def test_each_kind_of_file_in_turn(how, data_file):
     def run(store):
         return almsim.run("nullsize", data=data_file, design={"n": 150}, replications=2, cluster="serial", store=store)
@@ -58,19 +60,20 @@ def test_each_kind_of_file_in_turn(how, data_file):
     assert almsim.verify("clean") == {}
     keys = kinds_of_file("clean", rng)
     assert {"zarr.json", "replications/status", "summary/done"} <= {*keys, *(key.rpartition("/")[0] for key in keys)}
-    for key in keys:
+    for key in keys if how != "any" else rng.choice(keys, 8, replace=False).tolist():
+        harm = rng.choice(["delete", "truncate", "flip"]) if how == "any" else how
         shutil.copytree("clean", store := "s" + key.replace("/", "-"))
-        spoil(Path(store, key), how, rng)
+        spoil(Path(store, key), harm, rng)
         assert list(almsim.verify(store)) == [key]
-        assert_right_or_said(store, clean, must_say_at_once=how != "flip")
+        assert_right_or_said(store, clean, must_say_at_once=harm != "flip")
         is_drawn = (
             re.match(r"replications/\w+/c", key) and "replication" in clean["replications"][key.split("/")[1]].dims
         )
         recomputed = 2 if is_drawn and "replication/" not in key else 0
         assert run(store).attrs["runs"][-1]["computed"] == recomputed, key
         assert almsim.verify(store) == {}
-    for key in rng.choice(keys, 4):
-        assert_same("clean", "s" + key.replace("/", "-"))
+    for store in rng.choice(sorted(map(str, Path().glob("s*"))), 2 if how == "any" else 4):
+        assert_same("clean", store)
 
 
 def test_the_commands_name_the_damage_and_a_longer_run_mends_it(capsys):

@@ -137,6 +137,7 @@ def test_drop_says_what_goes_and_asks(monkeypatch, capsys):
     assert_same("clean", "s")
 
 
+@pytest.mark.slow
 def test_many_cells_share_files_however_the_store_grew():
     grid = {"effect": np.arange(30) / 30, "n": list(range(10, 50))}
     almsim.run(ZTEST, design=grid, replications=3, cluster="serial", store="whole")

@@ -38,6 +38,7 @@ def bucket(monkeypatch):
         yield system
 
 
+@pytest.mark.slow
 def test_a_store_on_s3_locks_survives_a_kill_and_extends(bucket, capsys):
     url = "s3://studies/z.zarr"
     run = ["-m", "almsim", f"experiment={ZTEST}", "replications=400", "cluster=serial", f"store={url}"]

@@ -35,7 +35,7 @@ def test_a_serial_crash_is_named():
     assert result.returncode and "Replication 37 of effect=0.2 was running when the process died" in result.stderr
 
 
-@pytest.mark.parametrize("cluster", ["serial", "local"])
+@pytest.mark.parametrize("cluster", ["serial", pytest.param("local", marks=pytest.mark.slow)])
 def test_a_hang_is_named_and_cannot_hold_up_sigterm(cluster):
     env = os.environ | {"ZTEST_FAULT": "hang"}
     with (

@@ -59,7 +59,9 @@ def test_the_measures_are_rsimsums(shared):
         assert ours * (100 if name in ("gain", "se_error") else 1) == pytest.approx(published, abs=5.001e-5), name
 
 
-@pytest.mark.parametrize("kind", ["mean", "rmse", "empirical_se", "relative_se_error", "quantile"])
+@pytest.mark.parametrize(
+    "kind", ["mean", "rmse", "empirical_se", "relative_se_error", pytest.param("quantile", marks=pytest.mark.slow)]
+)
 def test_a_paired_error_is_the_spread_of_the_difference(kind):
     rng, results = np.random.default_rng(0), []
     for _ in range(60 if kind == "quantile" else 300):

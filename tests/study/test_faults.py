@@ -37,7 +37,10 @@ def test_sigkill_at_several_moments():
     finish_and_compare()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number",
+    [signal.SIGINT, *(pytest.param(each, marks=pytest.mark.slow) for each in (signal.SIGTERM, signal.SIGKILL))],
+)
 def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
     with started(*RUN, env=os.environ | SLOW) as driver:
         seen = wait_until(lambda: done_in("s"))
@@ -58,12 +61,13 @@ def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
     finish_and_compare()
 
 
-def test_a_disk_that_fills_at_any_write_leaves_a_store_that_reads_and_resumes(monkeypatch):
+@pytest.mark.parametrize("stride", [47, pytest.param(11, marks=pytest.mark.slow)])
+def test_a_disk_that_fills_at_any_write_leaves_a_store_that_reads_and_resumes(monkeypatch, stride):
     """After the disk fills nothing more is written, so this is also a kill between any two files."""
     grown = ["design.effect=[0,0.2]", "design.n=[100,50]", "replications=9"]
     serial(ZTEST, *grown, "store=clean")
     serial(ZTEST, "replications=5", "store=base")
-    for room in itertools.count(0, 11):
+    for room in itertools.count(0, stride):
         shutil.copytree("base", store := f"s{room}")
         with dying_after(monkeypatch, room):
             try:
