@@ -90,7 +90,7 @@ def merge(out: Location, *stores: Results | Sequence[Results], experiment: AnyEx
     >>> almsim.merge("all.zarr", "sizes.zarr").attrs["complete"]
     True
     """
-    each = [store for given in stores for store in (given if isinstance(given, list | tuple) else [given])]
+    each: list[Any] = [store for given in stores for store in (given if isinstance(given, list | tuple) else [given])]
     for remark in merge_into(out, each, experiment):
         warnings.warn(remark, AlmsimWarning, stacklevel=2)
     return open_results(out)

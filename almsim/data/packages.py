@@ -23,7 +23,7 @@ def _rows(frame: pd.DataFrame) -> Rows:
     check_extent(*frame.shape)
     if not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(names="", allow_duplicates=True)
-    headings = [[str(name) for name in frame.columns]] if frame.columns.dtype.kind != "i" else []
+    headings: Rows = [[str(name) for name in frame.columns]] if frame.columns.dtype.kind != "i" else []
     return [*headings, *([to_value(cell) for cell in row] for row in frame.astype(object).to_numpy().tolist())]
 
 

@@ -83,7 +83,9 @@ class Misspecified(Design):
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         process = check_choice("design.process", cell["process"], PROCESSES)
         names = PARAMETERS[process]
-        fitted, residuals, length = _fitted(sources[cell["market"]], process) if sources else ([], None, USUAL_LENGTH)
+        fitted, residuals, length = (
+            _fitted(sources[cell["market"]], process) if sources else (np.empty(0), None, USUAL_LENGTH)
+        )
         given = {name: cell[name] for name in names if cell[name] is not None}
         if not sources and len(given) < len(names):
             raise InputError(f"Without a market, the process {process} needs all of {', '.join(names)}.")

@@ -39,7 +39,7 @@ def warp_speed_rate(lr: Floats, drawn: Floats, level: float) -> tuple[float, flo
 
 
 class WarpSpeed(Simulated):
-    estimation_settings = ("start", "floor", "floor_kind", "test", "resampling", "draws")
+    estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind", "test", "resampling", "draws")
     fields = {
         **TRUTH_FIELDS,
         **ONE_TEST,
@@ -55,7 +55,7 @@ class WarpSpeed(Simulated):
         ),
         "convergence_rate": Statistic.share("converged", "share of replications in which every fit converged"),
     }
-    needs = ()
+    needs: tuple[str, ...] = ()
     tables = {
         "warpspeed": Table(
             "Rejection rates of the bootstrap and chi-squared tests at level {level}",

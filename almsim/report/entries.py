@@ -54,7 +54,7 @@ def entry_text(record: Record, name: str, style: str, with_count: bool) -> str:
     text = figure_text(record[name], record.get(f"{name}_mcse"), style)
     if bounds := bounds_of(record, name):
         text = f"{bounds['low']:.3f} to {bounds['high']:.3f}"
-    if with_count and (text or record["done"]):
+    if with_count and (text or ("method" in record and record["done"])):
         text = f"{text or 'none'} [{count_of(record, name):,}]"
     if record.get(f"{name}_is_marked"):
         text += MARK

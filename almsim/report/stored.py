@@ -54,7 +54,7 @@ class Stored:
 
     def for_a_page(self) -> "Stored":
         """With the paper's names for models and markets. The terminal keeps the labels by which cells are selected."""
-        names = self.experiment.page_labels if isinstance(self.experiment, Worded) else {}
+        names: Mapping[str, str] = self.experiment.page_labels if isinstance(self.experiment, Worded) else {}
         return replace(self, view=replace(self.view, labels={**names, **self.view.labels}))
 
     def design_words(self) -> str:

@@ -32,7 +32,8 @@ class View:
         for name in filter(None, (*self.rows, *(self.columns or ()), self.x, self.lines)):
             if name not in dims:
                 raise unknown("dimension", name, dims)
-        for name in {*self.rows} & {*(self.columns or ())} | {self.x} & {self.lines} - {None}:
+        in_both = [name for name in self.rows if name in (self.columns or ())]
+        for name in in_both + [self.x] if self.x and self.x == self.lines else in_both:
             raise InputError(f"{name} cannot go both ways: choose rows or columns, and x or lines.")
 
     def word(self, name: str, otherwise: str | None = None) -> str:

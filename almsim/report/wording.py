@@ -52,7 +52,7 @@ def without_twins(summary: xr.Dataset, name: str) -> xr.DataArray:
     for dim in summary[name].dims:
         flags = summary.get(f"{UNUSED}{dim}")
         if flags is not None and set(flags.dims) <= set(values.dims):
-            seen = (values.notnull() & (flags > 0)).cumsum([dim]).drop_vars(dim, errors="ignore")
+            seen = (values.notnull() & (flags > 0)).cumsum([dim]).drop_vars([dim], errors="ignore")
             values = values.where((flags == 0) | (seen == 1))
     return values.transpose(*summary[name].dims)
 

@@ -43,7 +43,9 @@ def _pairs(
                     *(reader(at[:axes]).numbered_sample(statistic, at[axes:], level) for at in (own, other)),
                     strict=True,
                 )
-                _, own_rows, other_rows = np.intersect1d(*numbers, assume_unique=True, return_indices=True)
+                _, own_rows, other_rows = np.intersect1d(
+                    numbers[0], numbers[1], assume_unique=True, return_indices=True
+                )
                 yield own, samples[0][own_rows], samples[1][other_rows]
 
 
@@ -66,7 +68,7 @@ def _compared(
 
 def gains_in_precision(store: Store, level: float) -> dict[str, Any]:
     """For the summary. A store that lacks the reference has no gain over it."""
-    variables = {}
+    variables: dict[str, Any] = {}
     for name, statistic in store.manifest.statistics.items():
         along = statistic.along
         if along and along in _dims(store, statistic) and statistic.against in _labels(store, along):
@@ -85,7 +87,7 @@ def contrasts(store: Store, along: str, reference: Any, level: float) -> xr.Data
         raise unknown("dimension of a statistic", along, possible)
     labels = _labels(store, along)
     reference = labels[0 if reference is None else position(along, labels, reference)]
-    variables = {}
+    variables: dict[str, Any] = {}
     for name, statistic in statistics.items():
         if along in _dims(store, statistic):
             words = f"{statistic.long_name}, minus that of {along}={reference}"

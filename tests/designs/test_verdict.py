@@ -88,7 +88,7 @@ def test_a_verdict_on_one_series_weighs_its_answer():
         0 < cell["estimate_lower"].sel(effect="delta") < ASYMMETRIC.delta < cell["estimate_upper"].sel(effect="delta")
     )
     assert cell["rival_share"].sel(rival="gjr") > 0.1 and cell["power"] > 0.3
-    assert "That survives the paper's start, p = 2, demeaning" in " ".join(found.summary().split())
+    assert "The conclusion survives the paper's start, p = 2, demeaning" in " ".join(found.summary().split())
     assert not Path("outputs").exists()
 
 

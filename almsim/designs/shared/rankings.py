@@ -39,7 +39,8 @@ def best_forecasts(summary: xr.Dataset) -> Iterator[str]:
     if not (winners := _winners(summary, "qlike")):
         return
     yield f"The best forecasts by QLIKE are those of {winners}."
-    alone, shared = [], []
+    alone: list[str] = []
+    shared: list[str] = []
     for words, best, cell in _lowest(summary, "qlike"):
         kept = cell["model"].values[cell["mcs_p_value"].values > summary.attrs["level"]]
         if cell["mcs_p_value"].count() > 1:

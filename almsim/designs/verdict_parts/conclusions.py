@@ -12,7 +12,7 @@ from almsim.designs.shared.power import adjusted_power
 from almsim.designs.verdict_parts.extras import EFFECTS_OF, RIVALS, VARIANTS
 from almsim.estimation.effects import EFFECTS, percentile_interval
 from almsim.model.params import Floats
-from almsim.schema.estimators import add_one, share
+from almsim.schema.estimators import Estimate, add_one, share
 from almsim.schema.fields import Sources
 from almsim.schema.selection import Place, finished, finished_places
 
@@ -72,15 +72,27 @@ def _add_interval(summary: xr.Dataset, replications: xr.Dataset, place: Place) -
             summary[f"estimate_{name}"][place] = np.where(is_own, end, np.nan)
 
 
+def _put_counted(summary: xr.Dataset, name: str, place: Place, estimate: Estimate, count: int) -> None:
+    put(summary, name, place, estimate)
+    summary[f"{name}_count"][place] = count
+
+
 def _add_shares(summary: xr.Dataset, replications: xr.Dataset, place: Place) -> None:
     for at in range(len(VARIANTS)):
         own = place | {"variant": at}
         if len(draws := _made(replications, "variant_draws", own)):
-            put(summary, "variant_p_value", own, add_one(draws >= summary["variant_lr_robust"][own].item()))
+            p_value = add_one(draws >= summary["variant_lr_robust"][own].item())
+            _put_counted(summary, "variant_p_value", own, p_value, len(draws))
     for at in range(len(RIVALS)):
         own = place | {"rival": at}
         if len(draws := _made(replications, "rival_draws", own)):
-            put(summary, "rival_share", own, share(draws >= summary["lr_robust_observed"][place].item()))
+            as_large = share(draws >= summary["lr_robust_observed"][place].item())
+            _put_counted(summary, "rival_share", own, as_large, len(draws))
+    null, alternative = (_made(replications, name, place) for name in ("lr_robust", "alternative_draws"))
+    if len(alternative):
+        _put_counted(
+            summary, "power", place, adjusted_power(null, alternative, summary.attrs["level"]), len(alternative)
+        )
 
 
 def add_extras(summary: xr.Dataset, replications: xr.Dataset) -> None:
@@ -96,12 +108,12 @@ def add_extras(summary: xr.Dataset, replications: xr.Dataset) -> None:
     declare(
         summary, {"rival_share": "share of another model's samples with as large a statistic"}, "rival_share", mcse=True
     )
+    for name in ("power", "variant_p_value", "rival_share"):
+        words = f"draws behind it: {summary[name].attrs['long_name']}"
+        summary[f"{name}_count"] = (summary[name].dims, np.zeros(summary[name].shape, int), {"long_name": words})
     for place in finished_places(summary):
         if summary["has_extras"].values[tuple(place.values())] == 1:
             _add_interval(summary, replications, place)
             _add_shares(summary, replications, place)
-            null, alternative = (_made(replications, name, place) for name in ("lr_robust", "alternative_draws"))
-            if len(alternative):
-                put(summary, "power", place, adjusted_power(null, alternative, summary.attrs["level"]))
     for name in OF_THE_SERIES:
         summary[name] = summary[name].reduce(np.fmax.reduce, "test", keep_attrs=True)

@@ -34,7 +34,7 @@ def _against_the_null(summary: xr.Dataset, replications: xr.Dataset) -> Plot:
     for axes, place in panels:
         draws, observed = finished(replications, "lr_robust", place), summary["lr_robust_observed"][place].item()
         right = max(1.1 * np.quantile(draws, 0.995), min(1.1 * observed, 30), 1)
-        axes.hist(np.minimum(draws, right), 30, (0, right), color=BLUE, label="samples from the fitted null")
+        axes.hist(np.minimum(draws, right), 30, range=(0, right), color=BLUE, label="samples from the fitted null")
         axes.axvline(min(observed, right), color=RED, linestyle="-", label="the series")
         axes.set_title(f"{axes.get_title()}\nobserved {observed:.1f}" + " (off scale)" * (observed > right))
     return panels.finish(

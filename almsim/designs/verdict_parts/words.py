@@ -77,8 +77,8 @@ def _choices(cell: xr.Dataset) -> str:
     p_values = p_values.rename({"without the largest return": "leaving out the largest return"})
     changed = p_values[(p_values <= level) != (cell["p_value"].item() <= level)]
     if changed.empty:
-        return f"That survives {joined(list(p_values.index))}."
-    return f"That changes with {joined([f'{name} (p = {value:.3f})' for name, value in changed.items()])}."
+        return f"The conclusion survives {joined(list(p_values.index))}."
+    return f"The conclusion changes with {joined([f'{name} (p = {value:.3f})' for name, value in changed.items()])}."
 
 
 def _rivals(cell: xr.Dataset, test: str) -> str:
