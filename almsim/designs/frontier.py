@@ -15,7 +15,7 @@ from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished_places, positions
 from almsim.schema.tables import Table
 from almsim.stability.frontier import LEAST_XI, OUTCOMES, diagnostic, from_channels, frontier
-from almsim.study.experiment import Cell
+from almsim.study.experiment import Cell, Experiment
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +31,7 @@ class Frontier(Design):
     needs = ()
     corrections = ()
     earlier_settings = {}
+    unused_settings = Experiment.unused_settings  # It has no innovations, so none of its many cells is a twin.
     tables = {
         "frontier": Table(
             "The diagnostic F and the frontier xi*",

@@ -106,6 +106,12 @@ class Verdict(Design, Sequential):
     def unused_settings(self, cell: Cell) -> Collection[str]:
         return ()
 
+    def _not_tested(self) -> Cell:
+        shapes = {
+            name: [len(self.labels[dim]) for dim in spec.dims] for name, spec in self.fields.items() if spec.per_cell
+        }
+        return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         test, source, options = test_of(cell), sources[cell["market"]], Options(cell["p"], "balanced")
         wanted = check_choice("design.extras", cell["extras"], ("all", "unclear", "none"))
@@ -114,11 +120,7 @@ class Verdict(Design, Sequential):
             check_number("design.rho_gap", cell["rho_gap"], -0.9, 0.9),
         )
         if "return" not in source.arrays:
-            return {
-                name: [np.nan] * len(self.labels[spec.dims[0]]) if spec.dims else np.nan
-                for name, spec in self.fields.items()
-                if spec.per_cell
-            }
+            return self._not_tested()
         returns, optima = source.arrays["return"], optima_of(source, options)
         null = resampler(returns, optima, test, check_count("design.burn", cell["burn"], 0))
         is_unclear = UNCLEAR[0] <= optima.test_results(test)["p_value_robust"] <= UNCLEAR[1]

@@ -15,12 +15,12 @@ from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import DONE_COLUMN
 from almsim.designs.shared.cells import declare, put
 from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS, ONE_TEST, rejection_statistics
+from almsim.designs.shared.lr_plots import side_by_side
 from almsim.designs.shared.lr_test import test_of
 from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, chosen_process
 from almsim.estimation.qml import maximise
 from almsim.estimation.resampling import resampler
 from almsim.model.params import Floats
-from almsim.report.grid_plots import over_the_grid
 from almsim.report.style import Plot
 from almsim.schema.estimators import rate_error, resampled
 from almsim.schema.fields import Field, Sources
@@ -102,4 +102,10 @@ class WarpSpeed(Simulated):
         return summary
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from over_the_grid(summary, "warp_speed_rate", against_level=True)
+        names = {
+            "warp_speed_rate": "bootstrap",
+            "warp_speed_rate_robust": "robust bootstrap",
+            "rejection_rate": "chi-squared",
+            "rejection_rate_robust": "robust chi-squared",
+        }
+        yield from side_by_side(summary, names)

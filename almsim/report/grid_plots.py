@@ -99,7 +99,7 @@ def curves(summary: xr.Dataset, name: str, against_level: bool, is_rate: bool) -
 
 
 def surface(summary: xr.Dataset, name: str) -> Iterator[Plot]:
-    numeric = [dim for dim in _swept(summary, name) if summary.sizes[dim] > 2]
+    numeric = _swept(summary, name)
     if len(numeric) < 2 or not summary[name].notnull().any():
         return
     (x, y), summary = numeric[:2], summary.sortby(numeric[:2])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -42,6 +42,16 @@ class TextTable:
 
 def _filled_in(text: str, level: float) -> str:
     return text.replace("{level}", f"{level:g}").replace("{confidence}", f"{100 * (1 - level):g}%")
+
+
+def _why_empty(record: Record) -> str:
+    return "failed" if record["failed"] else "" if record["done"] else "not run"
+
+
+class _Row(NamedTuple):
+    labels: list[str]
+    texts: dict[str, str]  # by heading
+    numbers: dict[str, Any]
 
 
 class _Layout:
@@ -88,7 +98,8 @@ class _Layout:
         return ", ".join(parts)
 
     def _heading(self, record: Record, name: str, heading: str, taken: Mapping[str, str]) -> str:
-        words = self._summary[name].attrs.get("long_name", name) if heading == name and name not in COUNTS else heading
+        is_only_a_name = heading == name and name not in COUNTS and ("_" in name or not self._stored.tables)
+        words = self._summary[name].attrs.get("long_name", name) if is_only_a_name else heading
         if self._across:
             spread = self._spread(record)
             heading, words = (
@@ -96,6 +107,8 @@ class _Layout:
             )
         if heading in self._down or (heading in taken and not self._across):
             heading = name
+        while heading in taken:  # A user may give two labels the same words.
+            heading, words = f"{heading}'", f"{words}'"
         self._in_words[heading] = words
         return heading
 
@@ -115,38 +128,36 @@ class _Layout:
             parts.append(f"{MARK} {' or '.join(sorted(kinds, reverse=True)).capitalize()} beyond Monte Carlo error.")
         return " ".join([*parts, _filled_in(self._table.note, self._summary.attrs["level"])]).strip()
 
+    def _with_count(self, record: Record, name: str, states_done: bool) -> bool:
+        """Whether a simulated figure rests on other replications than the table states."""
+        return f"{name}_mcse" in record and not (states_done and count_of(record, name) == record["done"])
+
     def build(self, table_name: str) -> TextTable:
-        columns, records = self._columns(), self.records.to_dict("records")
+        columns, view = self._columns(), self._stored.view
         states_count = "done" not in columns and self.records["done"].nunique() == 1
-        is_count_known = states_count or "done" in columns
-        texts: dict[tuple[str, ...], dict[str, str]] = {}
-        values: dict[tuple[str, ...], dict[str, Any]] = {}
+        rows: dict[tuple[str, ...], _Row] = {}
         has_brackets = False
-        for record in records:
-            row = tuple(self._label(record, dim) for dim in self._down)
-            entries = texts.setdefault(row, {})
-            numbers = values.setdefault(row, {dim: record[dim] for dim in self._down})
+        for record in self.records.to_dict("records"):
+            key = tuple(NO_EFFECT if record.get(UNUSED + dim) else repr(record[dim]) for dim in self._down)
+            if key not in rows:
+                labels = [self._label(record, dim) for dim in self._down]
+                rows[key] = _Row(labels, {}, {dim: record[dim] for dim in self._down})
+            row = rows[key]
             for name, (declared, style) in columns.items():
-                with_count = f"{name}_mcse" in record and not (
-                    is_count_known and count_of(record, name) == record["done"]
-                )
-                heading, text = (
-                    self._heading(record, name, declared, entries),
-                    entry_text(record, name, style, with_count),
-                )
-                if self._across and not text:
-                    text = "failed" if record["failed"] else "" if record["done"] else "not run"
-                entries[heading], has_brackets = text, has_brackets or with_count
-                numbers |= {heading + suffix: number for suffix, number in entry_numbers(record, name).items()}
+                with_count = self._with_count(record, name, states_count or "done" in columns)
+                heading = self._heading(record, name, declared, row.texts)
+                text = entry_text(record, name, style, with_count)
+                row.texts[heading] = text or (_why_empty(record) if self._across else "")
+                row.numbers.update({heading + suffix: each for suffix, each in entry_numbers(record, name).items()})
                 if with_count:
-                    numbers[f"{heading} count"] = count_of(record, name)
-        headings = list(dict.fromkeys(heading for entries in texts.values() for heading in entries))
-        shaped = pd.DataFrame(list(values.values()))
+                    row.numbers[f"{heading} count"], has_brackets = count_of(record, name), True
+        headings = list(dict.fromkeys(heading for row in rows.values() for heading in row.texts))
+        shaped = pd.DataFrame([row.numbers for row in rows.values()])
         return TextTable(
             table_name,
-            _filled_in(self._stored.view.word(table_name, self._table.title), self._summary.attrs["level"]),
-            [*map(self._stored.view.word, self._down), *headings],
-            [[*row, *(entries.get(heading, "") for heading in headings)] for row, entries in texts.items()],
+            _filled_in(view.word(table_name, self._table.title), self._summary.attrs["level"]),
+            [*map(view.word, self._down), *headings],
+            [[*row.labels, *(row.texts.get(heading, "") for heading in headings)] for row in rows.values()],
             len(self._down),
             self._note(columns, has_brackets, states_count),
             self.records,

@@ -10,6 +10,7 @@ from almsim.report.tables import NO_EFFECT, TextTable
 from almsim.report.wording import capitalised, joined
 
 _WHOLE_PART = re.compile(r"[-+<]?\d[\d,]*")
+_ANSWERS = ("conclusion", "verdict", "certificate")
 _SAMPLE = re.compile(r"([\d,]+) returns, (\S+ to [^\s;]+|undated)")
 # Under these headings the labels are almsim's own names. Any other label is a user's text.
 _SYMBOLIC = ("parameter", "effect", "quantity")
@@ -24,11 +25,11 @@ class Entry:
 
 
 def _is_constant(table: TextTable, at: int) -> bool:
-    values = {row[at] for row in table.rows}
-    if len(values) > 1:
+    """A figure or a conclusion stays in its table, even if all rows agree."""
+    if len({row[at] for row in table.rows}) > 1:
         return False
-    is_result = bool(re.search(r"\d\.\d|\d \(", table.rows[0][at])) and at >= table.labels
-    return at < table.labels or (len(table.rows) > 1 and not is_result and len(table.headings) - table.labels > 1)
+    is_result = re.search(r"\d\.\d|\d \(", table.rows[0][at]) or table.headings[at].startswith(_ANSWERS)
+    return at < table.labels or (len(table.rows) > 1 and not is_result)
 
 
 def _folded(table: TextTable) -> TextTable:
@@ -48,28 +49,29 @@ def _folded(table: TextTable) -> TextTable:
     )
 
 
-def sample_words(stored: Stored) -> str:
-    shown = stored.summary["market"].values.ravel().tolist() if "market" in stored.summary.coords else []
-    sources = stored.store.manifest.sources
-    spans = {
-        name: found for name in shown if name in sources and (found := _SAMPLE.search(sources[name]["description"]))
-    }
+def sample_words(stored: Stored, markets: Sequence[str]) -> str:
+    """The length and dates of each series, or for more than a few, their range."""
+    descriptions = {name: source["description"] for name, source in stored.store.manifest.sources.items()}
+    spans = {name: found for name in markets if (found := _SAMPLE.search(descriptions.get(name, "")))}
     if not spans:
         return ""
-    lead = "Fitted to" if all("shipped fit" in sources[name]["description"] for name in spans) else "Data:"
-    if len(spans) > 6 or len({found[0] for found in spans.values()}) == 1:
-        lengths = sorted({int(found[1].replace(",", "")) for found in spans.values()})
-        dates = sorted(date for found in spans.values() for date in re.findall(r"\d{4}-\d\d-\d\d", found[2]))
-        length = " to ".join(f"{each:,}" for each in dict.fromkeys((lengths[0], lengths[-1])))
-        span = f", {dates[0]} to {dates[-1]}" if dates else ""
-        return f"{lead} {length} returns{' a series' * (len(spans) > 1)}{span}."
-    return f"{lead} {joined([f'{stored.view.word(name)}, {found[0]}' for name, found in spans.items()], '; ')}."
+    lead = "Fitted to" if all("shipped fit" in descriptions[name] for name in spans) else "Data:"
+    if len(spans) in (2, 3):
+        return f"{lead} {joined([f'{stored.view.word(name)}, {found[0]}' for name, found in spans.items()], '; ')}."
+    lengths = sorted(int(found[1].replace(",", "")) for found in spans.values())
+    dates = sorted(date for found in spans.values() for date in re.findall(r"\d{4}-\d\d-\d\d", found[2]))
+    length = " to ".join(f"{each:,}" for each in dict.fromkeys((lengths[0], lengths[-1])))
+    span = f", {dates[0]} to {dates[-1]}" if dates else ""
+    return f"{lead} {length} returns{' a series' * (len(spans) > 1)}{span}."
 
 
 def for_paper(table: TextTable, stored: Stored) -> TextTable:
     worded = replace(table, headings=[table.in_words.get(heading, heading) for heading in table.headings])
     folded = _folded(worded)
-    return replace(folded, note=" ".join(filter(None, [table.note, sample_words(stored), stored.design_words()])))
+    markets = list(dict.fromkeys(table.numbers.get("market", ()))) if table.numbers is not None else []
+    return replace(
+        folded, note=" ".join(filter(None, [table.note, sample_words(stored, markets), stored.design_words()]))
+    )
 
 
 def _column(cells: Sequence[str], notation: Notation, is_own: bool) -> list[Entry]:

@@ -33,7 +33,9 @@ class View:
             if name not in dims:
                 raise unknown("dimension", name, dims)
         in_both = [name for name in self.rows if name in (self.columns or ())]
-        for name in in_both + [self.x] if self.x and self.x == self.lines else in_both:
+        if self.x and self.x == self.lines:
+            in_both.append(self.x)
+        for name in in_both:
             raise InputError(f"{name} cannot go both ways: choose rows or columns, and x or lines.")
 
     def word(self, name: str, otherwise: str | None = None) -> str:

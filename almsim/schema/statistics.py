@@ -153,14 +153,9 @@ class Statistic:
             target = values.mean() if self.kind == "bias_eliminated_coverage" and len(values) else reference
             reach = NormalDist().inv_cdf(1 - level / 2) * errors[usable]
             return (np.abs(values - target) <= reach).astype(float)
-        deviations = values - reference
-        return (
-            deviations**2
-            if self.kind == "mse"
-            else deviations / reference
-            if self.kind == "relative_bias"
-            else deviations
-        )
+        if self.kind == "relative_bias":
+            return (values - reference) / reference
+        return (values - reference) ** 2 if self.kind == "mse" else values - reference
 
     def estimate(self, sample: Floats) -> Estimate:
         """The statistic of what `sample` gave, and its Monte Carlo standard error."""

@@ -73,7 +73,7 @@ class _Run:
     def _lacking(self, indices: Collection[Index]) -> list[Missing]:
         for index in indices:
             self._manifest.requested[index] = max(self._manifest.requested[index], self._stopping.counts[index])
-        self._twins.copy()
+        self._twins.copy(is_published=False)
         missing = []
         for index in sorted(self._twins.leaders(indices), key=self._writer.locate):
             status, share = self._writer.cell("status", index), self._manifest.share(index)
@@ -114,7 +114,7 @@ class _Run:
             executor = self._executor()
             self._manifest.runs[-1]["worker_versions"] = executor.versions
             dispatcher.run(executor, missing, self._refresh)
-            self._twins.copy()
+            self._twins.copy(is_published=True)
             if self._caught:
                 raise Interrupted(self._caught[0])
             if missing := self._next_missing():

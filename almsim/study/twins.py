@@ -8,7 +8,7 @@ import numpy as np
 
 from almsim.schema.fields import PENDING
 from almsim.schema.selection import UNUSED
-from almsim.store.manifest import NUMERICS_VARIABLE, Index, Manifest
+from almsim.store.manifest import Index, Manifest
 from almsim.store.writer import Writer
 from almsim.study.experiment import Experiment, overrides
 from almsim.study.plan import PlannedCell
@@ -56,22 +56,28 @@ class Twins:
             chosen.setdefault(self._group_of.get(index, [index])[0], index)
         return list(chosen.values())
 
-    def copy(self) -> None:
-        """Give each cell of the run what it lacks and a twin has."""
+    def copy(self, is_published: bool) -> None:
+        """Give each cell of the run what it lacks and a twin has.
+
+        Nothing may be written to a layout not yet published.
+        """
         for index in sorted(self._group_of.keys() & self._cells.keys(), key=self._writer.locate):
             count = int(self._writer.manifest.requested[index])
-            lacking = self._padded("status", index, count) == PENDING
+            lacking = self._pending(index, count)
             for twin in self._group_of[index] if lacking.any() else ():
-                is_current = self._padded(NUMERICS_VARIABLE, twin, count) == self._writer.manifest.revision
-                numbers = np.flatnonzero(lacking & is_current & (self._padded("status", twin, count) != PENDING))
-                if len(numbers):
-                    self._copy_rows(twin, index, numbers)
-                    lacking[numbers] = False
+                numbers = np.flatnonzero(lacking & ~self._pending(twin, count))
+                if not len(numbers):
+                    continue
+                if not is_published:
+                    self._writer.commit(None)
+                    is_published = True
+                self._copy_rows(twin, index, numbers)
+                lacking[numbers] = False
         self._writer.flush()
 
-    def _padded(self, name: str, index: Index, count: int) -> np.ndarray:
-        values = self._writer.cell(name, index)[:count]
-        return np.pad(values, (0, count - len(values)))
+    def _pending(self, index: Index, count: int) -> np.ndarray:
+        status = self._writer.cell("status", index)[:count]
+        return np.pad(status, (0, count - len(status))) == PENDING
 
     def _copy_rows(self, source: Index, target: Index, numbers: np.ndarray) -> None:
         drawn = [name for name, spec in self._writer.manifest.variables.items() if not spec.per_cell]

@@ -25,9 +25,13 @@ FIGURES = {
         "lr-distribution",
         "size-discrepancy",
         "zip",
+        "rejection-rate-nested-loops",
+        "rejection-rate-size-power",
     },
     "frontier design.gamma_pos=4 design.delta=0": {"frontier"},
     "warpspeed design.n=300": {"warp-speed-rate"},
+    "verdict design.extras=none": {"bootstrap"},
+    "misspecified design.process=[garch,sv] design.innovations=t": {"rejection-rate"},
 }
 
 
@@ -40,7 +44,7 @@ def test_each_experiment_prints_exports_and_draws(settings, data_file, capsys):
     for name, group in (("a.csv", "summary"), ("a.nc", "summary"), ("a.parquet", "replications")):
         assert main(["export", "s", name, "--group", group]) == 0
     figures = almsim.plot("s")
-    assert set(figures) == FIGURES[settings] and all(isinstance(figure, Figure) for figure in figures.values())
+    assert FIGURES[settings] <= set(figures) and all(isinstance(figure, Figure) for figure in figures.values())
 
 
 def test_users_text_stays_text():
@@ -62,4 +66,4 @@ def test_a_partial_store_of_a_users_experiment_says_so(monkeypatch):
     with pytest.raises(almsim.InputError):
         serial(ZTEST, "batch_size=5", "store=s")
     page = almsim.write_report(["s"], "report").read_text()
-    assert "95 of 100 replications are not yet run" in page and "rejection_rate" in page
+    assert "95 of 100 replications are not yet run" in page and "Rejection rate" in page

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,11 +16,27 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def side_by_side(summary: xr.Dataset, names: Mapping[str, str]) -> Iterator[Plot]:
+    """Rejection rates, by the words for each, in common panels. The figures take the name of the first."""
+    import xarray as xr
+
+    present = {name: words for name, words in names.items() if name in summary and summary[name].count()}
+    first, methods = next(iter(names)), xr.DataArray(list(present.values()), dims="method", name="method")
+    stacked = {
+        first + suffix: xr.concat([summary[name + suffix] for name in present], methods).transpose(..., "method")
+        for suffix in ("", "_mcse")
+        if len(present) > 1
+    }
+    for variable in stacked.values():
+        variable.attrs = {"long_name": "rejection rate"}
+    yield from over_the_grid(summary.assign(stacked), first, against_level=True)
+
+
 def rejection_rates(summary: xr.Dataset) -> Iterator[Plot]:
-    """The robust test's too, unless the innovations are Gaussian, under which the two agree."""
-    yield from over_the_grid(summary, "rejection_rate", against_level=True)
-    if "rejection_rate_robust" in summary and (summary["innovations"] != "gaussian").any():
-        yield from over_the_grid(summary, "rejection_rate_robust", against_level=True)
+    """With the robust test's, unless the innovations are Gaussian, under which the two agree."""
+    has_tails = (summary["innovations"] != "gaussian").any()
+    robust = {"rejection_rate_robust": "robust"} if has_tails else {}
+    yield from side_by_side(summary, {"rejection_rate": "chi-squared", **robust})
 
 
 def _test_places(summary: xr.Dataset) -> list[Place]:

@@ -36,7 +36,7 @@ def _against_the_null(summary: xr.Dataset, replications: xr.Dataset) -> Plot:
         right = max(1.1 * np.quantile(draws, 0.995), min(1.1 * observed, 30), 1)
         axes.hist(np.minimum(draws, right), 30, range=(0, right), color=BLUE, label="samples from the fitted null")
         axes.axvline(min(observed, right), color=RED, linestyle="-", label="the series")
-        axes.set_title(f"{axes.get_title()}\nobserved {observed:.1f}" + " (off scale)" * (observed > right))
+        axes.set_title(f"{axes.get_title()}\nobserved {observed:.1f}" + " (off scale)" * bool(observed > right))
     return panels.finish(
         "bootstrap", "The series' robust statistic beside its bootstrap distribution.", "robust LR", "samples"
     )

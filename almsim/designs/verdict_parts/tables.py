@@ -13,12 +13,12 @@ ONE = {
             "done": ("draws", COUNT),
             "power": ("power", ".2f"),
         },
-        note=f"{_METHOD} The power is against the design's delta and rho_gap.",
+        note=f"{_METHOD} The power is against the design's effects.",
     ),
     "effects": Table(
         "Effects, with {confidence} bootstrap intervals",
         {"estimate": ("estimate", GENERAL), "estimate_lower": ("from", GENERAL), "estimate_upper": ("to", GENERAL)},
-        note="rho_gap is rho_pos - rho_neg. Half-lives are in periods of the series.",
+        note="The gap is rho_pos - rho_neg. Half-lives are in periods of the series.",
     ),
     "choices": Table("Bootstrap p-values under other choices", {"variant_p_value": ("p", RATE)}, across="test"),
     "rivals": Table(

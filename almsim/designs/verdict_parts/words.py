@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from almsim.designs.shared.inactive import NOT_IDENTIFIED
-from almsim.designs.verdict_parts.conclusions import EVIDENCE, NO_EVIDENCE, NOT_TESTED, UNDECIDED
+from almsim.designs.verdict_parts.conclusions import EVIDENCE, NO_EVIDENCE, NOT_TESTED
 from almsim.designs.verdict_parts.extras import other_p
-from almsim.report.view import place_words
+from almsim.report.view import place_words, view_of
 from almsim.report.wording import joined
 from almsim.schema.selection import finished_places
 
@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 _SUBJECTS = {"level": "Level asymmetry", "memory": "Memory asymmetry", "joint": "Any asymmetry"}
 # Other models are an explanation worth naming if this share of their samples gives as large a statistic.
 RIVAL_SHARE = 0.05
+_POWER_READINGS = (
+    (0.5, "so this says little"),
+    (0.8, "so it is not ruled out"),
+    (math.inf, "so this speaks against it"),
+)
 
 
 def _interval(cell: xr.Dataset, effect: str, style: str) -> str:
@@ -59,13 +64,7 @@ def _power(cell: xr.Dataset, test: str) -> str:
         return ""
     stated = {"level": ["delta"], "memory": ["rho_gap"], "joint": ["delta", "rho_gap"]}[test]
     effect = " and ".join(f"{name.replace('rho_gap', 'rho_pos - rho_neg')} = {cell[name].item():g}" for name in stated)
-    weight = (
-        "so this says little"
-        if power < 0.5
-        else "so it is not ruled out"
-        if power < 0.8
-        else "so this speaks against it"
-    )
+    weight = next(words for below, words in _POWER_READINGS if power < below)
     return f"At this length the test finds an effect of {effect} in {power:.0%} of samples, {weight}."
 
 
@@ -81,21 +80,22 @@ def _choices(cell: xr.Dataset) -> str:
     return f"The conclusion changes with {joined([f'{name} (p = {value:.3f})' for name, value in changed.items()])}."
 
 
-def _rivals(cell: xr.Dataset, test: str) -> str:
+def _rivals(cell: xr.Dataset) -> str:
     shares = cell["rival_share"].to_series().dropna()
     if shares.empty:
         return ""
     listed = joined([f"{name.upper()} in {value:.0%}" for name, value in shares.items()])
-    reading = "so it need not be memory" if test == "memory" else "and both are asymmetric"
-    reading = reading if shares.max() >= RIVAL_SHARE else "so neither explains it"
-    return f"Fitted to this series, other models give as large a statistic: {listed} of samples, {reading}."
+    reading = "it need not be memory" if shares.max() >= RIVAL_SHARE else "neither explains it"
+    return f"Fitted to this series, other models give as large a statistic: {listed} of samples, so {reading}."
 
 
 def _channel(cell: xr.Dataset) -> str:
     test, conclusion = cell["test"].item(), cell["conclusion"].item()
-    opening = f"{_SUBJECTS[test]}: {conclusion} (p = {cell['p_value'].item():.3f})."
+    p_value, q_value = cell["p_value"].item(), cell["q_value"].item()
+    adjusted = f", and {q_value:.3f} adjusted for the other series" if q_value > p_value + 1e-9 else ""
+    opening = f"{_SUBJECTS[test]}: {conclusion} (p = {p_value:.3f}{adjusted})."
     if conclusion == EVIDENCE:
-        details = [_effect(cell, test), _choices(cell), _rivals(cell, test) if test == "memory" else ""]
+        details = [_effect(cell, test), _choices(cell), _rivals(cell) if test == "memory" else ""]
     elif conclusion == NO_EVIDENCE:
         details = [_effect(cell, test), _power(cell, test), _choices(cell)]
     elif conclusion == NOT_IDENTIFIED:
@@ -121,22 +121,14 @@ def _of_many(summary: xr.Dataset) -> Iterator[str]:
     for place in finished_places(summary, ["market"]):
         cell = summary.isel(place)
         conclusions = cell["conclusion"].to_series()
-        tested, found = (
-            conclusions[~conclusions.isin(["", NOT_TESTED])],
-            list(conclusions.index[conclusions == EVIDENCE]),
-        )
-        others = [
-            f"{count:,} {kind}"
-            for kind in (NO_EVIDENCE, NOT_IDENTIFIED, UNDECIDED)
-            if (count := (tested == kind).sum())
-        ]
+        tested = conclusions[~conclusions.isin(["", NOT_TESTED])]
+        found, counts = list(tested.index[tested == EVIDENCE]), tested[tested != EVIDENCE].value_counts()
         where = place_words(summary, {dim: at for dim, at in place.items() if dim != "test"})
-        yield (
-            f"{_SUBJECTS[cell['test'].item()]}{f' ({where})' * bool(where)}: "
-            f"evidence in {len(found):,} of {len(tested):,} series"
-            f"{f' ({joined(found)})' * bool(found)}, at a false-discovery rate of {summary.attrs['level']:.0%}"
-            f"{'; ' * bool(others)}{', '.join(others)}."
-        )
+        subject = _SUBJECTS[cell["test"].item()] + (f" ({where})" if where else "")
+        named = f" ({joined([view_of(summary).word(name) for name in found])})" if found else ""
+        others = "".join(f"; {count:,} {kind}" for kind, count in counts.items())
+        rate = f"at a false-discovery rate of {100 * summary.attrs['level']:g}%"
+        yield f"{subject}: evidence in {len(found) or 'none'} of {len(tested):,} series{named}, {rate}{others}."
 
 
 def verdict_words(summary: xr.Dataset) -> Iterator[str]:
