@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from designs import Coverage, Power, Size
+from tables import show
 
 import almsim
 
@@ -38,6 +39,7 @@ def main() -> None:
         if name in arguments.only:
             store, replications = arguments.out / f"{name}.zarr", max(round(count * arguments.share), 3)
             almsim.run(experiment, arguments.set, store=store, replications=replications, progress=True, **settings)
+    show(arguments.out)
 
 
 if __name__ == "__main__":
