@@ -203,7 +203,7 @@ class Forecast(Design):
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Table]:
         is_squared = (summary["realized"] == 0).any()
-        note = "Where the target is the squared return, QLIKE is r^2/h + log h, and there is no HAR-RV." * bool(
+        note = "Where the target is the squared return, QLIKE is target / h + log h, and there is no HAR-RV." * bool(
             is_squared
         )
         return {**self.tables, "targets": replace(self.tables["targets"], note=note)}

@@ -1,14 +1,15 @@
 """Tables as booktabs LaTeX."""
 
 import textwrap
+from collections.abc import Iterator
 from dataclasses import replace
 
 from almsim.report.printable import printable
 from almsim.report.symbols import Notation
 from almsim.report.tables import TextTable
-from almsim.report.typeset import Entry, typeset_heading, typeset_rows
+from almsim.report.typeset import Entry, repeated_labels, typeset_heading, typeset_rows
 
-PAGE_ROWS = 36
+PAGE_ROWS = 42
 # The characters that fit across a page in each size of type.
 _SIZES = ((88, r"\small"), (100, r"\footnotesize"), (1000, r"\scriptsize\setlength{\tabcolsep}{3pt}"))
 _SPECIAL = {
@@ -59,6 +60,14 @@ def _heading(lines: list[str]) -> str:
     return r"\begin{tabular}[b]{@{}l@{}}" + r"\\".join(texts) + r"\end{tabular}" if texts[1:] else "".join(texts)
 
 
+def _body(table: TextTable) -> Iterator[str]:
+    repeats = repeated_labels(table)
+    for at, row in enumerate(typeset_rows(table, LATEX)):
+        if at and not repeats[at] and any(repeats):
+            yield r"\addlinespace[2pt]"
+        yield " & ".join(map(_entry, row)) + r" \\"
+
+
 def _float(table: TextTable, label: str) -> str:
     widths = [max([12, *(len(row[at]) for row in table.rows)]) for at in range(len(table.headings))]
     wrap = {"break_long_words": False, "break_on_hyphens": False}
@@ -74,7 +83,7 @@ def _float(table: TextTable, label: str) -> str:
         r"\toprule",
         " & ".join(map(_heading, headings)) + r" \\",
         r"\midrule",
-        *(" & ".join(map(_entry, row)) + r" \\" for row in typeset_rows(table, LATEX)),
+        *_body(table),
         r"\bottomrule",
         r"\end{tabular}",
         *(

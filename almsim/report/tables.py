@@ -112,11 +112,11 @@ class _Layout:
         self._in_words[heading] = words
         return heading
 
-    def _note(self, columns: Mapping[str, Any], has_brackets: bool, states_count: bool) -> str:
+    def _note(self, columns: Mapping[str, Any], has_brackets: bool, stated: int | None) -> str:
         parts = []
         if any(f"{name}_mcse" in self.records for name in columns):
-            counts = [f"{self.records['done'].iloc[0]:,} replications a cell"] * states_count
-            counts += ["in brackets, the replications behind a figure"] * has_brackets
+            counts = [f"{stated:,} replications a cell"] if stated else []
+            counts += ["in brackets, the count where a figure rests on another"] * has_brackets
             parts.append("; ".join(["Monte Carlo standard errors in parentheses", *counts]) + ".")
         marked = [
             name for name in columns if f"{name}_is_marked" in self.records and self.records[f"{name}_is_marked"].any()
@@ -128,13 +128,14 @@ class _Layout:
             parts.append(f"{MARK} {' or '.join(sorted(kinds, reverse=True)).capitalize()} beyond Monte Carlo error.")
         return " ".join([*parts, _filled_in(self._table.note, self._summary.attrs["level"])]).strip()
 
-    def _with_count(self, record: Record, name: str, states_done: bool) -> bool:
+    def _with_count(self, record: Record, name: str, stated: int | None) -> bool:
         """Whether a simulated figure rests on other replications than the table states."""
-        return f"{name}_mcse" in record and not (states_done and count_of(record, name) == record["done"])
+        return f"{name}_mcse" in record and count_of(record, name) != (record["done"] if stated is None else stated)
 
     def build(self, table_name: str) -> TextTable:
         columns, view = self._columns(), self._stored.view
-        states_count = "done" not in columns and self.records["done"].nunique() == 1
+        # The note gives the usual count, unless there is a column for it.
+        stated = None if "done" in columns else int(self.records["done"].mode().max())
         rows: dict[tuple[str, ...], _Row] = {}
         has_brackets = False
         for record in self.records.to_dict("records"):
@@ -144,13 +145,14 @@ class _Layout:
                 rows[key] = _Row(labels, {}, {dim: record[dim] for dim in self._down})
             row = rows[key]
             for name, (declared, style) in columns.items():
-                with_count = self._with_count(record, name, states_count or "done" in columns)
+                with_count = self._with_count(record, name, stated)
                 heading = self._heading(record, name, declared, row.texts)
                 text = entry_text(record, name, style, with_count)
                 row.texts[heading] = text or (_why_empty(record) if self._across else "")
                 row.numbers.update({heading + suffix: each for suffix, each in entry_numbers(record, name).items()})
                 if with_count:
-                    row.numbers[f"{heading} count"], has_brackets = count_of(record, name), True
+                    row.numbers[f"{heading} count"] = count_of(record, name)
+                    has_brackets |= "[" in text
         headings = list(dict.fromkeys(heading for row in rows.values() for heading in row.texts))
         shaped = pd.DataFrame([row.numbers for row in rows.values()])
         return TextTable(
@@ -159,7 +161,7 @@ class _Layout:
             [*map(view.word, self._down), *headings],
             [[*row.labels, *(row.texts.get(heading, "") for heading in headings)] for row in rows.values()],
             len(self._down),
-            self._note(columns, has_brackets, states_count),
+            self._note(columns, has_brackets, stated),
             self.records,
             shaped.set_index(self._down) if self._down else shaped,
             self._in_words,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from almsim.report.stored import Stored
 from almsim.report.symbols import Notation
@@ -86,14 +87,24 @@ def _column(cells: Sequence[str], notation: Notation, is_own: bool) -> list[Entr
     return entries
 
 
-def typeset_rows(table: TextTable, notation: Notation) -> list[tuple[Entry, ...]]:
+def repeated_labels(table: TextTable) -> list[int]:
+    """For each row, how many of its first labels are those of the row above. The last label is always printed."""
+    outer = max(table.labels - 1, 0) if table.frame is not None else 0  # A user's own frame stays as it is.
+    counts = [next((at for at in range(outer) if row[at] != above[at]), outer) for above, row in pairwise(table.rows)]
+    return [0, *counts][: len(table.rows)]
+
+
+def typeset_rows(table: TextTable, notation: Notation) -> list[list[Entry]]:
     columns = []
     for at, cells in enumerate(zip(*table.rows, strict=True)):
         if at < table.labels and table.headings[at] == "market":
             columns.append([Entry(notation.text(cell)) for cell in cells])
         else:
             columns.append(_column(cells, notation, at >= table.labels or table.headings[at] in _SYMBOLIC))
-    return list(zip(*columns, strict=True))
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    for row, count in zip(rows, repeated_labels(table), strict=True):
+        row[:count] = [Entry("")] * count
+    return rows
 
 
 def typeset_heading(heading: str, notation: Notation) -> str:

@@ -47,7 +47,7 @@ def best_forecasts(summary: xr.Dataset) -> Iterator[str]:
             (alone if list(kept) == [best] else shared).append(words)
     if alone:
         yield (
-            f"It is significantly better than every other model for {joined(alone)}"
+            f"The best is significantly better than every other model for {joined(alone)}"
             + f", but not for {joined(shared)}" * bool(shared)
             + "."
         )
