@@ -32,7 +32,7 @@ SCRIPT_SIZES = {
 
 
 def run_command(line):
-    words = shlex.split(line, comments=True)
+    words = shlex.split(line.removeprefix(".venv/bin/"), comments=True)
     if words[:3] == ["python", "-m", "almsim"]:
         arguments = words[3:]
         if "cluster=slurm" in arguments or "hydra/launcher=joblib" in arguments:

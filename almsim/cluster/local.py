@@ -61,7 +61,7 @@ def local_cluster(cluster: Cluster, stack: contextlib.ExitStack) -> Any:
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="almsim-", ignore_cleanup_errors=True))
     with _ctrl_c_deferred():
         local = LocalCluster(
-            n_workers=cluster.workers or CPU_COUNT,
+            n_workers=0,  # They start below, where a signal can still find the cluster and close it.
             threads_per_worker=1,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:{cluster.dashboard or 0}",
@@ -75,13 +75,21 @@ def local_cluster(cluster: Cluster, stack: contextlib.ExitStack) -> Any:
         )
         stack.enter_context(local)
     stack.callback(_stop_workers, local)
+    local.scale(cluster.workers or CPU_COUNT)
+    local.sync(_workers_started, local)
     return local
+
+
+async def _workers_started(local: Any) -> None:
+    """A signal cancels what is being awaited, and a cluster whose start was cancelled cannot be closed."""
+    await asyncio.shield(local._correct_state())
 
 
 def _stop_workers(local: Any) -> None:
     """Dask would wait several seconds for a replication whose result no one wants any more."""
 
     async def stop() -> None:
+        await _workers_started(local)
         await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in local.workers.values()), return_exceptions=True)
 
     with contextlib.suppress(Exception):

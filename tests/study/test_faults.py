@@ -105,3 +105,11 @@ def test_wrong_fields_stop_the_run_and_lose_nothing(monkeypatch, fault, cause):
     with pytest.raises(almsim.InputError, match=cause):
         serial(ZTEST, "store=s")
     assert done_in("s") >= 10 and not stored("s", "summary")["failed"].any()
+
+
+@pytest.mark.slow
+def test_a_signal_while_workers_start_is_a_clean_stop():
+    with started("-m", "almsim", f"experiment={ZTEST}", "cluster.workers=2", "replications=1000000") as driver:
+        wait_until(lambda: len(psutil.Process(driver.pid).children()) >= 3)
+        driver.send_signal(signal.SIGTERM)
+        assert (driver.communicate(timeout=60)[1], driver.returncode) == ("Stopped.\n", 143)
