@@ -18,7 +18,12 @@ of prices, and `sizes.zarr` a store of `nullsize` on one market.
 
 
 def members(cls: type) -> Iterator[tuple[str, Any]]:
-    own = [base for base in cls.__mro__ if base.__module__.startswith("almsim")]
+    # A public base class lists its own members.
+    own = [
+        base
+        for base in cls.__mro__
+        if base is cls or (base.__module__.startswith("almsim") and base.__name__ not in almsim.__all__)
+    ]
     for name, member in [entry for base in own for entry in vars(base).items()]:
         if not name.startswith("_") and isinstance(member, property | classmethod | type(members)):
             yield name, getattr(cls, name)

@@ -16,6 +16,7 @@ from tests.support import ROOT, scheduler_and_workers, write_prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG = (
+    "python.md",
     "replication.md",
     "filter-start.md",
     "heavy-tails.md",

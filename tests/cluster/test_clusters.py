@@ -26,6 +26,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 def test_a_remote_cluster_survives_a_killed_worker_and_is_left_running(tmp_path):
     log = tmp_path / "log"
     with scheduler_and_workers(tmp_path, 2) as (address, scheduler, workers):

@@ -59,7 +59,7 @@ def test_the_fisher_matrix_is_the_outer_product_of_log_variance_derivatives(retu
         ]
     )
     np.testing.assert_allclose(
-        swept(scaled, params(point), np.float64)[kernel.FISHER : kernel.LARGEST],
+        swept(scaled, params(point), np.float64)[kernel.FISHER : kernel.SQUARED],
         (slopes @ slopes.T)[np.tril_indices(5)],
         rtol=1e-6,
     )

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import almsim
 from almsim.cli.main import main
@@ -23,7 +23,8 @@ class TwoTests(almsim.Comparison):
     statistics = {"rate": almsim.Statistic.rejection("p_value", null="effect == 0")}
 
     def sample(self, cell, rng):
-        return rng.normal(cell["effect"] * cell["n"] ** 0.5)
+        # The normal's quantiles, so that the exact test's rate is exactly its level.
+        return cell["effect"] * cell["n"] ** 0.5 + ndtri((cell["replication"] + 0.5) / 300)
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +38,7 @@ def store(tmp_path_factory):
 def test_a_page_opens_with_its_finding_and_follows_the_users_choices(store):
     assert main(["report", store, "n=9", "--out", "r", "--columns", "method", "--label", "rate=Size & power"]) == 0
     page, table = Path("r/index.html").read_text(), Path("r/tables/TwoTests-summary-1.tex").read_text()
-    assert "beyond Monte Carlo error in 1 of the 2 cells where the null holds: effect=0, 한국 liberal" in page, (
-        re.findall("finding.*", page)
-    )
+    assert "beyond Monte Carlo error in 1 of the 2 cells where the null holds: effect=0, 한국 liberal" in page
     assert table.count(r"$^\dagger$") == 2 and r"Size \& power" in table and "(n: 9" in table
     assert r"\label{tab:TwoTests-summary-1}" in table
     assert list(almsim.tables(store, rows="n", columns=["method", "effect"])["summary-1"].index) == [4, 9]
@@ -51,8 +50,8 @@ def test_methods_share_a_panel_and_names_are_legible_without_their_font(store, m
     monkeypatch.setattr(fonts, "_family_for", lambda character: None)
     with pytest.warns(almsim.AlmsimWarning, match="No installed font"):
         figures = almsim.plot(store)
-    assert set(figures) == {"rate", "rate-nested-loops", "rate-size-power"}
-    for figure in figures.values():
+    assert set(figures) == {"rate", "rate-nested-loops", "rate-size-power", "rate-surface"}
+    for figure in (figures[name] for name in figures.keys() - {"rate-surface"}):
         assert [text.get_text() for text in figure.legends[0].get_texts()] == ["exact", "HanGug liberal"]
     with warnings.catch_warnings(action="error"):
         figures["rate"].savefig("rate.png")

@@ -20,6 +20,7 @@ def finish_and_compare():
     assert_same("clean", "s")
 
 
+@pytest.mark.slow
 def test_sigkill_at_several_moments():
     kept = 0
 

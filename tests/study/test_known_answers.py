@@ -8,7 +8,7 @@ import almsim
 from almsim.designs.shared.power import adjusted_power
 from almsim.designs.warpspeed import warp_speed_rate
 from almsim.schema.statistics import Statistic
-from almsim.study.solver import solve
+from almsim.study.solver import Scale, solve
 from tests.support import ZTEST, assert_same, done_in, serial, summary
 
 
@@ -82,7 +82,7 @@ def test_the_solvers_interval_covers_the_known_sample_size():
     def evaluate(lengths):
         return [(n, rng.binomial(1000, power(0.05, n)) / 1000, 1000) for n in lengths]
 
-    solved = [solve(evaluate, 0.8, 100, 50_000) for _ in range(400)]
+    solved = [solve(evaluate, 0.8, Scale("n", 100, 50_000, True)) for _ in range(400)]
     assert 0.91 < np.mean([each.low <= truth <= each.high for each in solved]) < 0.985
     assert np.mean([each.n for each in solved]) == pytest.approx(truth, rel=0.01)
 
