@@ -68,7 +68,8 @@ def stored(
         selection["experiment"], experiment = experiment, None
     layout = {name: value for name, value in (layout or {}).items() if value is not None}
     # A user's own setting may be called x or rows.
-    selection |= {name: layout.pop(name) for name in layout.keys() & opened.manifest.settings.keys()}
+    own_names = opened.manifest.settings.keys() | opened.manifest.dimensions.keys()
+    selection |= {name: layout.pop(name) for name in layout.keys() & own_names}
     view = view_from(layout)
     code = None if opened.manifest.built_in else code_given(store, opened, experiment)
     if code and code.experiment.fields.keys() != opened.manifest.fields.keys():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -123,8 +123,8 @@ class Estimates(OnData):
     def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         return {"quasi_loglik": maximise(cell["returns"], cell["options"]).quasi_loglik}
 
-    def in_words(self, summary: xr.Dataset) -> xr.Dataset:
-        return summary.assign(estimate_in_words=words_where(unidentified(summary["estimate"])))
+    def in_words(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        return {"estimate": words_where(unidentified(summary["estimate"]))}
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
         name, words = ("p_value_robust", "robust") if "p_value_robust" in summary else ("p_value_chi2", "chi-squared")

@@ -155,15 +155,12 @@ class Stability(Design):
         optima = maximise(cell["returns"], cell["options"])
         return {"lr": [optima.lr(test) for test in TESTS], "quasi_loglik": optima.quasi_loglik[FULL]}
 
-    def in_words(self, summary: xr.Dataset) -> xr.Dataset:
-        if not {"xi_pos", "xi_neg"} <= set(summary["parameter"].values):
-            return summary
-        amplitudes = summary["params_constrained"].sel(parameter=["xi_pos", "xi_neg"])
-        flags = {
-            f"rho_{branch}_constrained_in_words": amplitudes.isel(parameter=at, drop=True) < INACTIVE_XI
-            for at, branch in enumerate(("pos", "neg"))
+    def in_words(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        estimates = summary["params_constrained"]
+        return {
+            f"rho_{branch}_constrained": words_where(estimates.sel(parameter=f"xi_{branch}", drop=True) < INACTIVE_XI)
+            for branch in ("pos", "neg")
         }
-        return summary.assign({name: words_where(each) for name, each in flags.items()})
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
         places = finished_places(summary)

@@ -163,12 +163,12 @@ class Verdict(Design, Sequential):
         add_extras(summary, replications)
         return summary
 
-    def in_words(self, summary: xr.Dataset) -> xr.Dataset:
+    def in_words(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
         is_own = summary["estimate"].copy(data=np.zeros(summary["estimate"].shape, bool))
         for test, names in extras.EFFECTS_OF.items():
             is_own = is_own | ((summary["test"] == test) & summary["effect"].isin(names))
         lacks = is_own & ~np.isfinite(summary["estimate"]) & summary["lr_robust_observed"].notnull()
-        return summary.assign(estimate_in_words=words_where(lacks))
+        return {"estimate": words_where(lacks)}
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Any]:
         return MANY if summary.sizes["market"] > 1 else ONE

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
 
-from almsim.report.faults import faults, null_cells
+from almsim.report.faults import TAIL, faults, null_cells
 from almsim.report.stored import Stored
 from almsim.report.wording import capitalised, cell_words, listed_cells, without_twins
 from almsim.schema.statistics import SHARES, Statistic
@@ -15,15 +16,11 @@ from almsim.study.experiment import overrides
 _ORDER = ("p_value", "rejection", "coverage", "bias")
 
 
-def _cells(count: int) -> str:
-    return "the one cell" if count == 1 else f"the {count:,} cells"
-
-
 def _share_of(flags: xr.DataArray, total: int) -> str:
     count = int(flags.sum())
-    return (
-        _cells(total) if count == total == 1 else f"{'all' if count == total else count or 'none'} of {_cells(total)}"
-    )
+    if total == 1:
+        return "the one cell" if count else "no cell"
+    return f"{'all' if count == total else count or 'none'} of the {total:,} cells"
 
 
 def _range(summary: xr.Dataset, values: xr.DataArray, style: str) -> str:
@@ -63,8 +60,8 @@ def _sentence(summary: xr.Dataset, name: str, statistic: Statistic) -> str:
         flags = faults(summary, {name: statistic})[name] & values.notnull()
         named = listed_cells(summary, values, flags, largest_first=False)
         return f"{words} is below {1 - level:g} beyond Monte Carlo error in {_share_of(flags, total)}{named}."
-    if statistic.kind == "bias":
-        flags = (abs(values) > 2.81 * summary[f"{name}_mcse"]) & (summary["done"] >= 30)
+    if statistic.kind == "bias" and summary.get(f"{name}_count", summary["done"]).where(values.notnull()).min() >= 30:
+        flags = abs(values) > NormalDist().inv_cdf(1 - TAIL / 2) * summary[f"{name}_mcse"]
         return f"{words} differs from 0 beyond Monte Carlo error in {_share_of(flags, total)}."
     return f"{words} {_range(summary, values, '.3f' if statistic.kind in SHARES else '.3g')}."
 

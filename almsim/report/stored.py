@@ -27,6 +27,7 @@ class Stored:
     experiment: Experiment | None = None
     selection: Mapping[str, Any] = field(default_factory=dict)
     view: View = View()  # noqa: RUF009
+    whole: xr.Dataset | None = None  # the summary before any selection
 
     @property
     def axes(self) -> list[str]:
@@ -49,7 +50,11 @@ class Stored:
         if isinstance(self.experiment, Worded):
             for name in self.experiment.null_means.keys() & summary.coords.keys():
                 summary[name].attrs["null_means"] = self.experiment.null_means[name]
-            return self.experiment.in_words(summary)
+            whole = self.summary if self.whole is None else self.whole
+            for name, words in self.experiment.in_words(whole).items():
+                kept = {str(dim): summary[dim].values for dim in words.dims if dim in summary.dims}
+                if name in summary and name in self.summary:
+                    summary[f"{name}_in_words"] = select(words.to_dataset(name=name), kept)[name].variable
         return summary
 
     def for_a_page(self) -> "Stored":
@@ -62,7 +67,10 @@ class Stored:
         return f"Design: {', '.join(settings)}." if settings else ""
 
     def select(self, selection: Mapping[str, Any]) -> "Stored":
-        return replace(self, summary=select(self.summary, selection), selection={**self.selection, **selection})
+        whole = self.summary if self.whole is None else self.whole
+        return replace(
+            self, summary=select(self.summary, selection), selection={**self.selection, **selection}, whole=whole
+        )
 
     def replications(self) -> xr.Dataset:
         group = replications_of(self.store)

@@ -14,9 +14,9 @@ class Worded:
     page_labels: Mapping[str, str] = {}  # words for its own labels, where a page has room for them
     concludes = False  # its findings are its answer, so the terminal prints them too
 
-    def in_words(self, summary: xr.Dataset) -> xr.Dataset:
-        """The summary, with NAME_in_words where text is to stand in place of a figure."""
-        return summary
+    def in_words(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        """For variables of the summary: text to stand in place of a figure, or an empty one."""
+        return {}
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Any] | None:
         """Those of its tables that suit this summary, if not all do."""

@@ -14,7 +14,7 @@ SEE_VERDICT = "experiment=verdict allows for both the start and the tails."
 
 
 def words_where(flags: xr.DataArray) -> xr.DataArray:
-    """For a NAME_in_words of the summary."""
+    """For `in_words`."""
     return flags.astype(object).where(flags, "").where(~flags, NOT_IDENTIFIED)
 
 
@@ -22,7 +22,6 @@ def unidentified(estimates: xr.DataArray) -> xr.DataArray:
     """Over `parameter`: the offset and the persistence of an inactive branch, and delta beside one."""
     names, flags = estimates["parameter"], estimates.isnull() & False
     for branch in ("pos", "neg"):
-        if f"xi_{branch}" in names:
-            is_inactive = estimates.sel(parameter=f"xi_{branch}", drop=True) < INACTIVE_XI
-            flags = flags | (is_inactive & names.isin([f"gamma_{branch}", f"rho_{branch}", "delta"]))
+        is_inactive = estimates.sel(parameter=f"xi_{branch}", drop=True) < INACTIVE_XI
+        flags = flags | (is_inactive & names.isin([f"gamma_{branch}", f"rho_{branch}", "delta"]))
     return flags

@@ -21,23 +21,27 @@ def _series(summary: xr.Dataset, place: Place) -> str:
     return place_words(summary, {dim: at for dim, at in place.items() if dim != "test"})
 
 
+def _outcome(test: str, p_values: dict[str, float], level: float) -> str:
+    found = [series for series, p_value in p_values.items() if p_value <= level]
+    if len(p_values) == 1:
+        (p_value,) = p_values.values()
+        shown = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+        return f"{'reject' if found else 'do not reject'} the {test} null ({shown})"
+    if not found:
+        return f"never reject the {test} null"
+    return f"reject the {test} null " + ("everywhere" if len(found) == len(p_values) else f"for {joined(found, '; ')}")
+
+
 def rejections(summary: xr.Dataset, name: str, subject: str) -> str:
     """For each test, the series in which its p-value is at most the level."""
     places, level, parts = finished_places(summary, ["test"]), summary.attrs["level"], []
     for at, test in enumerate(summary["test"].values):
-        p_values = {_series(summary, place): summary[name][place | {"test": at}].item() for place in places}
-        tested = [series for series, p_value in p_values.items() if p_value == p_value]
-        found = [series for series in tested if p_values[series] <= level]
-        if len(tested) == 1:
-            parts.append(
-                f"{'reject' if found else 'do not reject'} the {test} null (p = {p_values[tested[0]]:.3f})".replace(
-                    "= 0.000", "< 0.001"
-                )
-            )
-        elif tested:
-            where = "everywhere" if found == tested else f"for {joined(found, '; ')}" if found else "nowhere"
-            parts.append(f"reject the {test} null {where}")
-    return f"{subject}, at level {level:g}, {joined(parts, '; ' if len(places) > 1 else ', ')}."
+        every = {_series(summary, place): summary[name][place | {"test": at}].item() for place in places}
+        if p_values := {series: p_value for series, p_value in every.items() if p_value == p_value}:
+            parts.append(_outcome(test, p_values, level))
+    if len(places) == 1:
+        return f"{subject}, at level {level:g}, {joined(parts)}."
+    return f"{subject}, at level {level:g}, {'. They '.join(parts)}."
 
 
 def with_advice(sentences: Sequence[str]) -> Iterator[str]:
