@@ -20,7 +20,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 benchmark: $(VENV)/installed
-	for name in estimator release engine many_cells minute_bars wide_file; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
+	for name in estimator release engine many_cells minute_bars wide_file verdict; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

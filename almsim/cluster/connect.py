@@ -60,6 +60,7 @@ def connect(cluster: Cluster, client: Any = None, note: Callable[[str], None] = 
             yield executor
         return
     import dask.config
+    import distributed  # noqa: F401  (Its defaults come first, or undoing the settings below would remove them.)
 
     with _quiet(), contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_QUIET))

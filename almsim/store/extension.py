@@ -99,7 +99,11 @@ def extended(stored: Manifest, wanted: Manifest) -> Manifest:
     )
 
 
-def with_settings(stored: Manifest, earlier: Mapping[str, Label]) -> Manifest:
-    """`stored` with the settings that came after it, at the values that it in effect used."""
-    lacking = {name: [value] for name, value in earlier.items() if name not in stored.settings}
+def with_settings(stored: Manifest, earlier: Mapping[str, Label], wanted: Manifest | None = None) -> Manifest:
+    """`stored` with the settings that came after it, at the values that it in effect used, as far as they are wanted."""
+    lacking = {
+        name: [value]
+        for name, value in earlier.items()
+        if name not in stored.settings and (wanted is None or name in wanted.settings)
+    }
     return replace(stored, settings=stored.settings | lacking) if lacking else stored

@@ -46,7 +46,7 @@ def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str,
     best, most = "", -1
     for path in sorted(Path(OUTPUTS).glob(f"{prefix}-{'[0-9a-f]' * 8}.zarr")):
         with contextlib.suppress(StoreError):
-            shared = _shared_cells(with_settings(Store.open(path).manifest, earlier), wanted, data_settings)
+            shared = _shared_cells(with_settings(Store.open(path).manifest, earlier, wanted), wanted, data_settings)
             if shared > most:
                 best, most = str(path), shared
     if best:

@@ -32,7 +32,7 @@ def find_store(files: Files, wanted: Manifest, experiment: Experiment | None, ac
         if (names := files.names("")) and LOCK not in names:
             raise StoreError(f"{files.location} exists and is not an almsim store. Give another store.")
         return None
-    store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {})
+    store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {}, wanted)
     if found := differences(store.manifest, wanted):
         raise StoreError(
             f"{action} cannot be added to {files.location}: {'; '.join(found)}. Otherwise give another store."

@@ -1,16 +1,19 @@
 """Running a study at the values that the solver asks for."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from almsim.errors import InputError, unknown
+from almsim.errors import AlmsimWarning, InputError, unknown
 from almsim.schema.selection import select
 from almsim.schema.statistics import SHARES
 from almsim.study.plan import Study
 from almsim.study.results import summary_of
 from almsim.study.runner import Runner
 from almsim.study.solver import Evaluation, SampleSize, Scale, solve
+
+FAILED_SHARE = 0.02  # Fewer failures than this cannot move the answer much.
 
 
 def scale_of(study: Study, setting: str, between: tuple[float, float]) -> Scale:
@@ -66,6 +69,13 @@ def find_sample_size(
             raise InputError(
                 f"Every replication failed at {setting} = {values[counts.index(0)]:,}: see `show {runner.location}`."
             )
+        for value, failed, count in zip(values, summary["failed"].values.ravel().tolist(), counts, strict=True):
+            if failed > FAILED_SHARE * count:
+                message = (
+                    f"At {setting} = {value:g}, {failed:,} replications failed. "
+                    f"The power is that of the other {count:,}."
+                )
+                warnings.warn(message, AlmsimWarning, stacklevel=2)
         return list(zip(values, rates, counts, strict=True))
 
     return replace(solve(evaluate, power, scale), store=str(runner.location))
