@@ -1,7 +1,10 @@
 """How large the two asymmetries are."""
 
+import math
+
 import numpy as np
 
+from almsim.estimation.options import GAMMA_RANGE
 from almsim.model.params import INACTIVE_XI, Floats, Params
 
 EFFECTS = ("rho_gap", "half_life_pos", "half_life_neg", "delta")
@@ -9,8 +12,8 @@ _LEAST, _GREATEST = np.array([-1, 0, 0, -1.0]), np.array([1, np.inf, np.inf, np.
 
 
 def half_life(gamma: float, p: float) -> float:
-    """The days until the response (gamma / (gamma + k))^p has halved."""
-    return float(gamma * (2 ** (1 / p) - 1))
+    """The days until the response (gamma / (gamma + k))^p has halved. At the bound of gamma, too many to tell."""
+    return math.inf if gamma > 0.99 * GAMMA_RANGE[1] else float(gamma * (2 ** (1 / p) - 1))
 
 
 def effects(params: Params) -> Floats:

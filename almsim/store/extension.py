@@ -100,7 +100,7 @@ def extended(stored: Manifest, wanted: Manifest) -> Manifest:
 
 
 def with_settings(stored: Manifest, earlier: Mapping[str, Label], wanted: Manifest | None = None) -> Manifest:
-    """`stored` with the settings that came after it, at the values that it in effect used, as far as they are wanted."""
+    """`stored` with the settings that came after it and are wanted, at the values that it in effect used."""
     lacking = {
         name: [value]
         for name, value in earlier.items()

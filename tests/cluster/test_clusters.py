@@ -109,10 +109,11 @@ def test_tls_passes_through(tmp_path):
         assert almsim.run(ZTEST, ["cluster=remote", f"cluster.address={address}", *tls]).attrs["complete"]
 
 
-def test_a_script_needs_no_main_guard():
-    Path("script.py").write_text(f"import almsim\nprint(int(almsim.run({ZTEST!r})['summary']['done'].sum()))")
+def test_a_script_needs_no_main_guard_and_may_run_twice():
+    run = f"almsim.run({ZTEST!r}, seed=seed, cluster={{'workers': 1}})"
+    Path("script.py").write_text(f"import almsim\nfor seed in (0, 1):\n    print(int({run}['summary']['done'].sum()))")
     result = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
-    assert (result.stdout, result.stderr) == ("100\n", "")
+    assert (result.stdout, result.stderr) == ("100\n100\n", "")
 
 
 def test_workers_versions_are_recorded_and_a_cells_data_is_sent_once(tmp_path, monkeypatch):
