@@ -101,13 +101,14 @@ def design_and_sources(
     wanted = None if market is None else [str(each) for each in (market if isinstance(market, list) else [market])]
     kind = "returns" if own_data or data["builtin"] == "example" else "fits"
     if kind == "fits" and "other_fits" in experiment.needs:
-        sources = _shipped_other_fits(wanted)
-        return design | {"market": list(sources)}, sources
+        kind = "other_fits"
     if kind not in experiment.needs:
         lacking = "needs returns, and data=fitted has none. Give data.path" if kind == "fits" else "takes no returns"
         raise InputError(f"Experiment {name} {lacking}.")
     if kind == "fits":
         sources = _shipped_fits(wanted)
+    elif kind == "other_fits":
+        sources = _shipped_other_fits(wanted)
     else:
         is_lenient = isinstance(experiment, Design) and experiment.passes_over_bad_series
         loaders = _loaders(data, series, wanted, is_lenient)

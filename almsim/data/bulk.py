@@ -52,8 +52,11 @@ class _Line(UserList[Any]):
 
 def wide_rows(text: str, separator: str) -> Rows | None:
     """The rows after the first of a wide table whose body holds bare cells alone, or None for any other text."""
+    last_line = text[text.rfind("\n", 0, -1) + 1 :]
+    if separator not in (",", ";", "\t") or last_line.count(separator) < WIDE:
+        return None
     lines = (text.replace("\r\n", "\n") if "\r" in text else text).removesuffix("\n").split("\n")
-    if separator not in (",", ";", "\t") or len(lines) < 10 or lines[-1].count(separator) < WIDE:
+    if len(lines) < 10:
         return None
     body = text[len(lines[0]) :]
     unusual = _NEEDS_CLEANING + "\t" * (separator != "\t")

@@ -13,7 +13,6 @@ from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
 from almsim.designs.shared.on_data_words import fragile_cells, rejections
 from almsim.designs.shared.truth import process
 from almsim.estimation.fragility import other_start
-from almsim.estimation.qml import chi2_p_value
 from almsim.estimation.resampling import residuals_of
 from almsim.estimation.starts import FULL
 from almsim.model.params import INACTIVE_XI, RESTRICTIONS, from_array
@@ -61,15 +60,16 @@ class Bootstrap(LikelihoodRatioTest):
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         test, returns = test_of(cell), returns_of(cell, sources)
         optima = optima_of(sources[cell["market"]], options_of(cell))
+        observed = optima.test_results(test)
         restarted = optima_of(sources[cell["market"]], other_start(optima.options))
         null, converged = optima.params(test), optima.converged[[RESTRICTIONS.index(test), FULL]].all()
         return {
             **process(cell, null, len(returns), residuals_of(returns, null, cell["start"])),
-            "lr_observed": optima.lr(test),
-            "p_value_asymptotic": chi2_p_value(optima.lr(test), test),
-            "lr_robust_observed": optima.lr_robust(test),
-            "p_value_asymptotic_robust": chi2_p_value(optima.lr_robust(test), test),
-            "p_value_other_start": chi2_p_value(restarted.lr(test), test),
+            "lr_observed": observed["lr"],
+            "p_value_asymptotic": observed["p_value_chi2"],
+            "lr_robust_observed": observed["lr_robust"],
+            "p_value_asymptotic_robust": observed["p_value_robust"],
+            "p_value_other_start": restarted.test_results(test)["p_value_chi2"],
             "params_observed": optima.theta[FULL],
             "note": caution(cell, sources)
             if converged

@@ -14,7 +14,7 @@ from almsim.designs.shared.base import Design, caution, optima_of
 from almsim.designs.shared.inactive import words_where
 from almsim.designs.shared.lr_test import test_of
 from almsim.designs.verdict_parts import extras
-from almsim.designs.verdict_parts.conclusions import add_conclusions, add_extras
+from almsim.designs.verdict_parts.conclusions import EVIDENCE, add_conclusions, add_extras
 from almsim.designs.verdict_parts.figures import p_values_by_series
 from almsim.designs.verdict_parts.tables import MANY, ONE
 from almsim.designs.verdict_parts.words import verdict_words
@@ -188,7 +188,7 @@ class Verdict(Design, Sequential):
             series > 1
             and draws
             and series > summary.attrs["level"] * (draws + 1)
-            and (summary["conclusion"] != "evidence").all()
+            and (summary["conclusion"] != EVIDENCE).all()
         ):
             yield (
                 f"With {draws:,} draws, one series among {series:,} cannot be a discovery on its own. "

@@ -82,8 +82,9 @@ class Stored:
         fixed = {name: labels[0] for name, labels in manifest.settings.items() if name not in self.axes}
         unused = set(fixed) if self.experiment else set()
         for index in manifest.cells():
-            if self.experiment and unused:
-                unused.intersection_update(self.experiment.unused_settings(manifest.settings_at(index)))
+            if not (self.experiment and unused):
+                break
+            unused.intersection_update(self.experiment.unused_settings(manifest.settings_at(index)))
         unused |= set(self.experiment.unprinted(fixed)) if isinstance(self.experiment, Worded) else set()
         return {name: value for name, value in fixed.items() if value is not None and name not in unused}
 

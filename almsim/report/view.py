@@ -13,7 +13,6 @@ from almsim.schema.selection import UNUSED
 if TYPE_CHECKING:
     import xarray as xr
 
-OPTIONS = ("rows", "columns", "x", "lines", "labels")
 # Their labels speak for themselves: "dax", not "market=dax".
 SELF_EXPLAINING = ("market", "test", "model", "method", "process", "innovations")
 

@@ -1,14 +1,12 @@
 """The cells of a design: every combination of its settings, case by case, less those that a rule leaves out."""
 
 import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from almsim.errors import InputError
 from almsim.schema.labels import Label, check_labels
 from almsim.schema.rules import check_rule, holds
-from almsim.store.limits import check_size
 
 Values = dict[str, list[Label]]
 Grid = list[dict[str, Label]]
@@ -34,9 +32,8 @@ def spanned(parts: Sequence[Values]) -> Values:
     return {name: check_labels(name, [label for part in parts for label in part[name]]) for name in parts[0]}
 
 
-def cells_of(parts: Sequence[Values], exclude: str) -> Grid:
-    values = spanned(parts)
-    check_size(math.prod(map(len, values.values())), 1, 1)
+def cells_of(parts: Sequence[Values], values: Values, exclude: str) -> Grid:
+    """`values` is what `parts` span."""
     combinations = dict.fromkeys(each for part in parts for each in itertools.product(*part.values()))
     grid = [dict(zip(values, combination, strict=True)) for combination in combinations]
     if not exclude:

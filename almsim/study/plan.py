@@ -155,7 +155,7 @@ def make_plan(study: Study, prepare: Preparer = prepare_here) -> Plan:
     check_size(cell_count, 1 if experiment.runs_once else study.replications, len(experiment.fields))
     listed = {name for name, value in study.design.items() if isinstance(value, list)}
     axes = [name for name in values if name in experiment.axes or name in listed or len(values[name]) > 1]
-    grid = cells_of(parts, study.exclude)
+    grid = cells_of(parts, values, study.exclude)
     cells = [
         PlannedCell(
             settings, prepared, experiment.count(prepared, study.replications), study.precision, study.is_sequential

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS
 from almsim.model.params import DEGREES_OF_FREEDOM
 from almsim.report.grid_plots import over_the_grid
 from almsim.report.style import BLUE, GREY, MOST_PANELS, RED, Panels, Plot, log_scale, rule
+from almsim.schema.rules import holds, names_in
 from almsim.schema.selection import Place, finished, finished_places
 
 if TYPE_CHECKING:
@@ -50,8 +52,7 @@ def _null_holds(summary: xr.Dataset, place: Place) -> bool:
     if "delta" not in summary.coords:
         return True
     cell = summary.isel(place)
-    level, memory = cell["delta"].item() == 0, cell["ratio"].item() == 1
-    return bool({"level": level, "memory": memory, "joint": level and memory}[cell["test"].item()])
+    return holds(NULL_OF_CHANNELS, {name: cell[name].item() for name in names_in(NULL_OF_CHANNELS)})
 
 
 def null_distribution(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:
