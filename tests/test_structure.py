@@ -18,7 +18,7 @@ LAYERS = [
     {"cluster"},
     ECONOMETRICS,
     {"schema"},
-    {"checks", "errors", "provenance", "yaml_text", "_jit"},
+    {"checks", "errors", "provenance", "yaml_text", "_jit", "_jit_cache"},
 ]
 SOURCES = sorted((ROOT / "almsim").rglob("*.py"))
 

@@ -2,27 +2,17 @@
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from almsim.cli import lean
 from almsim.config.application import Job, launch
 from almsim.errors import AlmsimError, InputError
 from almsim.report.printable import printable
-
-if TYPE_CHECKING:
-    from almsim.report.stored import Stored
-
-
-def show_outcome(stored: "Stored") -> None:
-    from almsim.report.text import describe
-
-    print("\n" + describe(stored), flush=True)
-    if stored.has_only_failures:
-        raise InputError(next(alarm for alarm in stored.alarms() if alarm.startswith("Every")))
 
 
 def _work(job: Job) -> None:
     # Imported here, so that --cfg and shell completion stay quick.
     from almsim.api.running import run_request
+    from almsim.cli.outcome import show_outcome
     from almsim.config.request import request_of
 
     if job.label:
@@ -31,10 +21,12 @@ def _work(job: Job) -> None:
     show_outcome(stored.select(asked_for))
 
 
-def run(words: Sequence[str]) -> int:
+def run(words: Sequence[str], owns_process: bool = False) -> int:
     driver, failures = os.getpid(), []
 
     def work(job: Job) -> None:
+        if owns_process and not job.label and ":" not in str(job.config.get("code") or job.config.get("name")):
+            lean.import_xarray_without_dask()
         try:
             _work(job)
         except AlmsimError as error:

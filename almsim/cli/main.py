@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from almsim import __version__
+from almsim.cli import lean
 from almsim.config import shipped
 from almsim.errors import AlmsimError, AlmsimWarning
 from almsim.report.printable import printable
@@ -53,6 +54,7 @@ Examples:
   python -m almsim experiment=bootstrap data.path=prices.csv
   python -m almsim samplesize design.delta=0.5 design.test=joint --power 0.8
 """
+WITHOUT_USERS_CODE = ("ls", "show", "export", "verify", "compare", "unlock")
 
 
 def _help() -> str:
@@ -68,7 +70,10 @@ def _complain(prefix: str, message: object) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    owns_process = arguments is None
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if owns_process:
+        lean.collect_less()
     if arguments == ["--version"]:
         print(__version__)
         return 0
@@ -90,7 +95,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if runs:
                 from almsim.cli.jobs import run
 
-                return run(arguments[1:] if named else arguments)
+                return run(arguments[1:] if named else arguments, owns_process)
+            if owns_process and arguments[0] in WITHOUT_USERS_CODE:
+                lean.import_xarray_without_dask()
             from almsim.cli.commands import dispatch
 
             return dispatch(arguments)

@@ -7,7 +7,7 @@ import numpy as np
 
 from almsim.api import managing, running
 from almsim.api.arguments import stored
-from almsim.cli.jobs import show_outcome
+from almsim.cli.outcome import show_outcome
 from almsim.cli.words import Arguments, selection_of
 from almsim.errors import InputError
 from almsim.report.caveats import counted, named_cells

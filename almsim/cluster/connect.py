@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from almsim.cluster.dask_executor import DaskExecutor, Staffing
@@ -37,21 +37,26 @@ def _quiet() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _client(cluster: Cluster, stack: contextlib.ExitStack) -> tuple[Any, Staffing | None]:
+def _client(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> tuple[Any, Staffing | None]:
     from distributed import Client
 
     if cluster.kind == "remote":
         options = {"timeout": min(cluster.timeout or 10, 10), "security": security_of(cluster)}
         return Client(cluster.address, set_as_default=False, **options), None
-    if cluster.kind == "local":
-        return Client(local_cluster(cluster, stack), set_as_default=False), None
-    scheduler, jobs = start_jobs(cluster, stack)
-    return Client(scheduler, set_as_default=False), jobs
+    scheduler, staffing = (
+        local_cluster(cluster, stack, preload) if cluster.kind == "local" else start_jobs(cluster, stack)
+    )
+    return Client(scheduler, set_as_default=False), staffing
 
 
 @contextlib.contextmanager
-def connect(cluster: Cluster, client: Any = None, note: Callable[[str], None] = print) -> Iterator[Executor]:
-    """An executor on `client`, or else on `cluster`. Only what is started here is stopped here."""
+def connect(
+    cluster: Cluster, client: Any = None, note: Callable[[str], None] = print, preload: Sequence[str] = ()
+) -> Iterator[Executor]:
+    """An executor on `client`, or else on `cluster`. Only what is started here is stopped here.
+
+    Workers may still be starting when it is given. Local ones first import the modules in `preload`.
+    """
     if client is None and cluster.kind == "serial":
         yield Executor()
         return
@@ -65,7 +70,7 @@ def connect(cluster: Cluster, client: Any = None, note: Callable[[str], None] = 
     with _quiet(), contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_QUIET))
         try:
-            client, staffing = _client(cluster, stack)
+            client, staffing = _client(cluster, stack, preload)
         except AlmsimError:
             raise
         except Exception as error:

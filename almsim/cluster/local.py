@@ -7,11 +7,12 @@ import multiprocessing
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from multiprocessing import resource_tracker
 from typing import Any
 
 from almsim.cluster.settings import LOOPBACK, ONE_THREAD, Cluster
+from almsim.errors import ClusterError
 
 
 @contextlib.contextmanager
@@ -52,7 +53,23 @@ def _ctrl_c_deferred() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
-def local_cluster(cluster: Cluster, stack: contextlib.ExitStack) -> Any:
+class Starting:
+    """Workers start while the driver goes on, until it first wants one."""
+
+    def __init__(self, local: Any) -> None:
+        self._started = asyncio.run_coroutine_threadsafe(_workers_started(local), local.loop.asyncio_loop)
+
+    def want(self, workers: int) -> None:
+        try:
+            self._started.result()
+        except Exception as error:
+            raise ClusterError(f"Cannot start cluster=local: {error}") from error
+
+    def check(self) -> str:
+        return ""
+
+
+def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> tuple[Any, Starting]:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
@@ -72,12 +89,12 @@ def local_cluster(cluster: Cluster, stack: contextlib.ExitStack) -> Any:
             local_directory=scratch,
             memory_limit=0,
             env=ONE_THREAD,
+            preload=list(preload),
         )
         stack.enter_context(local)
     stack.callback(_stop_workers, local)
     local.scale(cluster.workers or CPU_COUNT)
-    local.sync(_workers_started, local)
-    return local
+    return local, Starting(local)
 
 
 async def _workers_started(local: Any) -> None:

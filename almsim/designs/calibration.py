@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from almsim.designs.shared.base import DONE_COLUMN
-from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, fitted_process
-from almsim.estimation.qml import maximise
+from almsim.designs.shared.truth import TRUTH_FIELDS, FittedOnce, fitted_process
+from almsim.estimation.qml import Optima
 from almsim.estimation.starts import FULL
-from almsim.model.params import INACTIVE_XI
+from almsim.model.params import INACTIVE_XI, Floats
 from almsim.report.grid_plots import over_the_grid
 from almsim.report.style import Plot
 from almsim.schema.fields import Field, Sources
@@ -30,7 +30,7 @@ def _quartile_columns(of: str) -> dict[str, tuple[str, str]]:
     return {f"{of}_{name}": (heading, STATISTIC) for name, heading in headings.items()}
 
 
-class Calibration(Simulated):
+class Calibration(FittedOnce):
     fields = {
         **TRUTH_FIELDS,
         "true_rho_neg": Field("rho_neg of the simulated process", per_cell=True),
@@ -68,8 +68,7 @@ class Calibration(Simulated):
         simulated = fitted_process(cell, sources, "full")
         return {**simulated, "true_rho_neg": simulated["truth"].rho_neg}
 
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        optima = maximise(self.sample(cell, rng), cell["options"])
+    def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         params = optima.params("full")
         hit = params.xi_pos < INACTIVE_XI
         return {

@@ -75,7 +75,7 @@ class InSample(OnData):
 
     def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         """A rival takes too long to fit again whenever a store is opened."""
-        return self.replicate(cell, rng) if cell["model"] in RESTRICTION_OF else {}
+        return {"quasi_loglik": self.replicate(cell, rng)["quasi_loglik"]} if cell["model"] in RESTRICTION_OF else {}
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
         return best_by_bic(summary)

@@ -12,8 +12,9 @@ from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import Design, options_of
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
 from almsim.designs.shared.lr_plots import rejection_rates
+from almsim.designs.shared.truth import FittedOnce
 from almsim.errors import InputError
-from almsim.estimation.qml import maximise
+from almsim.estimation.qml import Optima
 from almsim.model.innovations import Innovations
 from almsim.model.other_processes import PARAMETERS, PROCESSES, checked_parameters, draw_process
 from almsim.model.params import Floats
@@ -42,7 +43,7 @@ def _fitted(source: Source, process: str) -> tuple[Floats, Floats | None, int]:
     return *fit_process(process, source.arrays["return"]), len(source.arrays["return"])
 
 
-class Misspecified(Design):
+class Misspecified(FittedOnce):
     axes = ("market", "process")
     needs = ("returns", "other_fits")
     corrections = ()
@@ -104,8 +105,7 @@ class Misspecified(Design):
             cell["process"], cell["parameters"], cell["sample_length"], cell["burn_in"], cell["law"], rng
         )
 
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        optima = maximise(self.sample(cell, rng), cell["options"])
+    def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         return {**optima.all_test_results(), "converged": optima.converged.all()}
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:

@@ -13,9 +13,9 @@ from almsim.designs.shared.cells import declare, put
 from almsim.designs.shared.lr_fields import EVERY_TEST, NULL_OF_CHANNELS, rejection_statistics
 from almsim.designs.shared.lr_plots import null_distribution, rejection_rates
 from almsim.designs.shared.power import adjusted_power
-from almsim.designs.shared.truth import Simulated, chosen_process
-from almsim.estimation.kernel import evaluate
-from almsim.estimation.qml import maximise
+from almsim.designs.shared.truth import FittedOnce, chosen_process
+from almsim.estimation.likelihood import evaluate
+from almsim.estimation.qml import Optima
 from almsim.estimation.sandwich import QUANTITIES, quantities, standard_errors
 from almsim.estimation.starts import FULL, JOINT
 from almsim.model.params import TESTS, Floats
@@ -39,7 +39,7 @@ def _correlation(scores: Floats) -> float:
     return float(np.asarray(np.corrcoef(scores.T))[0, 1])
 
 
-class SizePower(Simulated):
+class SizePower(FittedOnce):
     labels = {**Design.labels, "parameter": QUANTITIES, "channel": ("level", "memory")}
     fields = {
         "true_params": Field("parameters of the simulated process", dims=("parameter",), per_cell=True),
@@ -116,13 +116,10 @@ class SizePower(Simulated):
         simulated = chosen_process(cell)
         return {**simulated, "true_params": quantities(simulated["truth"])}
 
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        returns, options = self.sample(cell, rng), cell["options"]
-        optima = maximise(returns, options)
+    def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         errors = standard_errors(returns, optima, "full")[0]
-        scores = evaluate(returns, np.array([cell["truth"].to_array(), optima.theta[JOINT]]), options.p, options.start)[
-            1
-        ]
+        points = np.array([cell["truth"].to_array(), optima.theta[JOINT]])
+        _, scores = evaluate(returns, points, optima.options.p, optima.options.start)
         return {
             "estimate": quantities(optima.params("full")),
             "standard_error": errors,

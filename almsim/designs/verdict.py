@@ -21,7 +21,7 @@ from almsim.designs.verdict_parts.words import verdict_words
 from almsim.estimation.diagnostics import ljung_box_p_value, sign_bias_p_value
 from almsim.estimation.effects import EFFECTS, effects
 from almsim.estimation.options import Options
-from almsim.estimation.qml import Optima
+from almsim.estimation.qml import Optima, maximise_all
 from almsim.estimation.resampling import resampler, residuals_of
 from almsim.estimation.starts import FULL
 from almsim.model.params import INACTIVE_XI, RESTRICTIONS
@@ -29,7 +29,7 @@ from almsim.report.style import Plot
 from almsim.schema.fields import Field, Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.statistics import Statistic
-from almsim.study.experiment import Cell, Sequential
+from almsim.study.experiment import Cell, Sequential, Together
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,7 +64,7 @@ def _per_cell(words: str, *dims: str) -> Field:
     return Field(words, dims=dims, per_cell=True)
 
 
-class Verdict(Design, Sequential):
+class Verdict(Design, Sequential, Together):
     estimation_settings = ("delta", "rho_gap", "extras")
     corrections = ()
     earlier_settings = {}
@@ -144,12 +144,16 @@ class Verdict(Design, Sequential):
     def sample(self, cell: Cell, rng: np.random.Generator) -> np.ndarray | None:
         return cell["null"].sample(rng) if "null" in cell else None
 
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    def replicate_together(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[dict[str, Any]]:
         if "null" not in cell:
-            return {"lr_robust": np.nan, **extras.NO_DRAWS}
-        statistic = cell["null"].refit(rng).lr_robust(cell["test"])
-        carries = cell["more"] is not None and cell["replication"] < extras.CARRIERS
-        return {"lr_robust": statistic, **(cell["more"].draw(rng) if carries else extras.NO_DRAWS)}
+            return [{"lr_robust": np.nan, **extras.NO_DRAWS} for _ in rngs]
+        fits = maximise_all([cell["null"].sample(rng) for rng in rngs.values()], cell["null"].options)
+        carriers = {number: rng for number, rng in rngs.items() if cell["more"] and number < extras.CARRIERS}
+        more = dict(zip(carriers, cell["more"].draw(list(carriers.values())) if carriers else (), strict=True))
+        return [
+            {"lr_robust": optima.lr_robust(cell["test"]), **more.get(number, extras.NO_DRAWS)}
+            for number, optima in zip(rngs, fits, strict=True)
+        ]
 
     def settled(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
         """Besag and Clifford (1991): so many draws have passed the data's that the p-value cannot end at the level."""

@@ -6,7 +6,7 @@ value. With more `draws`, each sample gets its own p-value as well: that is the 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS, ONE_TEST, rejectio
 from almsim.designs.shared.lr_plots import side_by_side
 from almsim.designs.shared.lr_test import test_of
 from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, chosen_process
-from almsim.estimation.qml import maximise
+from almsim.estimation.qml import Optima, maximise_all
 from almsim.estimation.resampling import resampler
 from almsim.model.params import Floats
 from almsim.report.style import Plot
@@ -27,7 +27,7 @@ from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished, finished_places
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, Table
-from almsim.study.experiment import Cell
+from almsim.study.experiment import Cell, Together
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +38,19 @@ def warp_speed_rate(lr: Floats, drawn: Floats, level: float) -> tuple[float, flo
     return rate, max(error, rate_error(rate, len(lr))) if rate in (0, 1) else error
 
 
-class WarpSpeed(Simulated):
+def _record(test: str, optima: Optima, refits: list[Optima]) -> dict[str, Any]:
+    drawn = np.array([refit.lr(test) for refit in refits])
+    p_value = (1 + np.sum(drawn >= optima.lr(test))) / (1 + len(drawn))
+    return {
+        **optima.test_results(test),
+        "lr_bootstrap": drawn[0],
+        "lr_robust_bootstrap": refits[0].lr_robust(test),
+        "p_value_bootstrap": p_value if len(drawn) > 1 else np.nan,
+        "converged": all(fit.converged.all() for fit in (optima, *refits)),
+    }
+
+
+class WarpSpeed(Simulated, Together):
     estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind", "test", "resampling", "draws")
     fields = {
         **TRUTH_FIELDS,
@@ -75,19 +87,18 @@ class WarpSpeed(Simulated):
         check_choice("design.resampling", cell["resampling"], ("gaussian", "residual"))
         return {**chosen_process(cell), "draws": check_count("design.draws", cell["draws"], 1, 100_000)}
 
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        returns, test, options = self.sample(cell, rng), cell["test"], cell["options"]
-        optima = maximise(returns, options)
-        null, lr = resampler(returns, optima, test, cell["burn_in"], cell["resampling"]), optima.lr(test)
-        refits = [null.refit(rng) for _ in range(cell["draws"])]
-        drawn = np.array([refit.lr(test) for refit in refits])
-        return {
-            **optima.test_results(test),
-            "lr_bootstrap": drawn[0],
-            "lr_robust_bootstrap": refits[0].lr_robust(test),
-            "p_value_bootstrap": (1 + np.sum(drawn >= lr)) / (1 + len(drawn)) if len(drawn) > 1 else np.nan,
-            "converged": all(fit.converged.all() for fit in (optima, *refits)),
-        }
+    def replicate_together(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[dict[str, Any]]:
+        samples = [self.sample(cell, rng) for rng in rngs.values()]
+        fits = maximise_all(samples, cell["options"])
+        nulls = [
+            (resampler(returns, optima, cell["test"], cell["burn_in"], cell["resampling"]), rng)
+            for returns, optima, rng in zip(samples, fits, rngs.values(), strict=True)
+        ]
+        firsts = maximise_all([null.sample(rng) for null, rng in nulls], cell["options"])
+        return [
+            _record(cell["test"], optima, [first, *null.refits(rng, cell["draws"] - 1)])
+            for optima, first, (null, rng) in zip(fits, firsts, nulls, strict=True)
+        ]
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         for suffix, words in {"": "LR", "_robust": "the robust LR"}.items():

@@ -14,11 +14,29 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from almsim.estimation.layout import CHOICES
 
 intrinsic: Any = extending.intrinsic  # Its type hints count the typing context as an argument.
-SINGLE_LANES = 8
-DOUBLE_LANES = 4
+
+
+def _processor() -> tuple[str, list[str]]:
+    """The name and the features of the processor that numba compiles for."""
+    _, name, features = cpu_target.target_context.codegen().magic_tuple()
+    return name, features.split(",")
+
+
+_NAME, _FEATURES = _processor()
+# Zen 4 has the 512-bit instructions too, but runs each as two halves.
+_IS_WIDE = "+avx512f" in _FEATURES and _NAME != "znver4"
+# The widths decide the speed alone.
+SINGLE_LANES, DOUBLE_LANES = (16, 8) if _IS_WIDE else (8, 4)
+# By lanes and bits. LLVM does not find these instructions by itself, and loads lane by lane.
+_PERMUTATIONS = {(16, 32): "llvm.x86.avx512.permvar.sf.512", (8, 64): "llvm.x86.avx512.permvar.df.512"}
+if "+avx2" in _FEATURES:
+    _PERMUTATIONS[8, 32] = "llvm.x86.avx2.permps"
 
 
 class Lanes(types.Type):
@@ -27,11 +45,15 @@ class Lanes(types.Type):
         self.dtype = dtype
         self.width = SINGLE_LANES if single else DOUBLE_LANES
         self.floats = ir.VectorType(ir.FloatType() if single else ir.DoubleType(), self.width)
+        self.doubles = ir.VectorType(ir.DoubleType(), self.width)
         self.integers = ir.VectorType(ir.IntType(dtype.bitwidth), self.width)
         self.mantissa_bits, self.bias = (23, 127) if single else (52, 1023)
         # Series lengths at which the truncation error falls to the rounding error.
         self.log_terms, self.exp_terms = (4, 7) if single else (10, 14)
         super().__init__(name=f"Lanes({dtype})")
+
+    def named(self, function: str) -> str:
+        return f"llvm.{function}.v{self.width}f{self.dtype.bitwidth}"
 
     def real(self, value: float) -> Any:
         return ir.Constant(self.floats, [float(value)] * self.width)
@@ -54,72 +76,114 @@ def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), lanes.width), None))
 
 
-def _define_operator(instruction: str, *operators: Callable[..., Any]) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        lanes = left if isinstance(left, Lanes) else right
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            pairs = zip(values, signature.args, strict=True)
-            return getattr(builder, instruction)(*(_broadcast(context, builder, *pair, lanes) for pair in pairs))
-
-        return lanes(left, right), emit
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares it with the lambda's signature
-        if isinstance(left, Lanes) or isinstance(right, Lanes):
-            return lambda left, right: apply(left, right)
-        return None
-
-    for function in operators:
-        overload(function)(choose)
+def _in_lanes(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    pairs = zip(values, signature.args, strict=True)
+    return [_broadcast(context, builder, *pair, signature.return_type) for pair in pairs]
 
 
-_define_operator("fadd", operator.add, operator.iadd)
+def _define_operator(instruction: str, function: Callable[..., Any]) -> None:
+    def result_type(left, right):  # type: ignore[no-untyped-def]
+        return next((side for side in (left, right) if isinstance(side, Lanes)), None)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*_in_lanes(context, builder, signature, values))
+
+    type_callable(function)(lambda _: result_type)
+    for sides in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(function, *sides)(emit)
+
+
+_define_operator("fadd", operator.add)
+_define_operator("fadd", operator.iadd)
 _define_operator("fsub", operator.sub)
-_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fmul", operator.mul)
+_define_operator("fmul", operator.imul)
 _define_operator("fdiv", operator.truediv)
 
 
-def _row(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    row = context.cast(builder, values[1], signature.args[1], types.intp)
-    first = cgutils.get_item_pointer(context, builder, signature.args[0], array, [row, row.type(0)])
-    return builder.bitcast(first, vector.as_pointer())
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    """An LLVM function whose result has the type of its first argument."""
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 @intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
-    """`array[row, :]`, from a C-ordered array with one column a lane."""
-    lanes = Lanes(array.dtype)
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, rounded once. IEEE defines it exactly, so a processor without the instruction gives the same bits."""
+    lanes = next(side for side in (a, b, c) if isinstance(side, Lanes))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values, lanes.floats), align=4, typ=lanes.floats)
+        return _call(builder, lanes.named("fma"), *_in_lanes(context, builder, signature, values))
 
-    return lanes(array, row), emit
+    return lanes(a, b, c), emit
+
+
+def _doubles_at(context: Any, builder: Any, table: Any, value: Any, row: Any, column: Any, lanes: Lanes) -> Any:
+    array = context.make_array(table)(context, builder, value)
+    first = cgutils.get_item_pointer(context, builder, table, array, [row, column])
+    return builder.bitcast(first, lanes.doubles.as_pointer())
 
 
 @intrinsic
-def add_rows(_: Any, totals: Any, row: Any, terms: Any) -> Any:
-    """`totals[row + k, :] += terms[k]` for a tuple of vectors, in double precision."""
-    doubles = ir.VectorType(ir.DoubleType(), terms.dtype.width)
+def load(_: Any, table: Any, row: Any, column: Any, like: Any) -> Any:
+    """`table[row, column:]`, from a C-ordered table of doubles, in the precision of the array `like`."""
+    lanes = Lanes(like.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = context.cast(builder, values[1], signature.args[1], types.intp)
-        shifted = types.void(totals, types.intp)
-        for step, term in enumerate(cgutils.unpack_tuple(builder, values[2])):
-            pointer = _row(context, builder, shifted, [values[0], builder.add(first, first.type(step))], doubles)
-            wide = term if term.type == doubles else builder.fpext(term, doubles)
-            builder.store(builder.fadd(builder.load(pointer, align=8, typ=doubles), wide), pointer, align=8)
+        pointer = _doubles_at(context, builder, table, values[0], values[1], values[2], lanes)
+        wide = builder.load(pointer, align=8, typ=lanes.doubles)
+        return wide if lanes.floats == lanes.doubles else builder.fptrunc(wide, lanes.floats)
+
+    return lanes(table, types.intp, types.intp, like), emit
+
+
+@intrinsic
+def pick(_: Any, data: Any, first: Any, choices: Any) -> Any:
+    """`data[first + choices[lane]]` in each lane. All CHOICES places from `first` on must exist."""
+    lanes = Lanes(data.dtype)
+    row = ir.VectorType(lanes.floats.element, CHOICES)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.gep(context.make_array(data)(context, builder, values[0]).data, [values[1]])
+        offered = builder.load(builder.bitcast(start, row.as_pointer()), align=4, typ=row)
+        places = builder.and_(builder.fptosi(values[2], lanes.integers), lanes.whole(CHOICES - 1))
+        if name := _PERMUTATIONS.get((lanes.width, lanes.dtype.bitwidth)):
+            repeats = ir.Constant(
+                ir.VectorType(ir.IntType(32), lanes.width), [*range(CHOICES)] * (lanes.width // CHOICES)
+            )
+            return _call(builder, name, builder.shuffle_vector(offered, offered, repeats), places)
+        picked = lanes.real(0)
+        for lane in map(ir.IntType(32), range(lanes.width)):
+            datum = builder.extract_element(offered, builder.extract_element(places, lane))
+            picked = builder.insert_element(picked, datum, lane)
+        return picked
+
+    return lanes(data, types.intp, lanes), emit
+
+
+@intrinsic
+def add_rows(_: Any, table: Any, row: Any, column: Any, terms: Any) -> Any:
+    """`table[row + k, column:] += terms[k]` for a tuple of vectors, in double precision."""
+    lanes = terms.dtype
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array, first, left, vectors = values
+        for step, term in enumerate(cgutils.unpack_tuple(builder, vectors)):
+            pointer = _doubles_at(context, builder, table, array, builder.add(first, first.type(step)), left, lanes)
+            wide = term if term.type == lanes.doubles else builder.fpext(term, lanes.doubles)
+            builder.store(builder.fadd(builder.load(pointer, align=8, typ=lanes.doubles), wide), pointer, align=8)
         return context.get_dummy_value()
 
-    return types.void(totals, row, terms), emit
+    return types.void(table, types.intp, types.intp, terms), emit
 
 
 def _polynomial(builder: Any, lanes: Lanes, x: Any, coefficients: list[float]) -> Any:
     # Estrin's scheme: its chain of dependent operations is far shorter than Horner's.
     terms = [lanes.real(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
-        paired = [builder.fadd(low, builder.fmul(high, x)) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        paired = [
+            _call(builder, lanes.named("fma"), high, x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
+        ]
         terms = paired + terms[2 * len(paired) :]
         x = builder.fmul(x, x)
     return terms[0]
@@ -148,9 +212,7 @@ def split(_: Any, x: Any) -> Any:
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        name = f"llvm.sqrt.v{x.width}f{x.dtype.bitwidth}"
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.floats, [x.floats]), name)
-        return builder.call(function, values)
+        return _call(builder, x.named("sqrt"), *values)
 
     return x(x), emit
 
@@ -171,7 +233,9 @@ def log2(_: Any, x: Any) -> Any:
         mantissa, exponent = _split(builder, x, values[0])
         ratio = builder.fdiv(builder.fsub(mantissa, x.real(1)), builder.fadd(mantissa, x.real(1)))
         series = [2 / math.log(2) / (2 * k + 1) for k in range(x.log_terms)]
-        return builder.fadd(exponent, builder.fmul(ratio, _polynomial(builder, x, builder.fmul(ratio, ratio), series)))
+        return _call(
+            builder, x.named("fma"), ratio, _polynomial(builder, x, builder.fmul(ratio, ratio), series), exponent
+        )
 
     return x(x), emit
 

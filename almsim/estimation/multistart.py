@@ -1,17 +1,23 @@
-"""Many searches on one series, side by side: explore in single precision, finish in double."""
+"""Many searches side by side: explore in single precision, finish in double."""
 
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from almsim._jit import compiled
-from almsim.estimation.kernel import FISHER, GRADIENT, ROWS, lane_value, sweep
-from almsim.estimation.lanes import DOUBLE_LANES, SINGLE_LANES
-from almsim.estimation.trust_region import SEARCH, Search, advance, begin
+from almsim._jit import compiled, inner
+from almsim.estimation.layout import EXCESS, FISHER, GRADIENT, SAMPLE
+from almsim.estimation.likelihood import LOG_2, Squares, blank_points
+from almsim.estimation.options import Options
+from almsim.estimation.trust_region import SEARCH, Search, advance, begin, resume
 from almsim.model.params import Floats
 
+# One sample's searches are a team: a row with the sample, the span of its searches, and how many have begun.
+OWNER, FIRST, END, LAUNCHED = range(4)
+# Searches of a team that run at once. It is the same on every processor, since they learn from each other.
+ABREAST = 16
 # A search stops when its model promises less log-likelihood than this.
 EXPLORED, FINISHED = 2e-4, 1e-6
 MOST_PASSES = 100
@@ -23,23 +29,11 @@ MERGE = 1.0
 HOPE, MARGIN = 5.0, 1.0
 
 
-@compiled
-def _place(searches: Search, running: NDArray[np.int64], points: NDArray[Any]) -> int:
-    """Put each running search's trial in its lane, and count the lanes in use."""
-    busy = 0
-    for lane in range(len(running)):
-        if running[lane] >= 0:
-            search = searches[running[lane]]
-            for i in range(5):
-                points[i, lane] = search.trial[i] if i < 3 else search.trial[i] / (1 - search.trial[i])
-            busy += 1
-    return busy
-
-
-@compiled
-def _take_in(search: Search, totals: Floats, lane: int, count: int, soft_floor: float) -> None:
+@inner
+def _take_in(search: Search, totals: Floats, count: int, soft_floor: float) -> None:
     """Advance a search on its lane's results, less the penalty log(soft_floor / xi_pos)^2 below that floor."""
-    value, xi = lane_value(totals, lane, count), search.trial[1]
+    lane, xi = search.lane, search.trial[1]
+    value = -0.5 * (LOG_2 * totals[0, lane] + totals[EXCESS, lane] + count)
     if xi < soft_floor:
         shortfall = math.log(soft_floor / xi)
         value -= shortfall * shortfall
@@ -58,7 +52,7 @@ def _best(searches: Search, restriction: int, launched: int) -> int:
     return best
 
 
-@compiled
+@inner
 def _heads_for(search: Search, leader: Search) -> bool:
     """Whether the next point of `search` lies where the better search `leader` already is."""
     distance = 0.0
@@ -72,7 +66,7 @@ def _heads_for(search: Search, leader: Search) -> bool:
     return distance < MERGE
 
 
-@compiled
+@inner
 def _is_redundant(searches: Search, index: int, launched: int) -> bool:
     search = searches[index]
     for other in range(launched):
@@ -85,84 +79,113 @@ def _is_redundant(searches: Search, index: int, launched: int) -> bool:
     return False
 
 
+@inner
+def _launch(searches: Search, index: int, least_xi: float, lower: Floats, upper: Floats) -> bool:
+    """False if the search has to wait for its base."""
+    search = searches[index]
+    if search.passes:
+        resume(search)
+        return True
+    base = _best(searches, search.base, index)
+    if base >= 0 and not (searches[base].promise < NEAR_BASE or searches[base].passes >= MOST_PASSES):
+        return False
+    for i in range(5):
+        if math.isnan(search.trial[i]):
+            search.trial[i] = searches[base].point[i]
+    search.trial[1] = max(search.trial[1], least_xi)
+    begin(search, lower, upper)
+    return True
+
+
+@inner
+def _goes_on(searches: Search, index: int, launched: int, is_rough: bool) -> bool:
+    search = searches[index]
+    if search.passes >= MOST_PASSES or not search.promise > (EXPLORED if is_rough else FINISHED):
+        return False
+    return not (is_rough and _is_redundant(searches, index, launched))
+
+
 @compiled
-def explore(
-    squares: Floats,
-    p: float,
-    series: Floats,
-    balanced: bool,
+def take_turn(
+    every_search: Search,
+    teams: NDArray[np.int64],
+    is_rough: bool,
+    count: int,
     soft_floor: float,
     lower: Floats,
     upper: Floats,
-    starts: Floats,
-) -> tuple[Search, int, int]:
-    """Search from each row of `starts`; return each restriction's best search, and the passes and sweeps spent.
-
-    A row is (restriction, base, five coordinates). Where a coordinate is NaN it comes from the best
-    point so far under the restriction `base`. A lane takes the next row as soon as it is free.
-    """
-    singles = squares.astype(np.float32)
-    searches = np.zeros(len(starts), SEARCH)
-    points, totals = np.full((5, SINGLE_LANES), 0.1, np.float32), np.empty((ROWS, SINGLE_LANES))
-    running, start = np.full(SINGLE_LANES, -1), np.empty(5)
-    launched = passes = sweeps = 0
-    while True:
-        for lane in range(SINGLE_LANES):
-            if running[lane] < 0 and launched < len(starts):
-                base = _best(searches, int(starts[launched, 1]), launched)
-                if base < 0 or searches[base].promise < NEAR_BASE or searches[base].passes >= MOST_PASSES:
-                    for i in range(5):
-                        given = starts[launched, 2 + i]
-                        start[i] = searches[base].point[i] if np.isnan(given) else given
-                    start[1] = max(start[1], 0.1 * soft_floor)  # From further down, the penalty takes long to climb.
-                    begin(searches[launched], int(starts[launched, 0]), start, lower, upper)
-                    running[lane] = launched
-                    launched += 1
-        busy = _place(searches, running, points)
-        if not busy:
-            break
-        sweep(singles, points, p, series, balanced, totals)
-        passes, sweeps = passes + busy, sweeps + 1
-        for lane in range(SINGLE_LANES):
-            if running[lane] >= 0:
-                _take_in(searches[running[lane]], totals, lane, len(squares), soft_floor)
-        for lane in range(SINGLE_LANES):
-            if running[lane] >= 0:
-                search = searches[running[lane]]
-                stopped = not search.promise > EXPLORED or search.passes >= MOST_PASSES
-                if stopped or _is_redundant(searches, running[lane], launched):
-                    running[lane] = -1
-    best = np.zeros(4, SEARCH)
-    for restriction in range(4):
-        best[restriction] = searches[max(_best(searches, restriction, launched), 0)]
-    return best, passes, sweeps
-
-
-@compiled
-def finish(squares: Floats, p: float, balanced: bool, soft_floor: float, searches: Search) -> None:
-    """Run each search to convergence in double precision, from its `trial`."""
-    points, totals = np.full((5, DOUBLE_LANES), 0.1), np.empty((ROWS, DOUBLE_LANES))
-    running, exact_power = np.full(DOUBLE_LANES, -1), np.empty(0)
-    launched = 0
-    while True:
-        for lane in range(DOUBLE_LANES):
-            if running[lane] < 0 and launched < len(searches):
-                search = searches[launched]
-                search.passes, search.value, search.radius = 0, -np.inf, max(search.radius, 0.3)
-                running[lane] = launched
+    totals: Floats,
+    points: Floats,
+) -> int:
+    """Take in `totals`, end and launch searches, put the next trials into `points`, and count them."""
+    # From further down, a soft floor's penalty takes long to climb.
+    least_xi, used = 0.1 * soft_floor * is_rough, 0
+    for team in range(len(teams)):
+        searches, launched, before = every_search[teams[team, FIRST] : teams[team, END]], teams[team, LAUNCHED], used
+        for index in range(launched):
+            if searches[index].lane >= 0:
+                _take_in(searches[index], totals, count, soft_floor)
+        for index in range(len(searches)):
+            search = searches[index]
+            if index == launched:
+                if used - before == ABREAST or not _launch(searches, index, least_xi, lower, upper):
+                    break
                 launched += 1
-        busy = _place(searches, running, points)
-        if not busy:
-            return
-        sweep(squares, points, p, exact_power, balanced, totals)
-        for lane in range(DOUBLE_LANES):
-            if running[lane] >= 0:
-                search = searches[running[lane]]
-                _take_in(search, totals, lane, len(squares), soft_floor)
-                if not search.promise > FINISHED or search.passes >= MOST_PASSES:
-                    running[lane] = -1
+            elif search.lane < 0 or not _goes_on(searches, index, launched, is_rough):
+                search.lane = -1
+                continue
+            search.lane, points[SAMPLE, used] = used, teams[team, OWNER]
+            for i in range(5):
+                points[i, used] = search.trial[i] if i < 3 else search.trial[i] / (1 - search.trial[i])
+            used += 1
+        teams[team, LAUNCHED] = launched
+    return used
 
 
-@compiled
-def restart(searches: Search, index: int, restriction: int, start: Floats, lower: Floats, upper: Floats) -> None:
-    begin(searches[index], restriction, start, lower, upper)
+def _searches_from(starts: Floats) -> Search:
+    searches = np.zeros(len(starts), SEARCH)
+    searches["restriction"], searches["base"], searches["trial"] = starts[:, 0], starts[:, 1], starts[:, 2:]
+    return searches
+
+
+class Multistart:
+    """Searches on up to CHOICES samples of one length. They share lanes, and nothing else.
+
+    `explored` lists how many points each turn of exploring has tried.
+    """
+
+    def __init__(self, samples: Sequence[Floats], options: Options) -> None:
+        self.squares, self._p, self._balanced = Squares(samples), options.p, options.start == "balanced"
+        self._problem = self.squares.count, options.soft_floor, *options.bounds()
+        self.explored: list[int] = []
+
+    def best_from(self, starts: Mapping[int, Floats]) -> Search:
+        """For each sample in `starts`, a row with each restriction's best search.
+
+        A start is (restriction, base, five coordinates). Where a coordinate is NaN it comes from the best point so
+        far under the restriction `base`. Starts begin in their order, as room comes free.
+        """
+        ends = list(accumulate(map(len, starts.values())))
+        spans = list(pairwise([0, *ends]))
+        searches = _searches_from(np.concatenate(list(starts.values())))
+        self._run(searches, dict(zip(starts, spans, strict=True)), is_rough=True)
+        winners = [
+            first + max(_best(searches[first:end], each, end - first), 0) for first, end in spans for each in range(4)
+        ]
+        best = searches.take(winners)
+        self._run(best, {sample: (4 * row, 4 * row + 4) for row, sample in enumerate(starts)}, is_rough=False)
+        return best.reshape(-1, 4)
+
+    def climb(self, sample: int, restriction: int, points: Floats) -> Search:
+        """A search from each point, in double precision and with none cut short."""
+        searches = _searches_from(np.column_stack([np.tile([restriction, -1], (len(points), 1)), points]))
+        self._run(searches, {sample: (0, len(points))}, is_rough=False)
+        return searches
+
+    def _run(self, searches: Search, spans: Mapping[int, tuple[int, int]], is_rough: bool) -> None:
+        teams = np.array([(sample, *span, 0) for sample, span in spans.items()], np.int64)
+        totals = points = blank_points(ABREAST * len(teams))  # The first turn has no totals to read.
+        while used := take_turn(searches, teams, is_rough, *self._problem, totals, points):
+            totals = self.squares.totals(points, used, self._p, self._balanced, is_rough)
+            if is_rough:
+                self.explored.append(used)

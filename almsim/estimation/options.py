@@ -44,7 +44,7 @@ class Options:
         return np.array(lower), np.array([MU_RANGE[1], XI_RANGE[1], XI_RANGE[1], youngest, youngest])
 
 
-def to_theta(points: Floats, mean_square: float) -> Floats:
+def to_theta(points: Floats, mean_square: float | Floats) -> Floats:
     return np.concatenate([points[..., :1] * mean_square, points[..., 1:3], 1 / points[..., 3:] - 1], axis=-1)
 
 

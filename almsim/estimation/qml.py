@@ -1,11 +1,14 @@
 """The quasi-maximum-likelihood optima of one series, under all four restrictions."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
+from almsim.estimation.layout import CHOICES
 from almsim.estimation.multistart import FINISHED
 from almsim.estimation.options import Options, to_theta
 from almsim.estimation.search import Searcher
@@ -14,6 +17,8 @@ from almsim.model.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, T
 
 # A smaller LR is the optimiser's noise. Setting it to 0 keeps the ties that a bootstrap p-value counts.
 LR_RESOLUTION = 1e-4
+# The samples that share lanes take 32 bytes a return.
+MOST_RETURNS_TOGETHER = 2**20
 
 
 def likelihood_ratio(full: float, null: float) -> float:
@@ -34,8 +39,6 @@ class Optima:
     theta: Floats
     converged: NDArray[np.bool_]
     pinned: NDArray[np.bool_]  # by parameter: at a bound, or the amplitude of an inactive branch
-    passes: int
-    sweeps: int
     kurtosis: float  # of the full fit's standardised residuals
 
     def params(self, restriction: str) -> Params:
@@ -64,21 +67,31 @@ class Optima:
         return {name: [result[name] for result in results] for name in results[0]}
 
 
-def _optima(searcher: Searcher, options: Options) -> Optima:
+def _optima(searcher: Searcher, options: Options) -> list[Optima]:
     best = searcher.best
     points = best["point"]
     pinned = (points <= best["lower"] * (1 + 1e-6)) | (points >= best["upper"] * (1 - 1e-6))
-    pinned[:, 1:3] |= points[:, 1:3] < INACTIVE_XI
-    values, theta = searcher.quasi_loglik(best), to_theta(points, searcher.mean_square)
-    effort = searcher.passes, searcher.sweeps
-    return Optima(options, values, theta, searcher.converged(), pinned, *effort, searcher.kurtosis())
+    pinned[..., 1:3] |= points[..., 1:3] < INACTIVE_XI
+    values, theta = searcher.quasi_loglik(best), to_theta(points, searcher.mean_squares[:, None, None])
+    columns = zip(values, theta, searcher.converged(), pinned, searcher.kurtosis().tolist(), strict=True)
+    return [Optima(options, *each) for each in columns]
+
+
+def maximise_all(samples: Sequence[Floats], options: Options) -> list[Optima]:
+    """The same bits as `maximise` gives for each, but sooner: one sample alone cannot fill the lanes."""
+    found: list[Optima] = []
+    for length, run in groupby(samples, len):
+        alike, together = list(run), min(max(MOST_RETURNS_TOGETHER // length, 1), CHOICES)
+        for first in range(0, len(alike), together):
+            searcher = Searcher(alike[first : first + together], options)
+            searcher.run()
+            found += _optima(searcher, options)
+    return found
 
 
 def maximise(returns: Floats, options: Options) -> Optima:
     """All four fits at once, so that each starts from the others and none depends on which was asked for."""
-    searcher = Searcher(returns, options)
-    searcher.run()
-    return _optima(searcher, options)
+    return maximise_all([returns], options)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +105,14 @@ class Audit:
 
 def audit(returns: Floats, options: Options, count: int, rng: np.random.Generator) -> Audit:
     """Search each restriction again from `count` random starts, and use any better optimum that they find."""
-    searcher = Searcher(returns, options)
+    searcher = Searcher([returns], options)
     searcher.run()
-    before = searcher.quasi_loglik(searcher.best)
-    climbs = np.array([searcher.climb(restriction, random_starts(rng, count)) for restriction in range(4)])
+    before = searcher.quasi_loglik(searcher.best)[0]
+    climbs = np.array(
+        [searcher.multistart.climb(0, restriction, random_starts(rng, count)) for restriction in range(4)]
+    )
     reached = np.where(climbs["promise"] <= FINISHED, searcher.quasi_loglik(climbs), np.nan)
-    if searcher.keep(climbs.ravel()):
-        searcher.cross()
-    optima = _optima(searcher, options)
+    if searcher.keep(0, climbs.ravel()):
+        searcher.cross([0])
+    optima = _optima(searcher, options)[0]
     return Audit(optima, reached, optima.quasi_loglik - before)

@@ -1,11 +1,13 @@
 """A fitted model as a process to draw bootstrap samples from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from almsim.estimation.layout import CHOICES
 from almsim.estimation.options import Options
-from almsim.estimation.qml import Optima, maximise
+from almsim.estimation.qml import Optima, maximise_all
 from almsim.model.innovations import Innovations
 from almsim.model.params import Floats, Params
 from almsim.model.recursion import variance_path
@@ -29,8 +31,9 @@ class Resampler:
     def sample(self, rng: np.random.Generator) -> Floats:
         return draw_sample(self.params, self.length, self.burn, self.law, rng)
 
-    def refit(self, rng: np.random.Generator) -> Optima:
-        return maximise(self.sample(rng), self.options)
+    def refits(self, rng: np.random.Generator, count: int) -> Iterator[Optima]:
+        for done in range(0, count, CHOICES):
+            yield from maximise_all([self.sample(rng) for _ in range(min(CHOICES, count - done))], self.options)
 
 
 def resampler(returns: Floats, optima: Optima, restriction: str, burn: int, law: str = "residual") -> Resampler:

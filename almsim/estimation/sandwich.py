@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from almsim.estimation.kernel import evaluate
+from almsim.estimation.likelihood import evaluate
 from almsim.estimation.qml import Optima
 from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TIES, Floats, Params, from_array
 from almsim.model.recursion import gaussian_terms, variance_path

@@ -1,14 +1,14 @@
-"""The search for one series' four optima: cheap on an ordinary sample, and thorough at any sign of trouble.
+"""The search for each sample's four optima: cheap on an ordinary sample, and thorough at any sign of trouble.
 
-What it does depends on the series alone, so data and bootstrap draws have one estimator.
+What it does depends on that sample alone, so data and bootstrap draws have one estimator.
 """
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from almsim.estimation.kernel import power_series, signed_squares
-from almsim.estimation.multistart import FINISHED, explore, finish, restart
+from almsim.estimation.multistart import FINISHED, Multistart
 from almsim.estimation.options import Options
 from almsim.estimation.starts import (
     FULL,
@@ -19,8 +19,9 @@ from almsim.estimation.starts import (
     crossed_starts,
     first_starts,
     thorough_starts,
+    waking_starts,
 )
-from almsim.estimation.trust_region import SEARCH, Search
+from almsim.estimation.trust_region import Search
 from almsim.model.params import Floats
 
 # The signs of trouble. Clustering is weak if the symmetric model gains less than this over constant variance.
@@ -35,84 +36,72 @@ _NESTINGS = ((MEMORY, JOINT), (LEVEL, JOINT), (FULL, MEMORY), (FULL, LEVEL))
 
 
 class Searcher:
-    """`best` holds each restriction's best search so far."""
+    """`best` holds the best search so far, with a row a sample and a column a restriction."""
 
-    def __init__(self, returns: Floats, options: Options) -> None:
-        self.squares, self.mean_square = signed_squares(returns)
-        self._first_square = returns[0] ** 2 / self.mean_square
-        self._options, self._balanced, self._bounds = options, options.start == "balanced", options.bounds()
-        self._is_short = len(returns) < WIDE_BELOW
-        self.passes = self.sweeps = 0
-        self.best = self._from(first_starts(options.p, self._is_short))
+    def __init__(self, samples: Sequence[Floats], options: Options) -> None:
+        self.multistart, self._options = Multistart(samples, options), options
+        self._count, self.mean_squares = self.multistart.squares.count, self.multistart.squares.mean_squares
+        self._first_squares = np.array([sample[0] for sample in samples]) ** 2 / self.mean_squares
+        self._is_short = len(samples[0]) < WIDE_BELOW
+        starts = first_starts(options.p, self._is_short)
+        self.best = self.multistart.best_from(dict.fromkeys(range(len(samples)), starts))
 
     def quasi_loglik(self, searches: Search) -> Floats:
-        """In the units of the returns."""
-        return np.asarray(searches["value"] - 0.5 * len(self.squares) * math.log(self.mean_square))
+        """In the units of the returns. `searches` has a row a sample, or else there is one sample."""
+        logs = np.array([[math.log(mean_square)] for mean_square in self.mean_squares])
+        return np.asarray(searches["value"] - 0.5 * self._count * logs)
 
-    def kurtosis(self) -> float:
+    def kurtosis(self) -> Floats:
         """mean(z^4) / mean(z^2)^2 of the full fit's standardised residuals."""
-        excess, squared = (self.best[name][FULL] / len(self.squares) for name in ("excess", "squared_excess"))
-        return float((1 + 2 * excess + squared) / (1 + excess) ** 2)
+        excess, squared = (self.best[name][:, FULL] / self._count for name in ("excess", "squared_excess"))
+        return np.asarray((1 + 2 * excess + squared) / (1 + excess) ** 2)
 
     def converged(self) -> np.ndarray:
         return np.asarray((self.best["promise"] <= FINISHED) & (self.best["radius"] > 1e-5))
 
     def run(self) -> None:
-        disagreed = self._nest()
-        largest = max(self.best["largest"].max(), self._first_square)
-        gain = self.best["value"][JOINT] + 0.5 * len(self.squares)
-        in_trouble = disagreed or gain < WEAK_GAIN or largest > HUGE or not self.converged().all()
-        if not in_trouble and (largest > LARGE or self._options.floor):
-            in_trouble = self._try(crossed_starts(self.best["point"]))
-        if in_trouble:
-            self._try(thorough_starts(self._options.p, self._is_short))
-            self.cross()
+        disagreed = np.array([self._nest(sample) for sample in range(len(self.best))])
+        largest = np.maximum(self.best["largest"].max(axis=1), self._first_squares)
+        gain = self.best["value"][:, JOINT] + 0.5 * self._count
+        in_trouble = disagreed | (gain < WEAK_GAIN) | (largest > HUGE) | ~self.converged().all(axis=1)
+        in_doubt = ~in_trouble & ((largest > LARGE) | (self._options.floor > 0))
+        troubled = np.flatnonzero(in_trouble).tolist() + self._restart(
+            np.flatnonzero(in_doubt).tolist(), crossed_starts
+        )
+        self._try({sample: thorough_starts(self._options.p, self._is_short) for sample in troubled})
+        self.cross(troubled)
 
-    def cross(self) -> None:
+    def cross(self, samples: list[int]) -> None:
         """Restart every restriction from the others' optima, until none gains."""
         for _ in range(4):
-            if not self._try(crossed_starts(self.best["point"])):
-                break
+            samples = self._restart(samples, crossed_starts, waking_starts)
 
-    def climb(self, restriction: int, points: Floats) -> Search:
-        """A search from each point, in double precision and with none cut short."""
-        searches = np.zeros(len(points), SEARCH)
-        for index, point in enumerate(points):
-            restart(searches, index, restriction, point.copy(), *self._bounds)
-        self._finish(searches)
-        return searches
-
-    def keep(self, found: Search) -> bool:
+    def keep(self, sample: int, found: Search) -> bool:
         """Take whichever searches beat the best of their restriction. False if none does."""
-        improved = False
-        for search in found:
-            if search["value"] > self.best["value"][search["restriction"]] + IMPROVEMENT:
-                self.best[search["restriction"]], improved = search, True
+        best, improved = self.best[sample], False
+        for at, (restriction, value) in enumerate(zip(found["restriction"], found["value"], strict=True)):
+            if value > best["value"][restriction] + IMPROVEMENT:
+                best[restriction], improved = found[at], True
         if improved:
-            self._nest()
+            self._nest(sample)
         return improved
 
-    def _try(self, starts: Floats) -> bool:
-        return self.keep(self._from(starts))
+    def _restart(self, samples: list[int], *rules: Callable[[Floats], Floats]) -> list[int]:
+        """From the starts that `rules` derive from each sample's optima."""
+        points = self.best["point"]
+        return self._try({sample: np.concatenate([rule(points[sample]) for rule in rules]) for sample in samples})
 
-    def _from(self, starts: Floats) -> Search:
-        p, soft_floor = self._options.p, self._options.soft_floor
-        found, passes, sweeps = explore(
-            self.squares, p, power_series(p), self._balanced, soft_floor, *self._bounds, starts
-        )
-        self.passes, self.sweeps = self.passes + passes, self.sweeps + sweeps
-        self._finish(found)
-        return found
+    def _try(self, starts: Mapping[int, Floats]) -> list[int]:
+        """The samples that gain."""
+        found = self.multistart.best_from(starts) if starts else ()
+        return [sample for sample, row in zip(starts, found, strict=True) if self.keep(sample, row)]
 
-    def _finish(self, searches: Search) -> None:
-        finish(self.squares, self._options.p, self._balanced, self._options.soft_floor, searches)
-
-    def _nest(self) -> bool:
+    def _nest(self, sample: int) -> bool:
         """A search never goes down, so restarting from a better nested fit guarantees LR >= 0."""
-        disagreed = False
+        best, values, disagreed = self.best[sample], self.best["value"][sample], False
         for larger, nested in _NESTINGS:
-            shortfall = self.best["value"][nested] - self.best["value"][larger]
+            shortfall = values[nested] - values[larger]
             if shortfall > 0:
-                self.best[larger] = self.climb(larger, self.best["point"][[nested]])[0]
+                best[larger] = self.multistart.climb(sample, larger, best["point"][[nested]])[0]
                 disagreed |= bool(shortfall > DISAGREEMENT)
         return disagreed

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from almsim.model.params import TIES, Floats, offset, persistence
+from almsim.estimation.options import GAMMA_RANGE
+from almsim.model.params import INACTIVE_XI, TIES, Floats, offset, persistence
 
 JOINT, MEMORY, LEVEL, FULL = range(4)
 # Below this length the wide starts are tried at once. They cost little there, and they are needed there.
@@ -111,6 +112,19 @@ def first_starts(p: float, wide: bool) -> Floats:
 def thorough_starts(p: float, wide: bool) -> Floats:
     """What `first_starts` has not tried."""
     return _rows([*([] if wide else _WIDE), *_scattered(), *_ALONG_GAMMA_POS, *_ALONG_GAMMA_NEG], p)
+
+
+def waking_starts(points: Floats) -> Floats:
+    """An inactive branch's offset has no gradient, yet at an end of its range a trace of amplitude may gain."""
+    rows = []
+    for restriction, branch, gamma, xi in itertools.product((LEVEL, FULL), (0, 1), GAMMA_RANGE, (1e-6, INACTIVE_XI)):
+        point = points[restriction].tolist()
+        if point[1 + branch] < INACTIVE_XI:
+            point[1 + branch], point[3 + branch] = xi, 1 / (1 + gamma)
+            if restriction == LEVEL:
+                point[1:3] = xi, xi
+            rows.append([restriction, -1, *point])
+    return np.array(rows, float).reshape(-1, 7)
 
 
 def crossed_starts(points: Floats) -> Floats:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from almsim._jit import compiled
-from almsim.estimation.kernel import EXCESS, FISHER, GRADIENT, LARGEST, SQUARED
+from almsim._jit import inner
+from almsim.estimation.layout import EXCESS, FISHER, GRADIENT, LARGEST, SQUARED
 from almsim.model.params import TIES, Floats
 
 TIE = np.array(list(TIES.values()))
@@ -17,6 +17,8 @@ Search = Any  # One record of the type below.
 SEARCH = np.dtype(
     [
         ("restriction", "i8"),
+        ("base", "i8"),  # the restriction whose best point fills any NaN in the start, or -1
+        ("lane", "i8"),  # -1 unless it is running
         ("passes", "i8"),
         ("value", "f8"),  # at `point`, the best so far
         ("promise", "f8"),  # the gain that the quadratic model predicts at `trial`
@@ -36,24 +38,29 @@ SEARCH = np.dtype(
 NEAR = 3.0
 
 
-@compiled
-def begin(search: Search, restriction: int, start: Floats, lower: Floats, upper: Floats) -> None:
-    search.restriction, search.passes = restriction, 0
+@inner
+def begin(search: Search, lower: Floats, upper: Floats) -> None:
+    """From the start in `trial`."""
     search.value, search.promise, search.radius = -np.inf, np.inf, 1.0
     for i in range(5):
-        tie = TIE[restriction, i]
+        tie = TIE[search.restriction, i]
         search.lower[i], search.upper[i] = lower[tie], upper[tie]
-        search.trial[i] = search.point[i] = min(max(start[tie], lower[tie]), upper[tie])
-    _forget_correction(search)
+        search.trial[i] = search.point[i] = min(max(search.trial[tie], lower[tie]), upper[tie])
 
 
-@compiled
+@inner
+def resume(search: Search) -> None:
+    """Go on from `trial` in another precision, whose values cannot be compared with the earlier ones."""
+    search.passes, search.value, search.radius = 0, -np.inf, max(search.radius, 0.3)
+
+
+@inner
 def _unit(search: Search, i: int) -> float:
     """A long but sensible step in coordinate i."""
     return float(0.6 * search.point[i] + (0.03 if i == 0 else 0.06 if i < 3 else 0.1))
 
 
-@compiled
+@inner
 def _read_gradient(search: Search, totals: Floats, lane: int) -> None:
     for i in range(5):
         search.fresh[i] = 0.0
@@ -61,7 +68,7 @@ def _read_gradient(search: Search, totals: Floats, lane: int) -> None:
         search.fresh[TIE[search.restriction, i]] += 0.5 * search.chain[i] * totals[GRADIENT + i, lane]
 
 
-@compiled
+@inner
 def _read_fisher(search: Search, totals: Floats, lane: int) -> None:
     for i in range(5):
         for j in range(5):
@@ -74,7 +81,7 @@ def _read_fisher(search: Search, totals: Floats, lane: int) -> None:
             search.fisher[TIE[search.restriction, i], TIE[search.restriction, j]] += entry
 
 
-@compiled
+@inner
 def _update_correction(search: Search) -> None:
     """A damped BFGS update, so that Fisher plus correction explains the last change of gradient."""
     expected = observed = 0.0
@@ -96,7 +103,7 @@ def _update_correction(search: Search) -> None:
             search.correction[i, j] += change
 
 
-@compiled
+@inner
 def _slope(search: Search, i: int) -> float:
     """The quadratic model's gradient at the current step."""
     slope = search.gradient[i]
@@ -105,7 +112,7 @@ def _slope(search: Search, i: int) -> float:
     return float(slope)
 
 
-@compiled
+@inner
 def _newton_direction(search: Search) -> bool:
     """Solve for the coordinates not held, into `work`. False if the curvature is not positive definite."""
     for i in range(5):
@@ -127,7 +134,7 @@ def _newton_direction(search: Search) -> bool:
     return True
 
 
-@compiled
+@inner
 def _maximise_model(search: Search) -> bool:
     """The best step inside the bounds and the trust region, by an active set (-1 low, 1 high, 2 tied)."""
     for i in range(5):
@@ -161,14 +168,14 @@ def _maximise_model(search: Search) -> bool:
     return True
 
 
-@compiled
+@inner
 def _forget_correction(search: Search) -> None:
     for i in range(5):
         for j in range(5):
             search.correction[i, j] = 0.0
 
 
-@compiled
+@inner
 def advance(search: Search, value: float, totals: Floats, lane: int) -> None:
     """Take in the kernel's results at `trial`, keep the point if it is better, and propose the next."""
     search.passes += 1

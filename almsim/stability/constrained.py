@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize
 
-from almsim.estimation.kernel import evaluate
+from almsim.estimation.likelihood import evaluate
 from almsim.estimation.options import to_point, to_theta
 from almsim.estimation.qml import Optima
 from almsim.model.params import RESTRICTIONS, TIES, Floats, Params, from_array

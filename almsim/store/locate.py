@@ -40,11 +40,25 @@ def _shared_cells(stored: Manifest, wanted: Manifest, data: object) -> int:
     return math.prod(shared.values()) if all(count or name in stored.axes for name, count in shared.items()) else -1
 
 
+def _prefix(experiment: str) -> str:
+    return re.sub(r"[^\w-]", "_", experiment)
+
+
+def _default_stores(experiment: str) -> list[Path]:
+    return sorted(Path(OUTPUTS).glob(f"{_prefix(experiment)}-{'[0-9a-f]' * 8}.zarr"))
+
+
+def is_surely_new(location: str | None, experiment: str) -> bool:
+    """Whether a run can tell, before it has a plan, that nothing of it is stored."""
+    if location is None:
+        return not _default_stores(experiment)
+    return "://" not in location and not Path(location).expanduser().exists()
+
+
 def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str, Label]) -> str:
     """The default-named store that the run fits and shares most cells with; failing that, a new name."""
-    prefix = re.sub(r"[^\w-]", "_", wanted.experiment)
     best, most = "", -1
-    for path in sorted(Path(OUTPUTS).glob(f"{prefix}-{'[0-9a-f]' * 8}.zarr")):
+    for path in _default_stores(wanted.experiment):
         with contextlib.suppress(StoreError):
             shared = _shared_cells(with_settings(Store.open(path).manifest, earlier, wanted), wanted, data_settings)
             if shared > most:
@@ -57,4 +71,4 @@ def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str,
     sizes = {name: len(labels) for name, labels in wanted.dimensions.items()}
     identity = json.dumps([wanted.seed, wanted.numerics, fixed, data, sizes, list(wanted.fields)], sort_keys=True)
     identity += str(wanted.part) if wanted.part.total > 1 else ""
-    return str(Path(OUTPUTS, f"{prefix}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}.zarr"))
+    return str(Path(OUTPUTS, f"{_prefix(wanted.experiment)}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}.zarr"))

@@ -46,6 +46,9 @@ class Backlog:
     def cost(self, index: Index) -> float | None:
         return self._cost_of.get(index, self.recent_cost)
 
+    def waiting(self) -> list[Missing]:
+        return list(self._waiting)
+
     def put_back(self, entry: Missing) -> None:
         self._waiting.appendleft(entry)
         self.count += len(entry.numbers)

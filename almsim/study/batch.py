@@ -24,11 +24,13 @@ from almsim.schema.fields import DONE, FAILED, FILL, Field
 from almsim.schema.labels import Label, canonical
 from almsim.store.manifest import NUMERICS_VARIABLE
 from almsim.study.beacon import Beacon
-from almsim.study.experiment import Cell, Experiment
+from almsim.study.experiment import Cell, Experiment, Together
 
 # A replication is worth a remark after this many times the usual cost, and no sooner than these seconds.
 OVERDUE_FACTOR, OVERDUE_SECONDS, OVERDUE_FIRST_SECONDS = 20, 10.0, 30.0
 MOST_CAUSES = 5
+# Replications that run together: at most so many, and for about so long.
+GROUP, GROUP_SECONDS = 8, 1.0
 _NOT_THE_USERS = (sysconfig.get_path("stdlib") + os.sep, str(Path(__file__).parents[1]) + os.sep, "<frozen")
 
 
@@ -153,6 +155,9 @@ class _Worker:
         }
         self._status = np.zeros(batch.size, np.int8)
         self._outcome = Outcome({})
+        # A crash or a timeout is laid on one replication, and a subclass's own `replicate` is never passed over.
+        is_watched = batch.isolated or batch.time_limit or batch.verdicts
+        self._may_group = type(experiment).replicate is Together.replicate and not is_watched
 
     def _fail(self, row: int, cause: str, line: str = "") -> None:
         self._status[row] = FAILED
@@ -177,6 +182,21 @@ class _Worker:
                 raise InputError(f"replicate() cannot run: {type(error).__name__}: {error} {notes}".strip()) from error
             self._fail(row, f"{type(error).__name__}: {error}", users_line(error))  # type: ignore[arg-type]
             return
+        self._keep(result, row)
+
+    def _replicate_together(self, piece: Piece, numbers: list[int], row: int) -> bool:
+        """False if one of them failed, so that each must answer for itself."""
+        assert isinstance(self._experiment, Together)
+        rngs = {number: random_stream(self._batch.seed, piece.stream, number) for number in numbers}
+        try:
+            results = self._experiment.replicate_together(piece.cell, rngs)
+        except Exception:
+            return False
+        for offset, result in enumerate(results):
+            self._keep(result, row + offset)
+        return True
+
+    def _keep(self, result: Any, row: int) -> None:
         if not isinstance(result, Mapping) or result.keys() != self._fields.keys():
             returned = f"the fields {list(result)}" if isinstance(result, Mapping) else f"a {type(result).__name__}"
             raise InputError(f"replicate() returned {returned}, but must return a dict of {list(self._fields)}.")
@@ -188,25 +208,37 @@ class _Worker:
         count, first = self._outcome.warnings.get(category.__name__, (0, None))
         self._outcome.warnings[category.__name__] = count + 1, first or " ".join(str(message).split())[:200]
 
+    def _run_some(self, position: int, numbers: list[int], row: int) -> None:
+        piece, counted = self._batch.pieces[position], dict(self._outcome.warnings)
+        if len(numbers) > 1 and self._replicate_together(piece, numbers, row):
+            return
+        self._outcome.warnings = counted
+        for offset, number in enumerate(numbers):
+            if (position, number) in self._batch.verdicts:
+                self._fail(row + offset, self._batch.verdicts[position, number])
+            else:
+                self._replicate(piece, number, row + offset)
+
     def _loop(self, beacon: Beacon) -> None:
         batch, row = self._batch, 0
         now = time.perf_counter()
-        deadline, longest = now + batch.seconds, batch.usual_seconds
+        deadline, usual, latest = now + batch.seconds, batch.usual_seconds, batch.usual_seconds
         for position, piece in enumerate(batch.pieces):
             beacon.enter(piece.name)
             self._outcome.piece_seconds.append(0.0)
-            for number in piece.numbers.tolist():
+            numbers, done = piece.numbers.tolist(), 0
+            while done < len(numbers):
                 if self._should_stop() or (row and now > deadline):
                     return
-                patience = OVERDUE_FIRST_SECONDS if longest is None else max(OVERDUE_SECONDS, OVERDUE_FACTOR * longest)
-                beacon.begin(position, number, patience)
-                if (position, number) in batch.verdicts:
-                    self._fail(row, batch.verdicts[position, number])
-                else:
-                    self._replicate(piece, number, row)
-                began, now, row = now, time.perf_counter(), row + 1
+                size = min(max(int(GROUP_SECONDS / latest), 1), GROUP) if self._may_group and latest else 1
+                group = numbers[done : done + size]
+                patience = OVERDUE_FIRST_SECONDS if usual is None else max(OVERDUE_SECONDS, OVERDUE_FACTOR * usual)
+                beacon.begin(position, group[0], patience)
+                self._run_some(position, group, row)
+                began, now, row, done = now, time.perf_counter(), row + len(group), done + len(group)
                 self._outcome.piece_seconds[-1] += now - began
-                longest = now - began if longest is None else longest
+                latest = (now - began) / len(group)
+                usual = latest if usual is None else usual
 
     def run(self) -> Outcome:
         beacon = Beacon(self._batch.beacon_path)

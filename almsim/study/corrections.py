@@ -16,6 +16,8 @@ from almsim.study.batch import random_stream, stream_key
 from almsim.study.experiment import Cell, Experiment
 from almsim.study.plan import prepare_cell
 
+# For log-likelihoods, statistics, p-values and correlations.
+SAME_OPTIMUM = 0.01
 WRONG_TEXT = "a correction has changed this cell's own fit"
 
 
@@ -28,6 +30,10 @@ class Revised(Experiment):
     def own_fit(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
         """Fields that show what a cell rests on, as replication 0 would have them now. By default the per-cell ones."""
         return {name: cell[name] for name, spec in self.fields.items() if spec.per_cell}
+
+    def is_same(self, cell: Cell, name: str, stored: Any, now: Any) -> bool:
+        """Whether a field of `own_fit` shows the same optimum. Two searches never end on quite the same point."""
+        return bool(np.allclose(stored, now, rtol=0, atol=SAME_OPTIMUM, equal_nan=True))
 
 
 def built_in_versions(experiment: Experiment) -> tuple[str, ...]:
@@ -49,7 +55,7 @@ def _has_same_fit(store: Store, index: Index, experiment: Revised, sources: Sour
             if store.cell("status", index)[number] != DONE:
                 continue
             kept = kept[number]
-        if not np.allclose(kept[tuple(map(slice, np.shape(value)))], value, rtol=1e-7, atol=1e-12, equal_nan=True):
+        if not experiment.is_same(cell, name, kept[tuple(map(slice, np.shape(value)))], value):
             return False
     return True
 

@@ -50,7 +50,14 @@ class Dispatcher:
         self._remarked: set[Any] = set()
         self._next_look = self._next_question = time.monotonic() + OVERDUE_SECONDS
 
-    def run(self, executor: Executor, missing: list[Missing], after_flush: Callable[[], None]) -> None:
+    def run(
+        self,
+        executor: Executor,
+        missing: list[Missing],
+        after_flush: Callable[[], None],
+        goes_on: Callable[[Backlog], bool] = lambda _: True,
+    ) -> list[Missing]:
+        """Return what is left when `goes_on` says no."""
         width = sum(math.prod(shape) for shape in self._shapes.values())
         backlog = Backlog(missing, max(1, min(LARGEST_BATCH, BATCH_VALUES // width)), self._study.batch_size)
         with contextlib.ExitStack() as stack:
@@ -60,12 +67,13 @@ class Dispatcher:
             if executor.is_serial:
                 path = os.path.join(tempfile.gettempdir(), self._name)
                 stack.enter_context(beacon.watched(path, self._observer.listens))
-            while (backlog.count or self._in_flight) and not self._should_stop():
+            while (backlog.count or self._in_flight) and not self._should_stop() and goes_on(backlog):
                 self._feed(executor, backlog)
                 for batch, outcome in executor.collect(self._should_stop):
                     self._take_back(batch, outcome, backlog, scribe)
                 scribe.tend()
                 self._look_for_hangs(executor)
+        return backlog.waiting()
 
     def _abandon(self, executor: Executor) -> None:
         executor.cancel()

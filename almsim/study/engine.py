@@ -26,6 +26,7 @@ from almsim.study.opening import find_store, open_writer
 from almsim.study.plan import Plan
 from almsim.study.publishing import clear_lost, publish, within
 from almsim.study.signals import Interrupted
+from almsim.study.staying import Stay
 from almsim.study.stopping import Stopping
 from almsim.study.twins import Twins
 
@@ -56,16 +57,27 @@ class _Run:
             reached = int(finished[-1]) + 1 if len(finished) else 0
             self._manifest.requested[index] = max(self._stopping.counts[index], reached, lost_lengths.get(index, 0))
 
-    def reset_what_is_redone(self) -> None:
+    def _has_present_constants(self, index: Index) -> bool:
+        prepared = self._cells[index].prepared
+        for name in [name for name, spec in self._manifest.fields.items() if spec.per_cell]:
+            stored = self._writer.cell(name, index)[tuple(map(slice, np.shape(prepared[name])))]
+            if not np.array_equal(stored, prepared[name], equal_nan=True):
+                return False
+        return True
+
+    def reset_what_is_redone(self, is_small: bool) -> None:
         study, redone = self._study, {}
         for index in self._cells if study.retry_failed or study.recompute else ():
             status, made_by = (self._writer.cell(name, index) for name in ("status", NUMERICS_VARIABLE))
             is_old = (status != PENDING) & ((made_by < provenance.NUMERICS) | (index in self._manifest.wrong))
+            if study.recompute and is_old.any() and not self._has_present_constants(index):
+                is_old = status != PENDING  # Per-cell values are replaced only with the whole cell.
             again = ((status == FAILED) & study.retry_failed) | (is_old & study.recompute)
             if again.any():
                 redone[index] = np.flatnonzero(again)
         if redone:
-            self._executor()  # A cluster that cannot be reached then costs nothing.
+            if not is_small:
+                self._executor()  # A cluster that cannot be reached then costs nothing.
             self._writer.commit(None)
             self._writer.reset(redone)
         self._manifest.wrong -= self._cells.keys()
@@ -104,16 +116,21 @@ class _Run:
         if time.monotonic() > self._next_summary:
             self.publish(give_up=lambda: bool(self._caught))
 
-    def compute(self, missing: list[Missing]) -> None:
+    def compute(self, missing: list[Missing], stay: Stay) -> None:
         dispatcher = Dispatcher(self._study, self._writer, self._observer, lambda: bool(self._caught))
         noun = "cell" if self._study.experiment.runs_once else "replication"
         while missing:
             lacking = sum(len(entry.numbers) for entry in missing)
             asked = sum(len(self._manifest.share(index)) for index in self._twins.leaders(self._cells))
             self._observer.expect(lacking, asked - lacking, noun)
-            executor = self._executor()
-            self._manifest.runs[-1]["worker_versions"] = executor.versions
-            dispatcher.run(executor, missing, self._refresh)
+            may_follow = sum(cell.count - self._stopping.counts[index] for index, cell in self._cells.items())
+            if stay.suits(lacking + may_follow):
+                stay.begin()
+                missing = dispatcher.run(Executor(), missing, self._refresh, stay.goes_on)
+            if missing and not self._caught:
+                executor = self._executor()
+                self._manifest.runs[-1]["worker_versions"] = executor.versions
+                dispatcher.run(executor, missing, self._refresh)
             self._twins.copy(is_published=True)
             if self._caught:
                 raise Interrupted(self._caught[0])
@@ -128,17 +145,19 @@ def run_study(
     observer: Observer,
     wait: bool = False,
     caught: Sequence[int] = (),
+    stay: Stay | None = None,
 ) -> Store:
     """Compute what the store lacks of `plan`. `executor` is called only if something is missing.
 
     With `wait`, it takes its turn behind another writer, as the parallel jobs of a sweep must.
     `caught` fills with the numbers of signals.
     """
-    study, wanted = plan.study, describe(plan)
+    study, wanted, stay = plan.study, describe(plan), stay or Stay()
+    is_small = stay.suits(sum(cell.count for cell in plan.cells))
     longest = max(cell.count for cell in plan.cells)
     check_fits(wanted, longest)
     files = open_files(location or default_store(wanted, study.config.get("data"), study.experiment.earlier_settings))
-    if find_store(files, wanted, study.experiment) is None:
+    if find_store(files, wanted, study.experiment) is None and not is_small:
         executor()  # A cluster that cannot be reached then leaves no empty store.
     with writer_lock(files, wait) as renew_lock:
         writer, lost_lengths = open_writer(
@@ -150,7 +169,7 @@ def run_study(
         run = _Run(plan, writer, executor, observer, caught)
         run.settle_requests(lost_lengths)
         clear_lost(writer)
-        run.reset_what_is_redone()
+        run.reset_what_is_redone(is_small)
         missing = run.first_missing()
         run.publish(final=not missing)
         if run.left_wrong:
@@ -158,14 +177,14 @@ def run_study(
         elif not missing:
             observer.note("Everything requested is already in the store.")
         if missing:
-            _compute(run, missing, observer, files.location)
+            _compute(run, missing, stay, observer, files.location)
     return Store.open(files.location)
 
 
-def _compute(run: _Run, missing: list[Missing], observer: Observer, location: str) -> None:
+def _compute(run: _Run, missing: list[Missing], stay: Stay, observer: Observer, location: str) -> None:
     try:
         with contextlib.closing(observer):
-            run.compute(missing)
+            run.compute(missing, stay)
         run.publish(final=True)
     except KeyboardInterrupt as stop:
         with contextlib.suppress(AlmsimError):

@@ -11,6 +11,7 @@ from almsim.cluster.connect import connect
 from almsim.cluster.executors import Executor
 from almsim.cluster.settings import Cluster
 from almsim.errors import AlmsimWarning
+from almsim.store.locate import is_surely_new
 from almsim.store.reader import Store
 from almsim.study.engine import run_study
 from almsim.study.experiment import Cell
@@ -19,6 +20,7 @@ from almsim.study.observer import Observer
 from almsim.study.plan import Plan, Study, make_plan, prepare_here
 from almsim.study.preparation import prepare_anywhere
 from almsim.study.signals import signals_raised
+from almsim.study.staying import MOST_REPLICATIONS, Stay
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,23 +38,36 @@ class Runner(contextlib.ExitStack):
         super().__init__()
         self.study, self.location = request.study, request.location
         self._cluster, self._observer, self._client, self._wait = request.cluster, observer, client, wait
+        self._is_local = client is None and self._cluster.kind == "local"
         self._executor = cache(self._connect)
+        # A user's own code goes to workers however little there is, since there a crash costs only one replication.
+        may_stay = client is None and self._cluster == Cluster() and bool(self.study.built_in)
+        self._stay = Stay(may_stay and not self.study.time_limit, self.study.experiment.warm_up)
         for market, source in self.study.sources.items():
             if "return" in source.arrays:
                 observer.note(f"{market}: read {source.description}")
         if self.study.experiment.is_cold():
-            observer.note("Code compiles on first use, which takes about 20 s. Later runs reuse it.")
+            observer.note("Code compiles on first use, which takes about 10 s. Later runs reuse it.")
         self.enter_context(request.around())
         self._caught = self.enter_context(signals_raised())
 
     def _connect(self) -> Executor:
-        if self._client is None and self._cluster.kind == "local":
-            self.study.experiment.warm_up()
-        return self.enter_context(connect(self._cluster, self._client, self._observer.note))
+        self._stay.end()
+        experiment = self.study.experiment
+        if self._is_local and not self.study.built_in:
+            experiment.warm_up()
+        preload = [type(experiment).__module__, "numba"] if self.study.built_in else []
+        executor = self.enter_context(connect(self._cluster, self._client, self._observer.note, preload))
+        if self._is_local and self.study.built_in and experiment.is_cold():
+            experiment.warm_up()  # Meanwhile the workers start, and then they load what is compiled.
+        return executor
 
     def prepare(self, study: Study, grid: Grid) -> list[Cell]:
         if self._client is None and self._cluster.kind == "serial":
             return prepare_here(study, grid)
+        is_large = not study.experiment.runs_once and len(grid) * study.replications > MOST_REPLICATIONS
+        if self._is_local and study.built_in and is_large and is_surely_new(self.location, study.name):
+            self._executor()  # The workers start while the cells are prepared.
         return prepare_anywhere(self._executor, self._observer, study, grid)
 
     def run(self, study: Study) -> tuple[Plan, Store]:
@@ -65,6 +80,6 @@ class Runner(contextlib.ExitStack):
                 warnings.warn(note.removeprefix("Warning: "), AlmsimWarning, stacklevel=4)
             else:
                 self._observer.note(note)
-        store = run_study(plan, self.location, self._executor, self._observer, self._wait, self._caught)
+        store = run_study(plan, self.location, self._executor, self._observer, self._wait, self._caught, self._stay)
         self.location = store.files.location
         return store

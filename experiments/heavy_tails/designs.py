@@ -6,11 +6,12 @@ import numpy as np
 
 from almsim import Field, Statistic
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
-from almsim.designs.shared.truth import Simulated, fitted_process
+from almsim.designs.shared.truth import FittedOnce, Simulated, fitted_process
 from almsim.designs.warpspeed import WarpSpeed
 from almsim.estimation.effects import EFFECTS, effects, percentile_interval
-from almsim.estimation.qml import maximise
+from almsim.estimation.qml import Optima, maximise
 from almsim.estimation.resampling import resampler
+from almsim.model.params import Floats
 from almsim.schema.fields import Sources
 from almsim.study.experiment import Cell
 
@@ -26,7 +27,7 @@ class Size(WarpSpeed):
         return {**fitted_process(cell, sources, cell["test"]), "resampling": "residual", "draws": 1}
 
 
-class Power(Simulated):
+class Power(FittedOnce):
     """All three tests at the market's unrestricted fit."""
 
     needs = ("fits",)
@@ -35,8 +36,8 @@ class Power(Simulated):
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         return fitted_process(cell, sources, "full")
 
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        return maximise(self.sample(cell, rng), cell["options"]).all_test_results()
+    def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
+        return optima.all_test_results()
 
 
 class Coverage(Simulated):
@@ -53,6 +54,6 @@ class Coverage(Simulated):
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         returns = self.sample(cell, rng)
         fitted = resampler(returns, maximise(returns, cell["options"]), "full", cell["burn"])
-        draws = np.array([effects(fitted.refit(rng).params("full")) for _ in range(cell["draws"])])
+        draws = np.array([effects(refit.params("full")) for refit in fitted.refits(rng, cell["draws"])])
         (low, high), truth = percentile_interval(draws, 0.05), effects(cell["truth"])
         return {"covers": np.where(np.isfinite(truth), (low <= truth) & (truth <= high), np.nan)}

@@ -7,38 +7,42 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from llvmlite import binding
 
 import almsim
-from almsim.estimation import kernel
-from almsim.estimation.lanes import DOUBLE_LANES, SINGLE_LANES
+from almsim.estimation import layout, likelihood
+from almsim.estimation.layout import CHOICES
+from almsim.estimation.options import Options
+from almsim.estimation.qml import maximise
 from almsim.model.params import from_array
 from almsim.model.recursion import quasi_loglik, variance_path
-from tests.support import PARAMS, ROOT
+from tests.support import PARAMS, ROOT, TYPICAL
 
 STARTS = st.sampled_from(["paper", "balanced"])
 
 
-def swept(returns, params, dtype, lane=0):
-    squares, scale = kernel.signed_squares(returns)
-    single = dtype == np.float32
-    points = np.random.default_rng(lane).uniform(0.05, 0.3, (5, SINGLE_LANES if single else DOUBLE_LANES))
-    points[:, lane] = params.mu / scale, params.xi_pos, params.xi_neg, 1 / params.gamma_pos, 1 / params.gamma_neg
-    totals, series = np.empty((kernel.ROWS, points.shape[1])), kernel.power_series(params.p) if single else np.empty(0)
-    kernel.sweep(squares.astype(dtype), points.astype(dtype), params.p, series, False, totals)
-    return totals[:, lane]
+def swept(returns, params, dtype, lane=0, neighbours=0):
+    """In `lane`, beside other points and other samples."""
+    rng = np.random.default_rng(lane)
+    squares = likelihood.Squares([*(rng.permutation(returns) for _ in range(neighbours)), returns])
+    points = likelihood.blank_points(lane + 1)
+    points[:5], points[5] = rng.uniform(0.05, 0.3, points[:5].shape), rng.integers(neighbours + 1, size=points.shape[1])
+    mu = params.mu / squares.mean_squares[-1]
+    points[:, lane] = mu, params.xi_pos, params.xi_neg, 1 / params.gamma_pos, 1 / params.gamma_neg, neighbours
+    return squares.totals(points, lane + 1, params.p, False, dtype == np.float32)[:, lane]
 
 
 @given(PARAMS, STARTS, st.integers(100, 1500))
 def test_the_value_is_the_plain_recursions(returns, params, start, n):
     sample = np.where(np.arange(n) % 17 == 3, 0, returns[:n])
-    value = kernel.evaluate(sample, params.to_array()[None], params.p, start)[0][0]
+    value = likelihood.evaluate(sample, params.to_array()[None], params.p, start)[0][0]
     assert value == pytest.approx(quasi_loglik(sample, params, start), rel=1e-11)
 
 
 @given(PARAMS, STARTS)
 def test_the_gradient_matches_finite_differences(returns, params, start):
     theta, sample = params.to_array(), returns[:500]
-    gradient = kernel.evaluate(sample, theta[None], params.p, start)[1][0] * theta
+    gradient = likelihood.evaluate(sample, theta[None], params.p, start)[1][0] * theta
     moved = [
         [quasi_loglik(sample, from_array(theta * np.exp(sign * step), params.p), start) for sign in (1, -1)]
         for step in 1e-5 * np.eye(5)
@@ -59,7 +63,7 @@ def test_the_fisher_matrix_is_the_outer_product_of_log_variance_derivatives(retu
         ]
     )
     np.testing.assert_allclose(
-        swept(scaled, params(point), np.float64)[kernel.FISHER : kernel.SQUARED],
+        swept(scaled, params(point), np.float64)[layout.FISHER : layout.SQUARED],
         (slopes @ slopes.T)[np.tril_indices(5)],
         rtol=1e-6,
     )
@@ -74,29 +78,34 @@ def test_single_precision_is_close_to_double(returns, params):
     np.testing.assert_allclose(single[:2], double[:2], rtol=relative_error, atol=len(returns) * relative_error)
 
 
-@given(PARAMS, st.integers(1, 3), st.sampled_from([np.float32, np.float64]))
-def test_neither_position_nor_neighbours_change_a_lane(returns, params, lane, dtype):
-    assert swept(returns, params, dtype, lane).tobytes() == swept(returns, params, dtype).tobytes()
+@given(PARAMS, st.integers(1, 40), st.integers(0, CHOICES - 1), st.sampled_from([np.float32, np.float64]))
+def test_neither_position_nor_neighbours_change_a_lane(returns, params, lane, neighbours, dtype):
+    assert swept(returns, params, dtype, lane, neighbours).tobytes() == swept(returns, params, dtype).tobytes()
 
 
 @pytest.mark.slow
-def test_a_read_only_install_on_a_generic_cpu_gives_the_same_bits_and_caches(returns, tmp_path):
+@pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+fma")])
+def test_a_read_only_install_on_another_cpu_gives_the_same_bits_and_caches(returns, tmp_path, cpu, features):
+    if not all(binding.get_host_cpu_features().get(name[1:]) for name in filter(None, features.split(","))):
+        pytest.skip("this processor cannot run that one's code")
+    samples = [returns, *(almsim.simulate(TYPICAL, 1000, seed, innovations="t", df=4) for seed in range(3))]
     install = tmp_path / "install"
     shutil.copytree(ROOT / "almsim", install / "almsim", ignore=shutil.ignore_patterns("__pycache__"))
     for folder in [path for path in install.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()  # Unlike permissions, this stops root too.
-    np.save("returns.npy", returns)
+    np.savez("samples.npz", *samples)
     script = (
-        "import almsim, numpy; from almsim.estimation.multistart import explore;"
-        "print(almsim.fit(numpy.load('returns.npy')).params, len(explore.stats.cache_hits))"
+        "import numpy; from almsim.estimation.multistart import take_turn; from almsim.estimation.qml import *;"
+        "fits = maximise_all(list(numpy.load('samples.npz').values()), Options());"
+        "print([fit.theta.tolist() for fit in fits], len(take_turn.dispatcher.stats.cache_hits))"
     )
     env = {
         **os.environ,
         "PYTHONPATH": str(install),
-        "NUMBA_CPU_NAME": "generic",
-        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CPU_NAME": cpu,
+        "NUMBA_CPU_FEATURES": features,
         "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
     }
     for hits in (0, 1):
         printed = subprocess.check_output([sys.executable, "-c", script], env=env, text=True)
-        assert printed.strip() == f"{almsim.fit(returns).params} {hits}"
+        assert printed.strip() == f"{[maximise(sample, Options()).theta.tolist() for sample in samples]} {hits}"

@@ -9,7 +9,7 @@ import pytest
 import almsim
 from almsim.estimation import search
 from almsim.estimation.options import Options
-from almsim.estimation.qml import audit, maximise
+from almsim.estimation.qml import audit, maximise, maximise_all
 from almsim.model.params import RESTRICTIONS
 from almsim.model.recursion import quasi_loglik
 from tests.support import TYPICAL
@@ -37,12 +37,24 @@ def test_an_outlier_hides_no_optimum(seed):
 
 
 def test_an_ordinary_sample_gets_the_cheap_search(returns):
-    assert maximise(returns, Options()).sweeps < 25 < 75 < maximise(spiked(1), Options()).sweeps
+    ordinary, troubled = (search.Searcher([sample], Options()) for sample in (returns, spiked(1)))
+    ordinary.run(), troubled.run()
+    assert 4 * sum(ordinary.multistart.explored) < sum(troubled.multistart.explored)
+
+
+@pytest.mark.parametrize("options", [Options(), Options(2.0, "balanced"), Options(floor=0.05, floor_kind="penalty")])
+def test_samples_that_share_lanes_get_the_bits_that_they_get_alone(options):
+    rng = np.random.default_rng(7)
+    samples = [spiked(seed) for seed in range(3)] + [almsim.simulate(TYPICAL, 2100, rng) for _ in range(7)]
+    samples += [rng.standard_t(4, 2100), rng.normal(size=300), 1e3 * almsim.simulate(TYPICAL, 300, rng)]
+    samples = [samples[at] for at in rng.permutation(len(samples))]
+    for sample, together in zip(samples, maximise_all(samples, options), strict=True):
+        np.testing.assert_equal(vars(together), vars(maximise(sample, options)))
 
 
 def test_the_audits_better_optimum_is_used(monkeypatch):
     right = almsim.channel_tests(spiked(25))["lr"]
-    monkeypatch.setattr(search.Searcher, "run", search.Searcher._nest)
+    monkeypatch.setattr(search.Searcher, "run", lambda searcher: searcher._nest(0))
     found = almsim.run("fit", data=spiked(25), cluster="serial")["summary"]
     assert found["audit_gain"].max() > 20
     np.testing.assert_allclose(found["lr"][0], right, atol=0.01)

@@ -70,7 +70,7 @@ def test_a_wrong_cell_is_never_pooled_until_it_is_recomputed(capsys):
     with warnings.catch_warnings(action="error"), pytest.raises(almsim.AlmsimWarning, match="Wrong results"):
         almsim.open_results(store)
     assert main([*command, f"store={store}", "recompute=true"]) == main([*command, "store=fresh"]) == 0
-    assert almsim.open_results(store).attrs["runs"][-1]["computed"] == 4 + 6
+    assert almsim.open_results(store).attrs["runs"][-1]["computed"] == 6 + 6
     assert_same("fresh", store)
 
 

@@ -1,5 +1,6 @@
 """What the built-in designs share: settings, markets and streams."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -10,18 +11,18 @@ from almsim._jit import is_cold
 from almsim.designs.shared.corrections import SEARCH
 from almsim.designs.shared.model_looks import MARKET_NAMES, MODEL_NAMES, OTHER_NAMES
 from almsim.estimation.influence import decisive_return
-from almsim.estimation.multistart import explore
+from almsim.estimation.multistart import take_turn
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
 from almsim.model.innovations import SHAPE_SETTINGS
-from almsim.model.params import NAMES, RESTRICTIONS, TESTS, Floats, Params
+from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, Floats, Params, from_array
 from almsim.model.simulation import simulate
 from almsim.report.worded import Worded
 from almsim.schema.corrections import Correction
 from almsim.schema.fields import Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.tables import COUNT
-from almsim.study.corrections import Revised
+from almsim.study.corrections import SAME_OPTIMUM, Revised
 from almsim.study.experiment import Cell
 
 Labels = Mapping[str, Sequence[Label]]
@@ -80,12 +81,21 @@ class Design(Revised, Worded):
     def unprinted(self, fixed: Mapping[str, Any]) -> Collection[str]:
         return () if fixed.get("floor", 1) else ("floor_kind",)
 
+    def is_same(self, cell: Cell, name: str, stored: Any, now: Any) -> bool:
+        if self.fields[name].dims != ("parameter",):
+            return super().is_same(cell, name, stored, now)
+        one, other = (from_array(theta, cell["p"]) for theta in (stored, now))
+        sizes_agree = math.isclose(one.mu, other.mu, rel_tol=0.01)
+        sizes_agree &= np.allclose(stored[1:3], now[1:3], rtol=0.01, atol=INACTIVE_XI)
+        # An inactive branch's offset can end anywhere.
+        rho_gaps = np.array([one.rho_pos - other.rho_pos, one.rho_neg - other.rho_neg])[now[1:3] >= INACTIVE_XI]
+        return bool(sizes_agree and (np.abs(rho_gaps) < SAME_OPTIMUM).all())
+
     def is_cold(self) -> bool:
-        return is_cold(explore)
+        return is_cold(take_turn)
 
     def warm_up(self) -> None:
-        if self.is_cold():
-            maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 100, np.random.default_rng(0)), Options())
+        maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 100, np.random.default_rng(0)), Options())
 
 
 class OnData(Design):

@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from almsim.checks import check_choice
 from almsim.designs.shared.lr_fields import ONE_TEST, rejection_statistics
 from almsim.designs.shared.lr_plots import null_distribution, rejection_rates
-from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated
-from almsim.estimation.qml import maximise
+from almsim.designs.shared.truth import TRUTH_FIELDS, FittedOnce
+from almsim.estimation.qml import Optima
 from almsim.estimation.starts import FULL
-from almsim.model.params import RESTRICTIONS, TESTS
+from almsim.model.params import RESTRICTIONS, TESTS, Floats
 from almsim.report.size_power import size_power_curves
 from almsim.report.style import Plot
 from almsim.schema.fields import Field, Sources
@@ -28,7 +26,7 @@ def test_of(cell: Cell) -> str:
     return check_choice("test", cell["test"], TESTS)
 
 
-class LikelihoodRatioTest(Simulated):
+class LikelihoodRatioTest(FittedOnce):
     fields: Mapping[str, Field] = {
         **TRUTH_FIELDS,
         **ONE_TEST,
@@ -47,8 +45,8 @@ class LikelihoodRatioTest(Simulated):
         "convergence_rate": Statistic.share("converged", "share of replications in which both fits converged"),
     }
 
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        optima, null = maximise(self.sample(cell, rng), cell["options"]), RESTRICTIONS.index(cell["test"])
+    def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
+        null = RESTRICTIONS.index(cell["test"])
         return {
             **optima.test_results(cell["test"]),
             "params_null": optima.theta[null],

@@ -1,6 +1,8 @@
 """The process that a Monte Carlo cell simulates."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +10,14 @@ from almsim.checks import check_count, check_number
 from almsim.designs.shared.base import Design, caution, optima_of, options_of
 from almsim.errors import InputError
 from almsim.estimation.options import Options
+from almsim.estimation.qml import Optima, maximise_all
 from almsim.estimation.resampling import residuals_of
 from almsim.model.innovations import Innovations
 from almsim.model.params import NAMES, RESTRICTIONS, TIES, Floats, Params, from_array, offset
 from almsim.model.series import SHORTEST
 from almsim.model.simulation import draw_sample
 from almsim.schema.fields import Field, Source, Sources
-from almsim.study.experiment import Cell
+from almsim.study.experiment import Cell, Together
 
 TRUTH_FIELDS = {
     "true_params": Field("parameters of the simulated process", dims=("parameter",), per_cell=True),
@@ -25,6 +28,18 @@ TRUTH_FIELDS = {
 class Simulated(Design):
     def sample(self, cell: Cell, rng: np.random.Generator) -> Floats:
         return draw_sample(cell["truth"], cell["sample_length"], cell["burn_in"], cell["law"], rng)
+
+
+class FittedOnce(Simulated, Together):
+    """A replication is one sample and its optima."""
+
+    def record(self, cell: Cell, returns: Floats, optima: Optima) -> Mapping[str, Any]:
+        raise NotImplementedError
+
+    def replicate_together(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[Mapping[str, Any]]:
+        samples = [self.sample(cell, rng) for rng in rngs.values()]
+        fits = maximise_all(samples, cell["options"])
+        return [self.record(cell, returns, optima) for returns, optima in zip(samples, fits, strict=True)]
 
 
 def process(cell: Cell, truth: Params, length: int, residuals: Floats | None = None) -> Cell:

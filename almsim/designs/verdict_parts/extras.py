@@ -4,16 +4,18 @@ They ride on a cell's first replications, which every cell has however early it 
 """
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from almsim.errors import ExplosionError
 from almsim.estimation.effects import EFFECTS, effects
-from almsim.estimation.qml import Optima, maximise
+from almsim.estimation.options import Options
+from almsim.estimation.qml import Optima, maximise, maximise_all
 from almsim.estimation.resampling import Resampler, resampler
 from almsim.model.innovations import Innovations
 from almsim.model.other_processes import draw_process
@@ -21,6 +23,8 @@ from almsim.model.params import Floats, Params, offset
 from almsim.schema.fields import Source
 from almsim.study.stopping import FIRST_CHECKPOINT
 
+Streams = Sequence[np.random.Generator]
+Fits = Sequence[Optima | None]  # None where the sample exploded
 CARRIERS = FIRST_CHECKPOINT
 # Of each kind, in each of those replications. The interval takes twice as many.
 DRAWS = 2
@@ -66,12 +70,14 @@ def with_effect(null: Params, test: str, delta: float, rho_gap: float) -> Params
     return replace(null, gamma_pos=longer if rho_gap > 0 else shorter, gamma_neg=shorter if rho_gap > 0 else longer)
 
 
-def _unless_it_explodes(draw: Callable[..., Any], count: int, *arguments: Any, shape: tuple[int, ...] = ()) -> Floats:
-    values = np.full((count, *shape), np.nan)
-    for number in range(count):
+def _fits(draw: Callable[[np.random.Generator], Floats], options: Options, count: int, rngs: Streams) -> list[Fits]:
+    """`count` samples from each stream, fitted."""
+    samples = {}
+    for row, number in product(range(len(rngs)), range(count)):
         with contextlib.suppress(ExplosionError):
-            values[number] = draw(*arguments)
-    return values
+            samples[row, number] = draw(rngs[row])
+    fitted = dict(zip(samples, maximise_all(list(samples.values()), options), strict=True))
+    return [[fitted.get((row, number)) for number in range(count)] for row in range(len(rngs))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,30 +88,37 @@ class Extras:
     variants: list[Resampler]
     rivals: list[tuple[Floats, Floats]]
 
-    def _statistic(self, process: Resampler, rng: np.random.Generator) -> float:
-        return process.refit(rng).lr_robust(self.test)
-
-    def _rival_statistic(self, number: int, rng: np.random.Generator) -> float:
+    def _rival_sample(self, number: int, rng: np.random.Generator) -> Floats:
         parameters, residuals = self.rivals[number]
         law = Innovations("residual", residuals=residuals)
-        sample = draw_process(RIVALS[number], parameters, self.full.length, self.full.burn, law, rng)
-        return maximise(sample, self.full.options).lr_robust(self.test)
+        return draw_process(RIVALS[number], parameters, self.full.length, self.full.burn, law, rng)
 
-    def _effects(self, rng: np.random.Generator) -> Floats:
-        """With a last column that marks the draw as made, since NaN stands for an effect that is not identified."""
-        return np.append(effects(self.full.refit(rng).params("full")), 1)
+    def _statistics(self, fits: list[Fits]) -> Floats:
+        return np.array([[np.nan if fit is None else fit.lr_robust(self.test) for fit in own] for own in fits])
 
-    def draw(self, rng: np.random.Generator) -> dict[str, Any]:
-        estimates = np.full((2 * DRAWS, len(EFFECTS) + 1), np.nan)
-        if EFFECTS_OF[self.test]:
-            estimates = _unless_it_explodes(self._effects, 2 * DRAWS, rng, shape=estimates.shape[1:])
-        return {
-            "effect_draws": estimates[:, :-1],
-            "has_effect_draw": estimates[:, -1] == 1,
-            "alternative_draws": _unless_it_explodes(self._statistic, DRAWS, self.alternative, rng),
-            "variant_draws": [_unless_it_explodes(self._statistic, DRAWS, each, rng) for each in self.variants],
-            "rival_draws": [_unless_it_explodes(self._rival_statistic, DRAWS, at, rng) for at in range(len(RIVALS))],
-        }
+    def _under(self, process: Resampler, rngs: Streams) -> Floats:
+        return self._statistics(_fits(process.sample, process.options, DRAWS, rngs))
+
+    def draw(self, rngs: Streams) -> list[dict[str, Any]]:
+        """The fields of each stream's replication."""
+        options = self.full.options
+        wanted = bool(EFFECTS_OF[self.test])
+        full = _fits(self.full.sample, options, 2 * DRAWS, rngs) if wanted else [[None] * 2 * DRAWS for _ in rngs]
+        alternative = self._under(self.alternative, rngs)
+        variants = np.stack([self._under(each, rngs) for each in self.variants], axis=1)
+        rival_fits = [_fits(partial(self._rival_sample, at), options, DRAWS, rngs) for at in range(len(RIVALS))]
+        rivals, unknown = np.stack([self._statistics(each) for each in rival_fits], axis=1), [np.nan] * len(EFFECTS)
+        return [
+            {
+                "effect_draws": [unknown if fit is None else effects(fit.params("full")) for fit in full[row]],
+                # NaN also stands for an effect that is not identified.
+                "has_effect_draw": [fit is not None for fit in full[row]],
+                "alternative_draws": alternative[row],
+                "variant_draws": variants[row],
+                "rival_draws": rivals[row],
+            }
+            for row in range(len(rngs))
+        ]
 
 
 NO_DRAWS = {
