@@ -20,7 +20,8 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 benchmark: $(VENV)/installed
-	for name in estimator release engine many_cells minute_bars wide_file verdict; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
+	$(BIN)/python -m pip install -q -c constraints.txt scivol==0.3.0
+	for name in kernel estimator release engine many_cells minute_bars wide_file verdict; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

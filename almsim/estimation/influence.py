@@ -12,19 +12,20 @@ from almsim.model.recursion import variance_path
 NOTABLE = 50.0
 
 
-def largest_residual(returns: Floats, optima: Optima) -> tuple[int, float]:
-    """The position and the square of the largest standardised residual of the full fit."""
+def _largest_residual(returns: Floats, optima: Optima) -> int:
+    """The position of the largest standardised residual of the full fit."""
     variance = variance_path(returns, optima.params("full"), optima.options.start)
     variance[0] = np.mean(returns[1:] ** 2)
-    squares = returns**2 / variance
-    return int(squares.argmax()), float(squares.max())
+    return int(np.argmax(returns**2 / variance))
 
 
 def decisive_return(returns: Floats, optima: Optima, where: Callable[[int], str]) -> str:
     """Words on the return without which a test would say something else; or nothing."""
-    at, square = largest_residual(returns, optima)
+    if max(optima.largest_square, returns[0] ** 2 / np.mean(returns[1:] ** 2)) < NOTABLE:
+        return ""
+    at = _largest_residual(returns, optima)
     rest = np.delete(returns, at)
-    if square < NOTABLE or not rest[1:].any():
+    if not rest[1:].any():
         return ""
     without = maximise(rest, optima.options)
     for test in TESTS:

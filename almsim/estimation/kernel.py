@@ -111,8 +111,9 @@ def sweep(
             s0 = 1 / h
             s1, s2, s3, s4 = x1 * s0, x2 * s0, x3 * s0, x4 * s0
             e = fma(s0, z_pos + z_neg, -1)
-            excess, squared = excess + e, fma(e, e, squared)
-            largest = maximum(e, largest)
+            excess += e
+            if series is None:  # Only a finished search needs these.
+                squared, largest = fma(e, e, squared), maximum(e, largest)
             g0, g1, g2, g3, g4 = fma(e, s0, g0), fma(e, s1, g1), fma(e, s2, g2), fma(e, s3, g3), fma(e, s4, g4)
             f00, f10, f20 = fma(s0, s0, f00), fma(s1, s0, f10), fma(s2, s0, f20)
             f30, f40, f11 = fma(s3, s0, f30), fma(s4, s0, f40), fma(s1, s1, f11)

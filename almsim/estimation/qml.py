@@ -40,6 +40,7 @@ class Optima:
     converged: NDArray[np.bool_]
     pinned: NDArray[np.bool_]  # by parameter: at a bound, or the amplitude of an inactive branch
     kurtosis: float  # of the full fit's standardised residuals
+    largest_square: float  # among them
 
     def params(self, restriction: str) -> Params:
         return from_array(self.theta[RESTRICTIONS.index(restriction)], self.options.p)
@@ -73,7 +74,8 @@ def _optima(searcher: Searcher, options: Options) -> list[Optima]:
     pinned = (points <= best["lower"] * (1 + 1e-6)) | (points >= best["upper"] * (1 - 1e-6))
     pinned[..., 1:3] |= points[..., 1:3] < INACTIVE_XI
     values, theta = searcher.quasi_loglik(best), to_theta(points, searcher.mean_squares[:, None, None])
-    columns = zip(values, theta, searcher.converged(), pinned, searcher.kurtosis().tolist(), strict=True)
+    of_residuals = searcher.kurtosis().tolist(), best["largest"][:, FULL].tolist()
+    columns = zip(values, theta, searcher.converged(), pinned, *of_residuals, strict=True)
     return [Optima(options, *each) for each in columns]
 
 

@@ -1,7 +1,7 @@
 """The rivals that come from `arch`, under the paper's convention: zero mean, first return unscored.
 
-Parameters are for returns scaled to mean square 1: on decimal returns an optimiser stops short. arch's own fit is
-one candidate among several, since from its single start it can stall, or end where its filter is not invertible.
+Parameters are for returns scaled to mean square 1: on decimal returns an optimiser stops short. arch's own start is
+one among several, since from a single one a search can stall, or end where its filter is not invertible.
 """
 
 import warnings
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from almsim.forecasting.fitted import FittedModel
+from almsim.forecasting.gradients import egarch_gradient, figarch_criterion, garch_gradient
 from almsim.model.params import Floats
 from almsim.model.recursion import gaussian_terms
 
@@ -89,6 +90,23 @@ class _Rival:
         value = gaussian_terms(self._scaled, self.variance(parameters, self._scaled))[1:].sum()
         return float(value) if np.isfinite(value) else -1e12
 
+    def criterion(self, parameters: Floats) -> tuple[float, Floats]:
+        """Minus twice the mean quasi-log-likelihood, and its gradient."""
+        scored = self._scaled[1:]
+        if self._model == "figarch":
+            total, gradient = figarch_criterion(parameters, scored)
+        else:
+            variance = self.variance(parameters, self._scaled)
+            total = -2 * gaussian_terms(scored, variance[1:]).sum()
+            if self._model == "egarch":
+                gradient = egarch_gradient(parameters, scored, variance[1:])
+            else:
+                first = 0 if self._unconditional else 1
+                gradient = garch_gradient(parameters, self._scaled[first:], variance[first:], self._unconditional)
+        if not (np.isfinite(total) and np.isfinite(gradient).all()):
+            return 1e9, np.zeros(len(parameters))
+        return total / len(scored), gradient / len(scored)
+
     def _constraints(self) -> tuple[Floats, Floats]:
         loadings, limits = self._process.constraints()
         if self._model != "egarch":
@@ -106,24 +124,19 @@ class _Rival:
     def _climb(self, start: Floats) -> _Candidate:
         loadings, limits = self._constraints()
         run = minimize(
-            lambda parameters: -2 * self._value(parameters) / (len(self._scaled) - 1),
+            self.criterion,
             start,
+            jac=True,
             method="SLSQP",
             bounds=self._process.bounds(self._scaled),
-            constraints={"type": "ineq", "fun": lambda parameters: loadings @ parameters - limits},
+            constraints={
+                "type": "ineq",
+                "fun": lambda parameters: loadings @ parameters - limits,
+                "jac": lambda _: loadings,
+            },
             options={"ftol": 1e-11 if self._unconditional else 1e-9, "maxiter": 300},
         )
         return self._candidate(run.x, bool(run.success))
-
-    def _by_arch(self) -> _Candidate:
-        from arch.univariate import ZeroMean
-
-        model = ZeroMean(self._scaled[1:], volatility=self._process, rescale=False)
-        result = model.fit(disp="off", show_warning=False, backcast=1.0, options={"maxiter": 500})
-        parameters = np.array(result.params)
-        if self._unconditional:  # arch's presample variance cannot depend on the parameters.
-            return self._climb(np.append(parameters[:-1], 0.995 * parameters[-1]))
-        return self._candidate(parameters, result.convergence_flag == 0)
 
     def _nested(self) -> Iterator[Floats]:
         """The fits of the models inside this one, in its parameters: constant variance, and GARCH."""
@@ -138,7 +151,7 @@ class _Rival:
             yield np.array([omega, alpha, 0, beta] if self._model == "gjr" else as_figarch)
 
     def _candidates(self) -> Iterator[_Candidate]:
-        yield self._by_arch()
+        yield self._climb(self._process.starting_values(self._scaled[1:]))
         for start in _STARTS[self._model]:
             yield self._climb(np.array(start, float))
         for nested in self._nested():

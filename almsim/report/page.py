@@ -9,7 +9,9 @@ from typing import Any
 
 import matplotlib
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from almsim.errors import InputError
 from almsim.report.export import to_csv, write_atomically
@@ -44,11 +46,22 @@ def _given_table(title: str, frame: pd.DataFrame) -> TextTable:
     )
 
 
+def _lay_out_once(figure: Figure) -> None:
+    """Otherwise each file costs a layout and a trial drawing, and each drawing a search for where labels go."""
+    for axis in [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if not axis.get_label_text()]:
+        axis.set_label_coords(0.5, 0.5)
+    if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+        FigureCanvasAgg(figure)
+        figure.set_dpi(STYLE["savefig.dpi"])
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def _figure(name: str, figure: Figure, prefix: str, out: Path) -> dict[str, Any]:
     stem = f"figures/{prefix}-{name}"
     with matplotlib.rc_context(STYLE):
+        _lay_out_once(figure)
         write_atomically(out / f"{stem}.png", lambda path: figure.savefig(path, format="png"))
-        figure.set_layout_engine("none")  # The PDF keeps the layout just found, which is the slow part.
         write_atomically(
             out / f"{stem}.pdf", lambda path: figure.savefig(path, format="pdf", metadata={"CreationDate": None})
         )

@@ -107,7 +107,7 @@ class Panels:
 
     def __iter__(self) -> Iterator[tuple[Axes, Place]]:
         for axes, place in zip(self._axes, self._places, strict=False):
-            axes.set_title(title_of(self._data, place))
+            axes.set_title(title_of(self._data, place), y=1)  # A given height saves measuring every label.
             yield axes, place
 
     def finish(self, name: str, caption: str, x: str, y: str) -> Plot:
@@ -148,7 +148,7 @@ def add_legend(figure: Figure) -> None:
 
 def log_scale(axes: Axes, which: str) -> None:
     """With plain numbers as labels, since mathematical text is switched off."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
     for name in which:
         axes.set(**{f"{name}scale": "log"})
@@ -156,7 +156,7 @@ def log_scale(axes: Axes, which: str) -> None:
         low, high = sorted(axis.get_view_interval())
         axis.set_major_locator(LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5), numticks=6))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())  # They would double the time that a figure takes.
 
 
 def rule(axes: Axes, y: float) -> None:

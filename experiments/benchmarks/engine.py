@@ -1,6 +1,6 @@
-"""The engine: scaling, overhead, start-up, and a million replications.
+"""The engine: scaling, overhead, and a million replications.
 
-python experiments/benchmarks/engine.py [start_up] [million] [feeding] [scaling]
+python experiments/benchmarks/engine.py [million] [feeding] [scaling]
 """
 
 import logging
@@ -13,7 +13,7 @@ from statistics import median
 from typing import Any
 
 from distributed import Client, LocalCluster
-from measure import best_of, fresh_python
+from measure import fresh_python
 
 import almsim
 from almsim.cluster.connect import connect
@@ -75,22 +75,6 @@ def feeding(folder: str) -> None:
         )
 
 
-def start_up(folder: str) -> None:
-    def small(*settings: str, env: dict[str, str] | None = None) -> float:
-        command = [
-            "experiment=nullsize",
-            "design.market=sp500",
-            "replications=20",
-            f"store={uuid.uuid4().hex}",
-            *settings,
-        ]
-        return fresh_python("-m", "almsim", *command, cwd=folder, env=env)[0]
-
-    print(f"--help: {best_of(3, lambda: fresh_python('-m', 'almsim', '--help', cwd=folder)):.2f} s")
-    cold = small(env={"NUMBA_CACHE_DIR": f"{folder}/empty"})
-    print(f"60 replications: {cold:.1f} s cold, {best_of(2, small):.1f} s warm, {small('cluster=serial'):.1f} s serial")
-
-
 def million(folder: str) -> None:
     walls = []
     for count in (100_000, 1_000_000):
@@ -105,6 +89,6 @@ def million(folder: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for benchmark in (start_up, million, feeding, scaling):
+        for benchmark in (million, feeding, scaling):
             if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
                 benchmark(scratch)

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 import almsim
 from almsim.estimation.options import Options
 from almsim.forecasting import evaluation, fiaparch, models
-from almsim.forecasting.arch_models import arch_variance
+from almsim.forecasting.arch_models import _Rival, arch_variance
 from almsim.forecasting.component import component_variance
 from almsim.forecasting.fitted import FittedModel
 from almsim.forecasting.models import MODELS, Windows, fit_model
@@ -175,3 +175,26 @@ def test_the_papers_har(shared, name, qlike, dm):
     path = shared / "data" / "markets" / f"{name}.csv"
     found = almsim.run("forecast", data=path, design={"model": "har"}, cluster="serial")["summary"].sel(model="har")
     assert found["qlike"].item() == pytest.approx(qlike, abs=0.001) and found["dm"].item() == pytest.approx(dm, abs=0.1)
+
+
+@pytest.mark.parametrize("unconditional", [False, True])
+@pytest.mark.parametrize(
+    ("model", "point"),
+    [
+        ("garch", (0.05, 0.1, 0.8)),
+        ("gjr", (0.05, 0.03, 0.1, 0.85)),
+        ("egarch", (0.01, 0.2, -0.08, 0.93)),
+        ("figarch", (0.05, 0.1, 0.4, 0.3)),
+    ],
+)
+def test_the_criterion_and_its_gradient_are_those_of_archs_variances(returns, model, point, unconditional):
+    scaled, point = returns[:1500] / returns.std(), np.array(point)
+    rival = _Rival(model, scaled, unconditional)
+
+    def by_arch(parameters):
+        return -2 * gaussian_terms(scaled, rival.variance(parameters, scaled))[1:].mean()
+
+    value, gradient = rival.criterion(point)
+    slopes = [(by_arch(point + step) - by_arch(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]
+    assert value == pytest.approx(by_arch(point), rel=1e-10)
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-7)

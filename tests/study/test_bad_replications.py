@@ -80,3 +80,13 @@ def test_a_damaged_cache_is_rebuilt_or_done_without(tmp_path):
     files[3].unlink()
     files[3].mkdir()  # It can be neither read nor written.
     assert simulated() == expected and files[0].read_bytes() != garbled
+
+
+def test_of_processes_that_miss_the_cache_together_one_compiles(tmp_path):
+    script = (
+        "import almsim; from almsim.model.recursion import run_forward;"
+        "almsim.simulate(almsim.Params(1, 0.1, 0.1, 3, 3), 5, 0); print(len(run_forward.dispatcher.stats.cache_misses))"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with started("-c", script, env=env) as one, started("-c", script, env=env) as other:
+        assert sorted(process.communicate()[0].strip() for process in (one, other)) == ["0", "1"]

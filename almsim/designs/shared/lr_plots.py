@@ -82,7 +82,7 @@ def _lr_distribution(summary: xr.Dataset, replications: xr.Dataset, places: list
         if "lr_observed" in cell:
             observed = cell["lr_observed"].item()
             axes.axvline(min(observed, right), color=RED, linestyle="-" if observed <= right else ":", label="observed")
-            axes.set_title(f"{axes.get_title()}\nobserved {observed:.2f}" + " (off scale)" * (observed > right))
+            axes.set_title(f"{axes.get_title()}\nobserved {observed:.2f}" + " (off scale)" * (observed > right), y=1)
         axes.set_ylim(max(min(0.5 / len(draws), 0.02), 1e-4), 1.3)
         log_scale(axes, "y")
     caption = "The upper tail of the simulated likelihood-ratio statistic, against its chi-squared reference."

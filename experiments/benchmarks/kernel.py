@@ -1,0 +1,83 @@
+"""The kernel's speed, and its distance from the processor's arithmetic limit.
+
+python experiments/benchmarks/kernel.py
+
+The limit is measured: a loop of independent fused multiply-adds, in vectors of the kernel's width.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+
+import almsim
+from almsim.estimation import kernel
+from almsim.estimation.lanes import DOUBLE_LANES, SINGLE_LANES, add_rows, fma, load
+from almsim.estimation.layout import CHOICES, ROWS
+from almsim.estimation.likelihood import Squares, blank_points
+
+DAYS, CHAINS = 4640, 12
+
+
+class Tally:
+    """Stands in for a vector, and counts the operations on it."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def operate(self, *_: Any) -> "Tally":
+        self.count += 1
+        return self
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = operate
+
+
+def operations_a_day() -> float:
+    """Of the single-precision kernel, by running its source. A division or a root counts as one."""
+    tally, source = Tally(), vars(kernel.sweep)["__wrapped__"]
+    stand_ins: dict[str, Any] = dict.fromkeys(("fma", "sqrt", "maximum", "log2"), tally.operate)
+    stand_ins |= dict.fromkeys(("load", "pick", "add_rows"), lambda *_: tally)
+    stand_ins["split"] = lambda _: (tally.operate(), tally)
+    counted = FunctionType(source.__code__, source.__globals__ | stand_ins)
+    counted(None, 1, DAYS, 1.2, [0.0] * 7, False, None, 0, None)
+    return tally.count / DAYS
+
+
+@numba.njit
+def only_arithmetic(like: Any, points: Any, totals: Any, count: int) -> None:
+    x, y = load(points, 0, 0, like), load(points, 1, 0, like)
+    a, b, c, d, e, f, g, h, i, j, k, m = x, x + 1, x + 2, x + 3, x + 4, x + 5, y + 6, y + 7, y + 8, y + 9, -1 + x, y - 2
+    for _ in range(count):
+        a, b, c, d, e, f = fma(x, y, a), fma(x, y, b), fma(x, y, c), fma(x, y, d), fma(x, y, e), fma(x, y, f)
+        g, h, i, j, k, m = fma(x, y, g), fma(x, y, h), fma(x, y, i), fma(x, y, j), fma(x, y, k), fma(x, y, m)
+    add_rows(totals, 0, 0, (a, b, c, d, e, f, g, h, i, j, k, m))
+
+
+def medians(*functions: Callable[[], object]) -> Any:
+    """They take turns, since a shared machine's speed drifts."""
+    times = np.empty((500, len(functions)))
+    for row in times:
+        for at, function in enumerate(functions):
+            began = time.perf_counter()
+            function()
+            row[at] = time.perf_counter() - began
+    return np.median(times, axis=0)
+
+
+if __name__ == "__main__":
+    params, points = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5), blank_points(1)
+    squares = Squares([almsim.simulate(params, DAYS + 1, seed) for seed in range(CHOICES)])
+    single, double, limit = medians(
+        partial(squares.totals, points, 1, 1.2, False, is_rough=True),
+        partial(squares.totals, points, 1, 1.2, False),
+        partial(only_arithmetic, np.empty(0, np.float32), points, np.zeros((ROWS, points.shape[1])), 10 * DAYS),
+    )
+    for words, seconds, lanes in (("single", single, SINGLE_LANES), ("double", double, DOUBLE_LANES)):
+        print(f"{words} precision, {lanes} lanes: {1e9 * seconds / DAYS / lanes:.1f} ns per observation per lane")
+    operations, least = operations_a_day(), limit / (10 * DAYS * CHAINS)
+    print(f"{operations:.0f} vector operations a day, at {1e9 * least:.2f} ns for a fused multiply-add:")
+    print(f"the single-precision kernel runs at {operations * least * DAYS / single:.0%} of the limit")
