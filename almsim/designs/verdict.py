@@ -16,6 +16,7 @@ from almsim.designs.shared.lr_test import test_of
 from almsim.designs.verdict_parts import extras
 from almsim.designs.verdict_parts.conclusions import EVIDENCE, add_conclusions, add_extras
 from almsim.designs.verdict_parts.figures import p_values_by_series
+from almsim.designs.verdict_parts.settling import cannot_reject, sure_discoveries
 from almsim.designs.verdict_parts.tables import MANY, ONE
 from almsim.designs.verdict_parts.words import verdict_words
 from almsim.estimation.diagnostics import ljung_box_p_value, sign_bias_p_value
@@ -156,9 +157,8 @@ class Verdict(Design, Sequential, Together):
         ]
 
     def settled(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
-        """Besag and Clifford (1991): so many draws have passed the data's that the p-value cannot end at the level."""
         passed = (summary["p_value"] * (summary["p_value_count"] + 1)).round() - 1
-        return (1 + passed) / (1 + cap) > summary.attrs["level"]
+        return cannot_reject(passed, cap, summary.attrs["level"]) | sure_discoveries(passed, summary, cap)
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         for name in ("p_value_low", "p_value_high"):

@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from arch import univariate
 from scipy import stats
 
 import almsim
 from almsim.cli.main import main
 from almsim.designs.verdict_parts.extras import with_effect
+from almsim.designs.verdict_parts.settling import sure_discoveries
 from almsim.estimation.effects import percentile_interval
 from almsim.model.other_processes import PARAMETERS, variance_of
 from tests.support import TYPICAL, summary
@@ -107,3 +109,13 @@ def test_many_series_stop_early_and_survive_broken_files(capsys):
     # Whatever the 49 draws that were saved would have been, the test could not have rejected.
     assert cells["p_value"].sel(market="plain") * 101 / 150 > 0.05
     assert almsim.resume("s", cluster="serial").attrs["runs"][-1]["computed"] == 0
+
+
+def test_unreached_series_stop_only_when_all_are_sure_discoveries():
+    def stop(passed, done, cap=999):
+        counts = {"done": ("market", [done] * len(passed)), "failed": ("market", [0] * len(passed))}
+        flags = sure_discoveries(xr.DataArray(passed, dims="market"), xr.Dataset(counts, attrs={"level": 0.05}), cap)
+        return flags.values.tolist()
+
+    assert stop([0] * 9 + [3], 400) == [True] * 9 + [False]
+    assert not any(stop([0] * 9 + [3], 300) + stop([0] + [3] * 9, 900) + stop([0], 900))

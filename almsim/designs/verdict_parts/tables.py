@@ -2,7 +2,7 @@
 
 from almsim.schema.tables import COUNT, GENERAL, P_VALUE, RATE, STATISTIC, Table
 
-_METHOD = "Residual bootstrap of the robust LR, from the balanced start. Draws stop once no rejection is possible."
+_METHOD = "Residual bootstrap of the robust LR, from the balanced start. Draws stop once the decision is settled."
 ONE = {
     "verdict": Table(
         "Tests of the asymmetry channels at level {level}",
