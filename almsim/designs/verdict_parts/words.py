@@ -75,16 +75,19 @@ def _choices(cell: xr.Dataset) -> str:
     p_values = p_values.rename({"another p": f"p = {other_p(cell['p'].item()):g}", "demeaned": "demeaning"})
     p_values = p_values.rename({"without the largest return": "leaving out the largest return"})
     changed = p_values[(p_values <= level) != (cell["p_value"].item() <= level)]
+    # These p-values are not adjusted for other series.
+    is_lost_to_adjustment = cell["p_value"].item() <= level < cell["q_value"].item()
+    subject = "The rejection before the adjustment" if is_lost_to_adjustment else "The conclusion"
     if changed.empty:
-        return f"The conclusion survives {joined(list(p_values.index))}."
-    return f"The conclusion changes with {joined([f'{name} (p = {value:.3f})' for name, value in changed.items()])}."
+        return f"{subject} survives {joined(list(p_values.index))}."
+    return f"{subject} changes with {joined([f'{name} (p = {value:.3f})' for name, value in changed.items()])}."
 
 
 def _rivals(cell: xr.Dataset) -> str:
     shares = cell["rival_share"].to_series().dropna()
     if shares.empty:
         return ""
-    listed = joined([f"{name.upper()} in {value:.0%}" for name, value in shares.items()])
+    listed = joined([f"{name.upper()} in {value:.1%}" for name, value in shares.items()])
     reading = "it need not be memory" if shares.max() >= RIVAL_SHARE else "neither explains it"
     return f"Fitted to this series, other models give as large a statistic: {listed} of samples, so {reading}."
 
