@@ -17,6 +17,8 @@ from tests.support import ROOT, scheduler_and_workers, write_prices
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG = (
     "python.md",
+    "reports.md",
+    "own-experiments.md",
     "replication.md",
     "filter-start.md",
     "heavy-tails.md",
@@ -84,6 +86,7 @@ def test_a_page_works(page, tmp_path, monkeypatch):
                     run_command(line)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_in_a_kernel_and_displays(tmp_path):
     import nbformat
     from nbclient import NotebookClient

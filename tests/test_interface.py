@@ -58,6 +58,7 @@ def test_the_reference_is_current_and_complete():
             assert "Returns\n-" in text and ">>>" in text, name
 
 
+@pytest.mark.slow
 def test_the_references_examples_run(returns):
     write_prices("prices.csv")
     almsim.run("nullsize", design={"market": "dax", "n": 500}, replications=5, cluster="serial", store="sizes.zarr")

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException
@@ -15,6 +14,7 @@ from yaml import YAMLError
 
 from almsim.config import shipped
 from almsim.config.overrides import GROUPS, split, translate
+from almsim.config.reuse import composed_from
 from almsim.errors import InputError, unknown
 
 Config = dict[str, Any]
@@ -95,9 +95,9 @@ def compose(
     def without_settings() -> Config:
         return compose(group_choices(words), choice=choice)
 
-    with own_hydra(without_settings), hydra.initialize_config_dir(str(shipped.CONF), version_base="1.3"):
+    with own_hydra(without_settings):
         first = [f"experiment={choice()}"] if choice else []
-        composed = hydra.compose("config", translate([*first, *words], open_design=open_design))
+        composed = composed_from(translate([*first, *words], open_design=open_design))
         if adjust:
             adjust(composed)
         return resolved(composed, words)

@@ -135,7 +135,7 @@ class _Run:
             if self._caught:
                 raise Interrupted(self._caught[0])
             if missing := self._next_missing():
-                self.publish()
+                publish(self._writer, None, final=False)  # Workers are waiting, so with the statistics alone.
 
 
 def run_study(

@@ -151,7 +151,10 @@ class Sequential:
     """An experiment whose cells need no more replications once their answer is certain."""
 
     def settled(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
-        """Over the grid: whether the replications up to `cap` could no longer change the answer."""
+        """Over the grid: whether the replications up to `cap` could no longer change the answer.
+
+        `summary` has the declared statistics, and may lack what `summarise` adds.
+        """
         raise NotImplementedError
 
 

@@ -66,7 +66,8 @@ class Runner(contextlib.ExitStack):
         if self._client is None and self._cluster.kind == "serial":
             return prepare_here(study, grid)
         is_large = not study.experiment.runs_once and len(grid) * study.replications > MOST_REPLICATIONS
-        if self._is_local and study.built_in and is_large and is_surely_new(self.location, study.name):
+        fits_data = any("return" in source.arrays for source in study.sources.values())
+        if self._is_local and study.built_in and is_large and fits_data and is_surely_new(self.location, study.name):
             self._executor()  # The workers start while the cells are prepared.
         return prepare_anywhere(self._executor, self._observer, study, grid)
 

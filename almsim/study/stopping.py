@@ -80,7 +80,9 @@ class Stopping:
         limits = np.zeros_like(manifest.requested)
         for index in self._with_partners(self._open):
             limits[index] = self.counts[index]
-        summary = summarise(self._store.limited_to(limits), self._experiment)
+        # What the experiment adds can take long, and only `precision` looks at it.
+        needs_all = any(self._cells[index].precision for index in self._open)
+        summary = summarise(self._store.limited_to(limits), self._experiment if needs_all else None)
         errors = {name: _largest_error(summary, name, manifest.axes) for name in printed_rates(manifest, summary)}
         moving = set()
         for index in self._open - self._settled(summary):

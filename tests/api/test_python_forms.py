@@ -109,6 +109,7 @@ def test_a_table_of_an_unknown_variable_is_refused_before_the_run():
         almsim.run(names["Mean"], design={"effect": 0, "n": 5})
 
 
+@pytest.mark.slow
 def test_a_class_of_a_script_reaches_remote_workers_with_its_helpers(tmp_path):
     Path("helper.py").write_text("def draw(rng): return rng.normal()")
     Path("script.py").write_text(

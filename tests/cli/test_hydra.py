@@ -7,6 +7,7 @@ import yaml
 
 import almsim
 from almsim.cli.main import main
+from almsim.config.reuse import by_hydra, composed_from
 from tests.support import ZTEST, assert_same, command, serial, stored, write_returns
 
 SMALL = ["design.market=dax", "design.n=300", "replications=4", "cluster=serial"]
@@ -24,9 +25,11 @@ def printed(capsys):
 @pytest.mark.parametrize(
     "study",
     [
-        ["experiment=nullsize", *SMALL, "design.p=[1.2,2]", "seed=3"],
+        pytest.param(["experiment=nullsize", *SMALL, "design.p=[1.2,2]", "seed=3"], marks=pytest.mark.slow),
         [f"experiment={ZTEST}", "cluster=serial", "design.n=7"],
-        ["experiment=fit", "data.path=a ${b}, (1).csv", "design.audit=2", "cluster=serial"],
+        pytest.param(
+            ["experiment=fit", "data.path=a ${b}, (1).csv", "design.audit=2", "cluster=serial"], marks=pytest.mark.slow
+        ),
     ],
     ids=["built-in", "own", "file"],
 )
@@ -93,6 +96,7 @@ def test_removed_keys_take_their_defaults_and_hydra_may_change_folder(printed):
     assert stored("there/x")["p"] == 1.2 and Path("there/.h/config.yaml").is_file()
 
 
+@pytest.mark.slow
 def test_a_sweep_interpolates_stores_and_takes_lists_of_markets(printed):
     printed("-m", *SMALL, "design.market=[dax,kospi],[sp500]", "seed=1,2", "store=s${seed}.zarr")
     assert sorted(os.listdir()) == ["s1.zarr", "s2.zarr"]
@@ -110,6 +114,7 @@ def test_a_range_is_one_dimension(printed):
     assert stored("s")["delta"].values.tolist() == [0, 0.25, 0.5, 0.75]
 
 
+@pytest.mark.slow
 def test_a_sweep_through_a_launcher_plugin_shares_a_store():
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
     result = command(
@@ -118,3 +123,16 @@ def test_a_sweep_through_a_launcher_plugin_shares_a_store():
     assert (result.returncode, result.stderr) == (0, "")
     serial(ZTEST, "store=clean")
     assert_same("clean", "s")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["experiment=power", "cluster=serial", "design.n=[300,400]", "seed=${replications}", "++cluster.workers=2"],
+        ["experiment=power", "cluster=serial", "design={delta: 0.5}", "~level"],
+        ["experiment=power", "cluster=serial"],
+    ],
+)
+def test_reusing_a_composition_changes_no_config(words):
+    composed_from([*words, "replications=7"])
+    assert composed_from(words) == by_hydra(words)

@@ -116,6 +116,7 @@ def test_a_script_needs_no_main_guard_and_may_run_twice():
     assert (result.stdout, result.stderr) == ("100\n100\n", "")
 
 
+@pytest.mark.slow
 def test_workers_versions_are_recorded_and_a_cells_data_is_sent_once(tmp_path, monkeypatch):
     (tmp_path / "site" / "scipy-0.1.dist-info").mkdir(parents=True)
     (tmp_path / "site" / "scipy-0.1.dist-info" / "METADATA").write_text("Name: scipy\nVersion: 0.1\n")

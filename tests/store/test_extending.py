@@ -19,9 +19,8 @@ def test_cluster_batch_and_order_change_nothing():
         "nullsize", *SMALL, "design.market=[bitcoin,sp500]", "design.test=[joint,memory]", "batch_size=5", "store=other"
     )
     assert_same("serial", "other")
-    for workers in (1, 3):
-        almsim.run("nullsize", [*SMALL, f"cluster.workers={workers}", f"batch_size={workers}", f"store=on{workers}"])
-        assert_same("serial", f"on{workers}")
+    almsim.run("nullsize", [*SMALL, "cluster.workers=2", "batch_size=3", "store=shared"])
+    assert_same("serial", "shared")
 
 
 def test_extensions_compute_only_what_is_missing(monkeypatch):

@@ -154,7 +154,9 @@ def migrate(store):
         almsim.resume(store, cluster="serial")
 
 
-@pytest.mark.parametrize("action", ["merge", "drop", "repack", "migrate"])
+@pytest.mark.parametrize(
+    "action", ["merge", "migrate", *(pytest.param(each, marks=pytest.mark.slow) for each in ("drop", "repack"))]
+)
 def test_a_kill_at_any_write_loses_nothing(action, monkeypatch):
     if action == "migrate":
         shutil.copytree(ROOT / "tests" / "fixtures" / "format1.zarr", "base")

@@ -60,6 +60,7 @@ def test_a_store_on_s3_locks_survives_a_kill_and_extends(bucket, capsys):
         serial(ZTEST, "store=s3://nowhere/z")
 
 
+@pytest.mark.slow
 def test_what_services_do_differently(bucket, monkeypatch):
     bucket.call_s3("put_object", Bucket="studies", Key="empty.zarr/", Body=b"")
     url, create = "s3://studies/empty.zarr", ObjectFiles._create

@@ -16,7 +16,9 @@ from tests.support import ZTEST, command, serial, started, stored, wait_until
     [
         ("abort", ["cluster.workers=2"], "killed its process (SIGABRT)"),
         ("hang", ["cluster.workers=1", "time_limit=1"], "ran past time_limit=1 s"),
-        ("abort", ["cluster=serial", "time_limit=60"], "killed its process (SIGABRT)"),
+        pytest.param(
+            "abort", ["cluster=serial", "time_limit=60"], "killed its process (SIGABRT)", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_one_failure_among_100(fault, settings, cause):
@@ -35,7 +37,8 @@ def test_a_serial_crash_is_named():
     assert result.returncode and "Replication 37 of effect=0.2 was running when the process died" in result.stderr
 
 
-@pytest.mark.parametrize("cluster", ["serial", pytest.param("local", marks=pytest.mark.slow)])
+@pytest.mark.slow  # It has to wait until the replication is overdue.
+@pytest.mark.parametrize("cluster", ["serial", "local"])
 def test_a_hang_is_named_and_cannot_hold_up_sigterm(cluster):
     env = os.environ | {"ZTEST_FAULT": "hang"}
     with (

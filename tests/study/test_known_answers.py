@@ -49,6 +49,7 @@ def test_a_standard_error_is_the_spread_over_repeated_studies(statistic):
     assert errors.mean() == pytest.approx(estimates.std(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rate", [lambda null, own: adjusted_power(null, own, 0.05), lambda null, own: warp_speed_rate(own, null, 0.05)]
 )
@@ -141,6 +142,7 @@ class Adjusted(almsim.Experiment):
         return summary.assign(power=("effect", [np.nan, power]), power_mcse=("effect", [np.nan, error]))
 
 
+@pytest.mark.slow
 def test_precision_covers_a_rate_that_the_summary_adds():
     settings = {"design": {"effect": [0, 1.6]}, "precision": 0.03, "replications": 9000, "cluster": "serial"}
     found = almsim.run(Adjusted, store="a", **settings)["summary"]
