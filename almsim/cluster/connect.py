@@ -8,7 +8,7 @@ from typing import Any
 
 from almsim.cluster.dask_executor import DaskExecutor, Staffing
 from almsim.cluster.executors import Executor
-from almsim.cluster.local import local_cluster
+from almsim.cluster.local import Starting, local_cluster
 from almsim.cluster.queues import start_jobs
 from almsim.cluster.settings import Cluster, security_of
 from almsim.errors import AlmsimError, ClusterError
@@ -43,10 +43,12 @@ def _client(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str
     if cluster.kind == "remote":
         options = {"timeout": min(cluster.timeout or 10, 10), "security": security_of(cluster)}
         return Client(cluster.address, set_as_default=False, **options), None
-    scheduler, staffing = (
-        local_cluster(cluster, stack, preload) if cluster.kind == "local" else start_jobs(cluster, stack)
-    )
-    return Client(scheduler, set_as_default=False), staffing
+    if cluster.kind == "local":
+        local = local_cluster(cluster, stack, preload)
+        # The client comes first: it would wait for workers, and a signal then would cancel their start.
+        return Client(local, set_as_default=False), Starting(local, cluster.workers)
+    scheduler, jobs = start_jobs(cluster, stack)
+    return Client(scheduler, set_as_default=False), jobs
 
 
 @contextlib.contextmanager

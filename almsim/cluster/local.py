@@ -56,7 +56,10 @@ def _ctrl_c_deferred() -> Iterator[None]:
 class Starting:
     """Workers start while the driver goes on, until it first wants one."""
 
-    def __init__(self, local: Any) -> None:
+    def __init__(self, local: Any, workers: int | None) -> None:
+        from dask.system import CPU_COUNT
+
+        local.scale(workers or CPU_COUNT)
         self._started = asyncio.run_coroutine_threadsafe(_workers_started(local), local.loop.asyncio_loop)
 
     def want(self, workers: int) -> None:
@@ -69,8 +72,7 @@ class Starting:
         return ""
 
 
-def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> tuple[Any, Starting]:
-    from dask.system import CPU_COUNT
+def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> Any:
     from distributed import LocalCluster
 
     stack.enter_context(_main_hidden())
@@ -78,7 +80,7 @@ def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequen
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="almsim-", ignore_cleanup_errors=True))
     with _ctrl_c_deferred():
         local = LocalCluster(
-            n_workers=0,  # They start below, where a signal can still find the cluster and close it.
+            n_workers=0,  # They start later, when a signal can still find the cluster and close it.
             threads_per_worker=1,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:{cluster.dashboard or 0}",
@@ -93,8 +95,7 @@ def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequen
         )
         stack.enter_context(local)
     stack.callback(_stop_workers, local)
-    local.scale(cluster.workers or CPU_COUNT)
-    return local, Starting(local)
+    return local
 
 
 async def _workers_started(local: Any) -> None:
