@@ -119,7 +119,7 @@ class SizePower(FittedOnce):
     def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         errors = standard_errors(returns, optima, "full")[0]
         points = np.array([cell["truth"].to_array(), optima.theta[JOINT]])
-        _, scores = evaluate(returns, points, optima.options.p, optima.options.start)
+        scores = evaluate(returns, points, optima.options.p, optima.options.start).gradient
         return {
             "estimate": quantities(optima.params("full")),
             "standard_error": errors,

@@ -66,6 +66,7 @@ def sweep(
     p: float,
     series: Floats | None,
     balanced: bool,
+    of_scores: bool,
     points: Floats,
     lane: int,
     totals: Floats,
@@ -73,7 +74,7 @@ def sweep(
     """Add to `totals` for the columns of `points` from `lane` on, over `count` days of `width` samples.
 
     The precision is that of `squares`, and it decides how many columns are taken. `series` is `power_series(p)`,
-    or None for the exact power.
+    or None for the exact power. With that and `of_scores`, the rows of the Fisher matrix get e^2 s s' in place of s s'.
     """
     mu, xi_pos, xi_neg = load(points, 0, lane, squares), load(points, 1, lane, squares), load(points, 2, lane, squares)
     k_pos, k_neg = load(points, 3, lane, squares), load(points, 4, lane, squares)
@@ -115,6 +116,8 @@ def sweep(
             if series is None:  # Only a finished search needs these.
                 squared, largest = fma(e, e, squared), maximum(e, largest)
             g0, g1, g2, g3, g4 = fma(e, s0, g0), fma(e, s1, g1), fma(e, s2, g2), fma(e, s3, g3), fma(e, s4, g4)
+            if series is None and of_scores:
+                s0, s1, s2, s3, s4 = e * s0, e * s1, e * s2, e * s3, e * s4
             f00, f10, f20 = fma(s0, s0, f00), fma(s1, s0, f10), fma(s2, s0, f20)
             f30, f40, f11 = fma(s3, s0, f30), fma(s4, s0, f40), fma(s1, s1, f11)
             f21, f31, f41 = fma(s2, s1, f21), fma(s3, s1, f31), fma(s4, s1, f41)
@@ -137,11 +140,18 @@ def sweep(
 
 
 def sweep_all(
-    squares: NDArray[Any], width: int, count: int, p: float, balanced: bool, points: Floats, used: int
+    squares: NDArray[Any],
+    width: int,
+    count: int,
+    p: float,
+    balanced: bool,
+    points: Floats,
+    used: int,
+    of_scores: bool = False,
 ) -> Floats:
     """The totals for the first `used` columns of `points`."""
     series, lanes = (power_series(p), SINGLE_LANES) if squares.itemsize == 4 else (None, DOUBLE_LANES)
     totals = np.zeros((ROWS, points.shape[1]))
     for lane in range(0, used, lanes):
-        sweep(squares, width, count, p, series, balanced, points, lane, totals)
+        sweep(squares, width, count, p, series, balanced, of_scores, points, lane, totals)
     return totals

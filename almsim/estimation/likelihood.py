@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from almsim.model.params import Floats
 # Keeps X positive through a run of zero returns at a large p; it is far below the rounding of mu + X.
 TRACE = 1e-24
 LOG_2 = math.log(2.0)
+_IN_TRIANGLE = np.array([[max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(5)] for i in range(5)])
 
 
 @compiled
@@ -45,13 +47,14 @@ class Squares:
     def _singles(self) -> NDArray[np.float32]:
         return self._doubles.astype(np.float32)
 
-    def totals(self, points: Floats, used: int, p: float, balanced: bool, is_rough: bool = False) -> Floats:
+    def totals(
+        self, points: Floats, used: int, p: float, balanced: bool, is_rough: bool = False, of_scores: bool = False
+    ) -> Floats:
         """At the first `used` columns of `points`, which come from `blank_points`. Rough is single precision."""
         from almsim.estimation.kernel import sweep_all  # It imports numba, which looking at a store does not need.
 
-        return sweep_all(
-            self._singles if is_rough else self._doubles, self.width, self.count, p, balanced, points, used
-        )
+        squares = self._singles if is_rough else self._doubles
+        return sweep_all(squares, self.width, self.count, p, balanced, points, used, of_scores)
 
 
 def blank_points(count: int) -> Floats:
@@ -59,12 +62,21 @@ def blank_points(count: int) -> Floats:
     return np.full((SAMPLE + 1, count + -count % WIDEST), 0.1)
 
 
-def evaluate(returns: Floats, thetas: Floats, p: float, start: str) -> tuple[Floats, Floats]:
-    """The quasi-log-likelihood and its gradient at each row (mu, xi_pos, xi_neg, gamma_pos, gamma_neg)."""
+class Evaluation(NamedTuple):
+    """Each has a row a point."""
+
+    value: Floats
+    gradient: Floats
+    score_products: Floats  # the sum over the returns of each one's gradient times its transpose
+
+
+def evaluate(returns: Floats, thetas: Floats, p: float, start: str) -> Evaluation:
+    """The quasi-log-likelihood and its derivatives at each row (mu, xi_pos, xi_neg, gamma_pos, gamma_neg)."""
     squares, count, rates = Squares([returns]), len(thetas), 1 / thetas[:, 3:]
     scale, points = squares.mean_squares[0], blank_points(count)
     points[:SAMPLE, :count] = np.column_stack([thetas[:, 0] / scale, thetas[:, 1:3], rates]).T
-    chain = np.column_stack([np.full(count, 1 / scale), np.ones((count, 2)), -(rates**2)])
-    totals = squares.totals(points, count, float(p), start == "balanced")[:, :count]
+    chain = 0.5 * np.column_stack([np.full(count, 1 / scale), np.ones((count, 2)), -(rates**2)])
+    totals = squares.totals(points, count, float(p), start == "balanced", of_scores=True)[:, :count]
     values = -0.5 * (LOG_2 * totals[0] + totals[EXCESS] + squares.count * (1 + math.log(scale)))
-    return values, 0.5 * totals[GRADIENT:FISHER].T * chain
+    products = totals.T[:, FISHER + _IN_TRIANGLE] * chain[:, :, None] * chain[:, None, :]
+    return Evaluation(values, totals[GRADIENT:FISHER].T * chain, products)

@@ -4,6 +4,7 @@ Parameters are for returns scaled to mean square 1: on decimal returns an optimi
 one among several, since from a single one a search can stall, or end where its filter is not invertible.
 """
 
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,10 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from almsim.forecasting.criteria import (
+    LEAST_VARIANCE,
+    MOST_VARIANCE,
+    egarch_criterion,
+    figarch_criterion,
+    gjr_criterion,
+)
 from almsim.forecasting.fitted import FittedModel
-from almsim.forecasting.gradients import egarch_gradient, figarch_criterion, garch_gradient
 from almsim.model.params import Floats
-from almsim.model.recursion import gaussian_terms
 
 _PROCESSES = {
     "garch": ("GARCH", {}),
@@ -56,7 +62,7 @@ class _Candidate(NamedTuple):
 
 def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: float = 1.0) -> Floats:
     # arch's own bounds on the variance come from the whole series, which would look ahead.
-    bounds = np.tile([1e-12, 1e12], (len(scaled), 1))
+    bounds = np.full((len(scaled), 2), [LEAST_VARIANCE, MOST_VARIANCE])
     variance = np.empty(len(scaled))
     process.compute_variance(parameters, scaled, variance, process.backcast_transform(presample), bounds)
     return variance
@@ -78,6 +84,11 @@ class _Rival:
         name, orders = _PROCESSES[model]
         self._model, self._scaled, self._process = model, scaled, getattr(univariate, name)(**orders)
         self._unconditional = unconditional and name == "GARCH"
+        self._bounds = self._process.bounds(scaled)
+        self._loadings, self._limits = self._process.constraints()
+        if model == "egarch":
+            self._loadings = np.vstack([self._loadings, [0, 1, LEAST_ALPHA, 0], [0, 1, -LEAST_ALPHA, 0]])
+            self._limits = np.append(self._limits, [0, 0])
 
     def variance(self, parameters: Floats, scaled: Floats) -> Floats:
         if not self._unconditional:
@@ -86,54 +97,46 @@ class _Rival:
         gap = 1 - alpha - sum(gamma) / 2 - beta
         return arch_variance(self._process, parameters, scaled, omega / max(gap, 1e-8))
 
-    def _value(self, parameters: Floats) -> float:
-        value = gaussian_terms(self._scaled, self.variance(parameters, self._scaled))[1:].sum()
-        return float(value) if np.isfinite(value) else -1e12
+    def _total(self, parameters: Floats) -> tuple[float, Floats]:
+        if self._model == "garch":
+            omega, alpha, beta = parameters
+            total, gradient = gjr_criterion(omega, alpha, 0.0, beta, self._scaled, self._unconditional)
+            return total, gradient[[0, 1, 3]]
+        if self._model == "figarch":
+            omega, phi, d, beta = parameters
+            return figarch_criterion(omega, phi, d, beta, self._scaled[1:])
+        omega, alpha, gamma, beta = parameters
+        if self._model == "egarch":
+            return egarch_criterion(omega, alpha, gamma, beta, self._scaled[1:])
+        return gjr_criterion(omega, alpha, gamma, beta, self._scaled, self._unconditional)
 
     def criterion(self, parameters: Floats) -> tuple[float, Floats]:
         """Minus twice the mean quasi-log-likelihood, and its gradient."""
-        scored = self._scaled[1:]
-        if self._model == "figarch":
-            total, gradient = figarch_criterion(parameters, scored)
-        else:
-            variance = self.variance(parameters, self._scaled)
-            total = -2 * gaussian_terms(scored, variance[1:]).sum()
-            if self._model == "egarch":
-                gradient = egarch_gradient(parameters, scored, variance[1:])
-            else:
-                first = 0 if self._unconditional else 1
-                gradient = garch_gradient(parameters, self._scaled[first:], variance[first:], self._unconditional)
-        if not (np.isfinite(total) and np.isfinite(gradient).all()):
+        (total, gradient), count = self._total(parameters), len(self._scaled) - 1
+        if not math.isfinite(total + gradient.sum()):
             return 1e9, np.zeros(len(parameters))
-        return total / len(scored), gradient / len(scored)
+        return total / count, gradient / count
 
-    def _constraints(self) -> tuple[Floats, Floats]:
-        loadings, limits = self._process.constraints()
-        if self._model != "egarch":
-            return loadings, limits
-        return np.vstack([loadings, [0, 1, LEAST_ALPHA, 0], [0, 1, -LEAST_ALPHA, 0]]), np.append(limits, [0, 0])
+    def _slack(self, parameters: Floats) -> Floats:
+        """Of each constraint. It is negative where one is violated."""
+        return np.asarray(self._loadings @ parameters - self._limits)
 
     def _candidate(self, parameters: Floats, converged: bool) -> _Candidate:
-        loadings, limits = self._constraints()
-        allowed = bool((loadings @ parameters - limits > -1e-5).all())
+        allowed = bool((self._slack(parameters) > -1e-5).all())
         if self._model == "egarch":
             residuals = (self._scaled / np.sqrt(self.variance(parameters, self._scaled)))[1:]
             allowed = allowed and lyapunov_exponent(parameters, residuals) < 0
-        return _Candidate(parameters, self._value(parameters) if allowed else -np.inf, converged)
+        value = -0.5 * (len(self._scaled) - 1) * self.criterion(parameters)[0]
+        return _Candidate(parameters, value if allowed else -np.inf, converged)
 
     def _climb(self, start: Floats) -> _Candidate:
-        loadings, limits = self._constraints()
         run = minimize(
             self.criterion,
             start,
             jac=True,
             method="SLSQP",
-            bounds=self._process.bounds(self._scaled),
-            constraints={
-                "type": "ineq",
-                "fun": lambda parameters: loadings @ parameters - limits,
-                "jac": lambda _: loadings,
-            },
+            bounds=self._bounds,
+            constraints={"type": "ineq", "fun": self._slack, "jac": lambda _: self._loadings},
             options={"ftol": 1e-11 if self._unconditional else 1e-9, "maxiter": 300},
         )
         return self._candidate(run.x, bool(run.success))

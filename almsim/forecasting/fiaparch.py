@@ -7,12 +7,12 @@ necessary, and they exclude Bitcoin's optimum.
 """
 
 import numpy as np
-from scipy import fft
 from scipy.optimize import minimize
-from scipy.signal import lfilter
 
 from almsim.forecasting.arch_models import fit_arch
 from almsim.forecasting.fitted import FittedModel
+from almsim.forecasting.lag_sums import LagSum, weight_slopes
+from almsim.model.other_processes import figarch_weights
 from almsim.model.params import Floats
 
 LAGS, STARTS, NEAR_BEST = 5000, 24, 0.01
@@ -36,11 +36,14 @@ def to_parameters(x: Floats) -> Floats:
 
 
 def _weights(x: Floats, count: int = LAGS) -> Floats:
-    """The lag coefficients of 1 - (1 - phi L) (1 - L)^d / (1 - beta L)."""
-    phi, d, beta = x[1:4]
-    lags = np.arange(1, count + 1)
-    fractional = np.concatenate([[1.0], np.cumprod((lags - 1 - d) / lags)])
-    return np.asarray(-lfilter([1, -phi], [1, -beta], fractional)[1:])
+    return figarch_weights(x[1], x[2], x[3], count)
+
+
+def _weight_slopes(x: Floats, weights: Floats) -> Floats:
+    """With a row a lag and a column for each coordinate of x."""
+    slopes = np.zeros((len(weights), len(x)))
+    slopes[:, 1:4] = weight_slopes(x[1], x[2], x[3], weights)
+    return slopes
 
 
 def _presample_weights(size: int) -> Floats:
@@ -57,28 +60,28 @@ def presample_shock(x: Floats, scaled: Floats) -> float:
 
 def criterion(x: Floats, scaled: Floats) -> tuple[float, Floats]:
     """Minus twice the mean quasi-log-likelihood, and its gradient. The first return is filtered but not scored."""
-    size, gamma, delta = len(scaled), x[4], x[5]
-    length, weights = fft.next_fast_len(size + LAGS + 1, real=True), _weights(x)
+    size, gamma, delta, weights = len(scaled), x[4], x[5], _weights(x)
     magnitude = np.maximum(np.abs(scaled) - gamma * scaled, 1e-300)
-    shocks, before = magnitude**delta, presample_shock(x, scaled)
-    lagged, excess = fft.rfft(np.concatenate([[0.0], weights]), length), fft.rfft(shocks - before, length)
-    power = np.maximum(x[0] + before * weights.sum() + fft.irfft(lagged * excess, length)[:size], 1e-12)
+    log_magnitude = np.log(magnitude)
+    shocks = np.exp(delta * log_magnitude)
+    lag_sum = LagSum(weights, shocks, presample_shock(x, scaled))
+    power = np.maximum(x[0] + lag_sum.values, 1e-12)
     log_variance = 2 / delta * np.log(power)
     ratio = scaled**2 * np.exp(-np.maximum(log_variance, -50))
     share = (np.arange(size) > 0) / (size - 1)
 
-    # Backwards: the sensitivity to sigma^delta, then through the convolution to the weights and the shocks.
-    by_power = share * (1 - ratio) * 2 / (delta * power)
-    spectrum = fft.rfft(by_power, length)
-    by_weight = fft.irfft(spectrum * excess.conj(), length)[1 : LAGS + 1] + before * by_power.sum()
-    by_shock = fft.irfft(spectrum * lagged.conj(), length)[:size]
+    # Backwards: the sensitivity to sigma^delta, then through the lag sum to the weights and the shocks.
+    by_log_variance = share * (1 - ratio)
+    by_power = by_log_variance * (2 / delta) / power
+    by_weight, by_shock = lag_sum.backwards(by_power)
     by_before = weights.sum() * by_power.sum() - by_shock.sum()
     by_shock[:PRESAMPLE_DAYS] += by_before * _presample_weights(size)
     by_log_shock = by_shock * shocks
-    gradient = [by_power.sum(), *(by_weight @ (_weights(x + 1e-7 * np.eye(6)[i]) - weights) / 1e-7 for i in (1, 2, 3))]
-    gradient.append(-delta * by_log_shock @ (scaled / magnitude))
-    gradient.append(by_log_shock @ np.log(magnitude) - share @ ((1 - ratio) * log_variance) / delta)
-    return float(share @ (log_variance + ratio)), np.array(gradient)
+    gradient = by_weight @ _weight_slopes(x, weights)
+    gradient[0] = by_power.sum()
+    gradient[4] = -delta * (by_log_shock @ (scaled / magnitude))
+    gradient[5] = by_log_shock @ log_magnitude - by_log_variance @ log_variance / delta
+    return float(share @ (log_variance + ratio)), gradient
 
 
 def fiaparch_variance(x: Floats, scaled: Floats, before: float) -> Floats:
@@ -96,7 +99,11 @@ def fit_fiaparch(returns: Floats, rng: np.random.Generator) -> FittedModel:
 
     def search(start: Floats, tolerance: float = 1e-9) -> tuple[float, Floats, bool]:
         bounds, options = list(zip(_LOWER, _UPPER, strict=True)), {"ftol": tolerance, "maxiter": 300}
-        positive = {"type": "ineq", "fun": lambda x: _weights(x, _CONSTRAINED_LAGS)}
+        positive = {
+            "type": "ineq",
+            "fun": lambda x: _weights(x, _CONSTRAINED_LAGS),
+            "jac": lambda x: _weight_slopes(x, _weights(x, _CONSTRAINED_LAGS)),
+        }
         start = np.clip(start, _LOWER, _UPPER)
         start[3] = max(min(start[3], start[1] + start[2]), 0)  # lambda_1 >= 0
         run = minimize(criterion, start, (scaled,), "SLSQP", True, bounds=bounds, constraints=positive, options=options)

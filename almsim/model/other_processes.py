@@ -44,10 +44,10 @@ def log_autoregression(shocks: Floats, omega: float, beta: float) -> Floats:
 
 
 @compiled
-def figarch_weights(phi: float, d: float, beta: float) -> Floats:
+def figarch_weights(phi: float, d: float, beta: float, count: int) -> Floats:
     """Of the squared returns at lags 1, 2, ...: the expansion of 1 - (1 - phi L) (1 - L)^d / (1 - beta L)."""
-    weights, fractional = np.full(FIGARCH_LAGS, phi - beta + d), d
-    for lag in range(1, FIGARCH_LAGS):
+    weights, fractional = np.full(count, phi - beta + d), d
+    for lag in range(1, count):
         previous, fractional = fractional, fractional * (lag - d) / (lag + 1)
         weights[lag] = beta * weights[lag - 1] + fractional - phi * previous
     return weights
@@ -80,7 +80,7 @@ def checked_parameters(process: str, given: Mapping[str, float]) -> Floats:
             "|beta| < 1" + " and sigma >= 0" * (process == "sv"),
         )
     elif process == "figarch":
-        weights = figarch_weights(values["phi"], values["d"], beta)
+        weights = figarch_weights(values["phi"], values["d"], beta, FIGARCH_LAGS)
         is_valid = omega > 0 and 0 <= beta < 1 and 0 <= values["d"] <= 1 and weights.min() > -slack
         rule = "omega > 0, 0 <= beta < 1, 0 <= d <= 1, and no negative weight on a past return"
     else:
@@ -100,7 +100,8 @@ def variance_of(process: str, parameters: Floats, innovations: Floats, rng: np.r
         alpha, gamma, beta = rest
         return log_autoregression(alpha * (np.abs(innovations) - MEAN_ABSOLUTE) + gamma * innovations, omega, beta)
     if process == "figarch":
-        intercept, weights = omega / (1 - rest[2]), figarch_weights(*rest)
+        phi, d, beta = rest
+        intercept, weights = omega / (1 - beta), figarch_weights(phi, d, beta, FIGARCH_LAGS)
         return arch_infinity_variance(innovations, intercept, weights, intercept / max(1 - weights.sum(), 0.005))
     alpha, gamma, beta = rest if process == "gjr" else (rest[0], 0.0, rest[1])
     return gjr_variance(innovations, omega, alpha, gamma, beta, omega / max(1 - alpha - gamma / 2 - beta, 0.005))

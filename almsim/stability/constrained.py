@@ -28,7 +28,7 @@ def _refit(
 
     def objective(x: Floats) -> tuple[float, Floats]:
         theta = params_at(x).to_array()
-        value, gradient = evaluate(returns, theta[None], options.p, options.start)
+        value, gradient, _ = evaluate(returns, theta[None], options.p, options.start)
         penalty, slope = options.penalty(theta[1])
         value[0] -= penalty
         gradient[0, 1] -= slope

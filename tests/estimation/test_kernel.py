@@ -15,7 +15,7 @@ from almsim.estimation.layout import CHOICES
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise
 from almsim.model.params import from_array
-from almsim.model.recursion import quasi_loglik, variance_path
+from almsim.model.recursion import gaussian_terms, quasi_loglik, variance_path
 from tests.support import PARAMS, ROOT, TYPICAL
 
 STARTS = st.sampled_from(["paper", "balanced"])
@@ -48,6 +48,18 @@ def test_the_gradient_matches_finite_differences(returns, params, start):
         for step in 1e-5 * np.eye(5)
     ]
     np.testing.assert_allclose(gradient, [(up - down) / 2e-5 for up, down in moved], rtol=1e-5, atol=2e-6)
+
+
+@pytest.mark.parametrize("start", ["paper", "balanced"])
+def test_the_score_products_are_those_of_each_returns_term(returns, start):
+    theta = np.array([1e-5, 0.05, 0.2, 9.0, 3.0])
+
+    def terms(shift):
+        return gaussian_terms(returns, variance_path(returns, from_array(theta * np.exp(shift), 1.2), start))[1:]
+
+    scores = np.array([terms(step) - terms(-step) for step in 1e-5 * np.eye(5)]) / 2e-5 / theta[:, None]
+    products = likelihood.evaluate(returns, theta[None], 1.2, start).score_products[0]
+    np.testing.assert_allclose(products, scores @ scores.T, rtol=1e-6)
 
 
 def test_the_fisher_matrix_is_the_outer_product_of_log_variance_derivatives(returns):

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 import almsim
 from almsim.estimation.options import Options
 from almsim.estimation.qml import audit, maximise
-from almsim.estimation.sandwich import sandwich
+from almsim.estimation.sandwich import sandwich, shifts_of
 from almsim.model.params import NAMES, RESTRICTIONS
 
 
@@ -85,6 +85,11 @@ def test_the_sandwich_on_the_fiorentini_calzolari_panattoni_benchmark(shared):
         )[0]
         return -(np.log(variance) + squares / variance) / 2
 
+    def scores(shift):
+        return np.array([terms(shift + step) - terms(shift - step) for step in 1e-4 * np.eye(4)]) / 2e-4
+
+    gradients, at_estimate = np.array([scores(shift).sum(axis=1) for shift in shifts_of(4)]), scores(np.zeros(4))
+    covariance = sandwich(gradients, at_estimate @ at_estimate.T)
     np.testing.assert_allclose(
-        unit * np.sqrt(np.diag(sandwich(terms, 4))), [0.00918935, 0.00649319, 0.0535317, 0.0724614], rtol=1e-3
+        unit * np.sqrt(np.diag(covariance)), [0.00918935, 0.00649319, 0.0535317, 0.0724614], rtol=1e-3
     )

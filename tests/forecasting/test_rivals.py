@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime
 
 import almsim
 from almsim.estimation.options import Options
-from almsim.forecasting import evaluation, fiaparch, models
+from almsim.forecasting import component, evaluation, fiaparch, models
 from almsim.forecasting.arch_models import _Rival, arch_variance
 from almsim.forecasting.component import component_variance
 from almsim.forecasting.fitted import FittedModel
@@ -54,8 +54,9 @@ def test_a_rolling_window_forgets(returns):
         assert np.array_equal(*pair) == same
 
 
-def test_the_fiaparch_criterion_is_archs_and_its_gradient_is_right(returns):
-    scaled, point = returns / returns.std(), np.array([0.08, 0.2, 0.4, 0.5, 0.6, 1.4])
+@pytest.mark.parametrize("length", [300, fiaparch.LAGS + 200])
+def test_the_fiaparch_criterion_is_archs_and_its_gradient_is_right(returns, length):
+    scaled, point = np.resize(returns, length) / returns.std(), np.array([0.08, 0.2, 0.4, 0.5, 0.6, 1.4])
     variance = fiaparch.fiaparch_variance(point, scaled, fiaparch.presample_shock(point, scaled))
     value, gradient = fiaparch.criterion(point, scaled)
     assert value == pytest.approx(-2 * gaussian_terms(scaled, variance)[1:].mean(), rel=1e-10)
@@ -70,6 +71,13 @@ def test_component_garch_with_a_constant_permanent_part_is_garch(returns):
     scaled = returns / returns.std()
     expected = arch_variance(GARCH(), np.array([0.1, 0.1, 0.8]), scaled)
     np.testing.assert_allclose(component_variance(scaled, np.array([0.5, 0.5, 0, 0.1, 0.8]), True), expected)
+
+
+@pytest.mark.parametrize("unconditional", [False, True])
+def test_the_component_gradient_is_that_of_its_criterion(returns, unconditional):
+    given, point = (returns / returns.std(), unconditional), np.array([-4, -3.5, 0.05, 0.7, 0.2])
+    values = [[component.criterion(point + side * step, *given)[0] for step in 1e-6 * np.eye(5)] for side in (1, -1)]
+    np.testing.assert_allclose(component.criterion(point, *given)[1], np.subtract(*values) / 2e-6, rtol=1e-5, atol=1e-8)
 
 
 def test_har_regresses_on_logs_of_means(returns):
