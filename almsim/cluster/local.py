@@ -3,54 +3,13 @@
 import asyncio
 import contextlib
 import logging
-import multiprocessing
-import signal
-import sys
 import tempfile
-from collections.abc import Iterator, Sequence
-from multiprocessing import resource_tracker
+from collections.abc import Sequence
 from typing import Any
 
 from almsim.cluster.settings import LOOPBACK, ONE_THREAD, Cluster
+from almsim.cluster.spawning import ctrl_c_deferred, main_hidden, standard_start_method
 from almsim.errors import ClusterError
-
-
-@contextlib.contextmanager
-def _main_hidden() -> Iterator[None]:
-    """Spawned workers would run the user's script again unless it has a __main__ guard."""
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
-    main["__spec__"] = None
-    try:
-        yield
-    finally:
-        main.update(hidden)
-
-
-@contextlib.contextmanager
-def _standard_start_method() -> Iterator[None]:
-    """Inside joblib's workers the start method is joblib's own, which a spawned process does not know."""
-    method = multiprocessing.get_start_method(allow_none=True)
-    if method not in (None, *multiprocessing.get_all_start_methods()):
-        multiprocessing.set_start_method("spawn", force=True)
-    try:
-        yield
-    finally:
-        multiprocessing.set_start_method(method, force=True)
-
-
-@contextlib.contextmanager
-def _ctrl_c_deferred() -> Iterator[None]:
-    """Workers inherit this mask, so Ctrl-C in a terminal reaches the driver alone."""
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # Starting it later would clear the mask.
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 class Starting:
@@ -75,10 +34,10 @@ class Starting:
 def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> Any:
     from distributed import LocalCluster
 
-    stack.enter_context(_main_hidden())
-    stack.enter_context(_standard_start_method())
+    stack.enter_context(main_hidden())
+    stack.enter_context(standard_start_method())
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="almsim-", ignore_cleanup_errors=True))
-    with _ctrl_c_deferred():
+    with ctrl_c_deferred():
         local = LocalCluster(
             n_workers=0,  # They start later, when a signal can still find the cluster and close it.
             threads_per_worker=1,

@@ -28,6 +28,8 @@ from almsim.model.params import Floats
 WEAK_GAIN = 40.0
 # Squared standardised residuals: one that a Gaussian sample all but never has, and one that makes modes of its own.
 LARGE, HUGE = 25.0, 80.0
+# Against strong clustering an outlier makes such modes only if it also reaches this share of the gain.
+HUGE_SHARE = 0.2
 # Searches disagree if one ends this far below another that it should have matched.
 DISAGREEMENT = 0.05
 # An optimum gives way only to a better one, not to the same one found again.
@@ -63,7 +65,8 @@ class Searcher:
         disagreed = np.array([self._nest(sample) for sample in range(len(self.best))])
         largest = np.maximum(self.best["largest"].max(axis=1), self._first_squares)
         gain = self.best["value"][:, JOINT] + 0.5 * self._count
-        in_trouble = disagreed | (gain < WEAK_GAIN) | (largest > HUGE) | ~self.converged().all(axis=1)
+        has_outlier = largest > np.maximum(HUGE, HUGE_SHARE * gain)
+        in_trouble = disagreed | (gain < WEAK_GAIN) | has_outlier | ~self.converged().all(axis=1)
         in_doubt = ~in_trouble & ((largest > LARGE) | (self._options.floor > 0))
         troubled = np.flatnonzero(in_trouble).tolist() + self._restart(
             np.flatnonzero(in_doubt).tolist(), crossed_starts

@@ -7,19 +7,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from almsim.errors import InputError
 from almsim.report.export import to_csv, write_atomically
+from almsim.report.figure_files import FigureFiles
 from almsim.report.figures import figures_of, missing_figures
 from almsim.report.findings import findings
 from almsim.report.latex import to_latex
 from almsim.report.stored import Stored
-from almsim.report.style import STYLE
 from almsim.report.tables import TextTable, text_tables
 from almsim.report.templates import template
 from almsim.report.typeset import for_paper
@@ -46,35 +43,13 @@ def _given_table(title: str, frame: pd.DataFrame) -> TextTable:
     )
 
 
-def _lay_out_once(figure: Figure) -> None:
-    """Otherwise each file costs a layout and a trial drawing, and each drawing a search for where labels go."""
-    for axis in [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis) if not axis.get_label_text()]:
-        axis.set_label_coords(0.5, 0.5)
-    if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
-        FigureCanvasAgg(figure)
-        figure.set_dpi(STYLE["savefig.dpi"])
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-
-
-def _figure(name: str, figure: Figure, prefix: str, out: Path) -> dict[str, Any]:
+def _figure(name: str, figure: Figure, prefix: str, out: Path, files: FigureFiles) -> dict[str, Any]:
     stem = f"figures/{prefix}-{name}"
-    with matplotlib.rc_context(STYLE):
-        _lay_out_once(figure)
-        write_atomically(out / f"{stem}.png", lambda path: figure.savefig(path, format="png"))
-        write_atomically(
-            out / f"{stem}.pdf", lambda path: figure.savefig(path, format="pdf", metadata={"CreationDate": None})
-        )
-    image = base64.b64encode((out / f"{stem}.png").read_bytes()).decode()
-    return {
-        "caption": figure.get_label() or name,
-        "stem": stem,
-        "image": image,
-        "width": round(115 * figure.get_figwidth()),
-    }
+    files.add(figure, out / stem)
+    return {"caption": figure.get_label() or name, "stem": stem, "width": round(115 * figure.get_figwidth())}
 
 
-def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
+def _section(stored: Stored, prefix: str, out: Path, files: FigureFiles) -> dict[str, Any]:
     manifest = stored.store.manifest
     summary = stored.worded()
     swept = {
@@ -93,7 +68,7 @@ def _section(stored: Stored, prefix: str, out: Path) -> dict[str, Any]:
         "manifest": manifest,
         "config": json.dumps(manifest.runs[-1]["config"], indent=2, ensure_ascii=False),
         "tables": [_table(for_paper(table, stored), prefix, out) for table in text_tables(stored)],
-        "figures": [_figure(name, figure, prefix, out) for name, figure in figures_of(stored).items()],
+        "figures": [_figure(name, figure, prefix, out, files) for name, figure in figures_of(stored).items()],
     }
 
 
@@ -111,10 +86,14 @@ def write_page(stores: Sequence[Stored], out: Path, leading: Mapping[str, pd.Dat
     _check_is_ours(out / "index.html")
     names = [re.sub(r"[^\w-]", "_", stored.store.manifest.experiment) for stored in stores]
     prefixes = [name if names.count(name) == 1 else f"{name}-{at}" for at, name in enumerate(names, 1)]
-    page = template("page.html").render(
-        leading=[_table(_given_table(*entry), "overview", out) for entry in leading.items()],
-        sections=[_section(stored.for_a_page(), prefix, out) for stored, prefix in zip(stores, prefixes, strict=True)],
-        most_rows=MOST_ROWS,
-    )
+    overview = [_table(_given_table(*entry), "overview", out) for entry in leading.items()]
+    with FigureFiles() as files:
+        sections = [
+            _section(stored.for_a_page(), prefix, out, files) for stored, prefix in zip(stores, prefixes, strict=True)
+        ]
+        files.finish()
+    for figure in [figure for section in sections for figure in section["figures"]]:
+        figure["image"] = base64.b64encode((out / f"{figure['stem']}.png").read_bytes()).decode()
+    page = template("page.html").render(leading=overview, sections=sections, most_rows=MOST_ROWS)
     write_atomically(out / "index.html", lambda path: path.write_text(page, "utf-8", errors="backslashreplace"))
     return out / "index.html"
