@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from almsim.cli import lean
 from almsim.config.application import Job, launch
+from almsim.config.naming import design_name
 from almsim.errors import AlmsimError, InputError
 from almsim.report.printable import printable
 
@@ -25,7 +26,7 @@ def run(words: Sequence[str], owns_process: bool = False) -> int:
     driver, failures = os.getpid(), []
 
     def work(job: Job) -> None:
-        if owns_process and not job.label and ":" not in str(job.config.get("code") or job.config.get("name")):
+        if owns_process and not job.label and design_name(job.config):
             lean.import_xarray_without_dask()
         try:
             _work(job)

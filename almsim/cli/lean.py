@@ -6,7 +6,7 @@ import sys
 
 
 def collect_less() -> None:
-    """Imports make objects that live to the end, and searching them for garbage takes a fifth of a short command."""
+    """Imports make objects that live to the end, so searching them for garbage is time lost."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

@@ -11,8 +11,9 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from almsim.config import shipped
 from almsim.config.compose import Config, compose, flat_keys, unknown_key
 from almsim.config.experiment_files import register
+from almsim.config.naming import CLASS_MARK
 from almsim.config.overrides import escaped, split
-from almsim.config.own_code import CLASS_MARK, instance_of
+from almsim.config.own_code import instance_of
 from almsim.config.request import request_of
 from almsim.errors import InputError
 from almsim.study.experiment import Experiment

@@ -15,13 +15,13 @@ from typing import Any
 import cloudpickle
 
 from almsim.config.fingerprint import Fingerprint
+from almsim.config.naming import CLASS_MARK
 from almsim.designs.shared.corrections import SEARCH
 from almsim.errors import InputError, unknown
 from almsim.schema.corrections import Correction
 from almsim.study.corrections import Revised, built_in_versions
 from almsim.study.experiment import Experiment
 
-CLASS_MARK = "class "
 # A run may fill a cache or a list that its code refers to. That is no change of the code.
 _VERSION_BEFORE_RUN: dict[str, str] = {}
 

@@ -11,7 +11,8 @@ from almsim.checks import check_count, check_number
 from almsim.cluster.settings import Cluster
 from almsim.config import shipped
 from almsim.config.compose import Config, flat_keys, unknown_key
-from almsim.config.own_code import CLASS_MARK, Code, code_of, load_code
+from almsim.config.naming import CLASS_MARK, design_name
+from almsim.config.own_code import Code, code_of, load_code
 from almsim.config.sources import design_and_sources
 from almsim.designs import built_in, built_in_names
 from almsim.errors import AlmsimWarning, InputError, unknown
@@ -22,14 +23,8 @@ from almsim.study.plan import Study
 from almsim.study.runner import Request
 
 
-def _design_name(config: Config) -> str:
-    """The built-in experiment that a config runs; empty for a user's own. Older configs have only a name."""
-    code = str(config.get("code") or config.get("name"))
-    return "" if ":" in code or code.startswith(CLASS_MARK) else code
-
-
 def code_in(config: Config) -> Code:
-    name = _design_name(config)
+    name = design_name(config)
     if not name:
         return load_code(config["code"])
     if not (config.get("code") or config.get("name")):
@@ -45,7 +40,7 @@ def code_in(config: Config) -> Code:
 
 def _completed(config: Config) -> Config:
     """What was removed (~key), or is newer than the config, takes its shipped value. What is unknown is refused."""
-    name = _design_name(config)
+    name = design_name(config)
     base = shipped.defaults("config.yaml") | {"data": shipped.defaults("data/file.yaml")}
     base |= shipped.defaults(f"experiment/{name}.yaml") if name else {}
     complete = base | {"cluster": shipped.defaults("cluster/local.yaml")} | config
@@ -119,7 +114,7 @@ def _study_of(config: Config, code: Code, series: Any) -> Study:
         time_limit=None if config["time_limit"] is None else check_number("time_limit", config["time_limit"], 0),
         part=part_of(config["part"]),
         corrections=code.corrections,
-        built_in=_design_name(config),
+        built_in=design_name(config),
         versions=code.versions,
         sources=sources,
         config=config,

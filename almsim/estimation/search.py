@@ -68,9 +68,8 @@ class Searcher:
         has_outlier = largest > np.maximum(HUGE, HUGE_SHARE * gain)
         in_trouble = disagreed | (gain < WEAK_GAIN) | has_outlier | ~self.converged().all(axis=1)
         in_doubt = ~in_trouble & ((largest > LARGE) | (self._options.floor > 0))
-        troubled = np.flatnonzero(in_trouble).tolist() + self._restart(
-            np.flatnonzero(in_doubt).tolist(), crossed_starts
-        )
+        gainers = self._restart(np.flatnonzero(in_doubt).tolist(), crossed_starts)
+        troubled = np.flatnonzero(in_trouble).tolist() + gainers
         self._try({sample: thorough_starts(self._options.p, self._is_short) for sample in troubled})
         self.cross(troubled)
 

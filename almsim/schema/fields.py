@@ -64,3 +64,8 @@ class Source:
 
 
 Sources = Mapping[str, Source]
+
+
+def without_padding(stored: NDArray[Any], like: Any) -> Any:
+    """A value that is shorter than its field's dimension is stored with a padding."""
+    return stored[tuple(map(slice, np.shape(like)))]

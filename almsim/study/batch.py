@@ -29,8 +29,8 @@ from almsim.study.experiment import Cell, Experiment, Together
 # A replication is worth a remark after this many times the usual cost, and no sooner than these seconds.
 OVERDUE_FACTOR, OVERDUE_SECONDS, OVERDUE_FIRST_SECONDS = 20, 10.0, 30.0
 MOST_CAUSES = 5
-# Replications that run together: at most so many, and for about so long.
-GROUP, GROUP_SECONDS = 8, 1.0
+# Replications that run together do so for about this long at most.
+GROUP_SECONDS = 1.0
 _NOT_THE_USERS = (sysconfig.get_path("stdlib") + os.sep, str(Path(__file__).parents[1]) + os.sep, "<frozen")
 
 
@@ -157,7 +157,8 @@ class _Worker:
         self._outcome = Outcome({})
         # A crash or a timeout is laid on one replication, and a subclass's own `replicate` is never passed over.
         is_watched = batch.isolated or batch.time_limit or batch.verdicts
-        self._may_group = type(experiment).replicate is Together.replicate and not is_watched
+        may_group = type(experiment).replicate is Together.replicate and not is_watched
+        self._most_together = experiment.most_together if may_group and isinstance(experiment, Together) else 1
 
     def _fail(self, row: int, cause: str, line: str = "") -> None:
         self._status[row] = FAILED
@@ -230,7 +231,7 @@ class _Worker:
             while done < len(numbers):
                 if self._should_stop() or (row and now > deadline):
                     return
-                size = min(max(int(GROUP_SECONDS / latest), 1), GROUP) if self._may_group and latest else 1
+                size = min(max(int(GROUP_SECONDS / latest), 1), self._most_together) if latest else 1
                 group = numbers[done : done + size]
                 patience = OVERDUE_FIRST_SECONDS if usual is None else max(OVERDUE_SECONDS, OVERDUE_FACTOR * usual)
                 beacon.begin(position, group[0], patience)

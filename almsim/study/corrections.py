@@ -9,7 +9,7 @@ import numpy as np
 from almsim.errors import AlmsimError
 from almsim.provenance import NUMERICS
 from almsim.schema.corrections import PREDATING, WRONG, Correction
-from almsim.schema.fields import DONE, Sources
+from almsim.schema.fields import DONE, Sources, without_padding
 from almsim.store.manifest import NUMERICS_VARIABLE, Index
 from almsim.store.reader import Store
 from almsim.study.batch import random_stream, stream_key
@@ -55,7 +55,7 @@ def _has_same_fit(store: Store, index: Index, experiment: Revised, sources: Sour
             if store.cell("status", index)[number] != DONE:
                 continue
             kept = kept[number]
-        if not experiment.is_same(cell, name, kept[tuple(map(slice, np.shape(value)))], value):
+        if not experiment.is_same(cell, name, without_padding(kept, value), value):
             return False
     return True
 

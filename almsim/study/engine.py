@@ -10,7 +10,7 @@ import numpy as np
 from almsim import provenance
 from almsim.cluster.executors import Executor
 from almsim.errors import AlmsimError, StoreError
-from almsim.schema.fields import FAILED, PENDING
+from almsim.schema.fields import FAILED, PENDING, without_padding
 from almsim.store.files import open_files
 from almsim.store.limits import check_fits
 from almsim.store.locate import default_store
@@ -60,12 +60,12 @@ class _Run:
     def _has_present_constants(self, index: Index) -> bool:
         prepared = self._cells[index].prepared
         for name in [name for name, spec in self._manifest.fields.items() if spec.per_cell]:
-            stored = self._writer.cell(name, index)[tuple(map(slice, np.shape(prepared[name])))]
+            stored = without_padding(self._writer.cell(name, index), prepared[name])
             if not np.array_equal(stored, prepared[name], equal_nan=True):
                 return False
         return True
 
-    def reset_what_is_redone(self, is_small: bool) -> None:
+    def reset_what_is_redone(self, reach_cluster: Callable[[], object]) -> None:
         study, redone = self._study, {}
         for index in self._cells if study.retry_failed or study.recompute else ():
             status, made_by = (self._writer.cell(name, index) for name in ("status", NUMERICS_VARIABLE))
@@ -76,8 +76,7 @@ class _Run:
             if again.any():
                 redone[index] = np.flatnonzero(again)
         if redone:
-            if not is_small:
-                self._executor()  # A cluster that cannot be reached then costs nothing.
+            reach_cluster()  # A cluster that cannot be reached then costs nothing.
             self._writer.commit(None)
             self._writer.reset(redone)
         self._manifest.wrong -= self._cells.keys()
@@ -153,12 +152,12 @@ def run_study(
     `caught` fills with the numbers of signals.
     """
     study, wanted, stay = plan.study, describe(plan), stay or Stay()
-    is_small = stay.suits(sum(cell.count for cell in plan.cells))
+    reach_cluster = (lambda: None) if stay.suits(sum(cell.count for cell in plan.cells)) else executor
     longest = max(cell.count for cell in plan.cells)
     check_fits(wanted, longest)
     files = open_files(location or default_store(wanted, study.config.get("data"), study.experiment.earlier_settings))
-    if find_store(files, wanted, study.experiment) is None and not is_small:
-        executor()  # A cluster that cannot be reached then leaves no empty store.
+    if find_store(files, wanted, study.experiment) is None:
+        reach_cluster()  # A cluster that cannot be reached then leaves no empty store.
     with writer_lock(files, wait) as renew_lock:
         writer, lost_lengths = open_writer(
             files, wanted, longest, study.experiment, study.sources, renew_lock, observer
@@ -169,7 +168,7 @@ def run_study(
         run = _Run(plan, writer, executor, observer, caught)
         run.settle_requests(lost_lengths)
         clear_lost(writer)
-        run.reset_what_is_redone(is_small)
+        run.reset_what_is_redone(reach_cluster)
         missing = run.first_missing()
         run.publish(final=not missing)
         if run.left_wrong:

@@ -161,6 +161,8 @@ class Sequential:
 class Together(Experiment):
     """An experiment that is faster on several replications of a cell at once, and gives each the same result."""
 
+    most_together = 1
+
     def replicate_together(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> Sequence[Mapping[str, Any]]:
         """`rngs` has each replication's stream under its number. After an exception, each is run again alone."""
         raise NotImplementedError

@@ -1,12 +1,15 @@
 import re
+import sys
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import almsim
 from almsim.cli.main import main
+from almsim.report import figure_files
 from almsim.report.latex import escape
 from tests.support import ZTEST, serial, write_returns
 
@@ -67,3 +70,23 @@ def test_a_partial_store_of_a_users_experiment_says_so(monkeypatch):
         serial(ZTEST, "batch_size=5", "store=s")
     page = almsim.write_report(["s"], "report").read_text()
     assert "95 of 100 replications are not yet run" in page and "Rejection rate" in page
+
+
+@pytest.mark.parametrize("helper", ["works", pytest.param("dies", marks=pytest.mark.slow)])
+def test_figure_files_are_the_same_whoever_renders_them(helper, monkeypatch, tmp_path):
+    def write(folder):
+        with matplotlib.rc_context({"axes.facecolor": "wheat"}), figure_files.FigureFiles() as files:
+            figure = Figure((2, 2), layout="constrained")
+            figure.subplots().plot([1, 3, 2])
+            files.add(figure, tmp_path / folder / "line")
+            files.finish()
+        return {path.name: path.read_bytes() for path in (tmp_path / folder).iterdir()}
+
+    alone, rendered_here, render = write("alone"), [], figure_files.render
+    monkeypatch.setattr(figure_files, "render", lambda figure: rendered_here.append(figure) or render(figure))
+    monkeypatch.setattr(figure_files, "WORTH_A_HELPER_SECONDS", 0)
+    monkeypatch.setattr("dask.system.CPU_COUNT", 2)
+    if helper == "dies":
+        monkeypatch.setattr(figure_files, "end_with_parent", sys.exit)
+    assert write("helped") == alone and len(alone) == 2
+    assert len(rendered_here) == (helper == "dies")

@@ -60,7 +60,7 @@ def test_a_large_study_that_is_stored_starts_no_cluster(clusters, monkeypatch):
 def test_replications_in_a_group_equal_those_alone(monkeypatch, experiment, settings):
     write_returns("mine.csv", 300)
     serial(experiment, *settings, "replications=10", "batch_size=10", "store=grouped")
-    monkeypatch.setattr(batch, "GROUP", 1)
+    monkeypatch.setattr(batch, "GROUP_SECONDS", 0)
     serial(experiment, *settings, "replications=10", "store=alone")
     assert_same("grouped", "alone")
 

@@ -11,6 +11,7 @@ from almsim._jit import is_cold
 from almsim.designs.shared.corrections import SEARCH
 from almsim.designs.shared.model_looks import MARKET_NAMES, MODEL_NAMES, OTHER_NAMES
 from almsim.estimation.influence import decisive_return
+from almsim.estimation.layout import CHOICES
 from almsim.estimation.multistart import take_turn
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
@@ -65,6 +66,7 @@ class Design(Revised, Worded):
     corrections: tuple[Correction, ...] = (SEARCH,)
     earlier_settings: Mapping[str, Label] = {"floor_kind": "hard"}
     prepares_on_workers = True
+    most_together = CHOICES  # So many samples share the lanes of the estimator.
     passes_over_bad_series = False  # Among several, one that cannot be used becomes a source without returns.
     null_means: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
     page_labels: Mapping[str, str] = {**MODEL_NAMES, **MARKET_NAMES, **OTHER_NAMES}
