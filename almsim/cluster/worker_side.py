@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from almsim.cluster.allocator import freed_memory_kept
 from almsim.cluster.executors import Lost, one_thread
 from almsim.errors import AlmsimError, ClusterError
 from almsim.provenance import versions
@@ -50,7 +51,8 @@ def _outcome(work: bytes) -> Any:
         one_thread()
         if (numba := sys.modules.get("numba")) and numba.config.NUMBA_NUM_THREADS > 1:
             numba.set_num_threads(1)
-        return task(batch, _has_retired)
+        with freed_memory_kept():
+            return task(batch, _has_retired)
     except ImportError as error:
         return ClusterError(f"A worker lacks a module that the experiment needs: {error}.")
     except AlmsimError as error:

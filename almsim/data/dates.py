@@ -23,8 +23,8 @@ CLOCK = (
     r"(?:^|[T\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?"
     r"\s*(?:[A-Z][a-z]+/[\w/]+|Z|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
 )
-# 20180101 170000, with or without the gap, the seconds and their fraction.
 _ISO_DAY = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
+# 20180101 170000, with or without the gap, the seconds and their fraction.
 COMPACT = re.compile(
     r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))[ T_-]?([01]\d|2[0-3])([0-5]\d)"
     r"(?:([0-5]\d)(?:\.\d+|(?<=\D\d{6})\d{3})?)?(Z)?"
@@ -73,8 +73,10 @@ def split_clock(text: str) -> tuple[str, int, int]:
 def _day(year: str, month: str | int, day: str | int) -> int | None:
     if len(year) not in (2, 4):
         return None
-    latest = datetime.date.today().year + 1
-    full_year = int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
+    full_year = int(year)
+    if len(year) == 2:
+        latest = datetime.date.today().year + 1
+        full_year = latest - (latest - full_year) % 100
     try:
         return datetime.date(full_year, int(month), int(day)).toordinal() - _EPOCH if 1700 < full_year < 2200 else None
     except (ValueError, OverflowError):

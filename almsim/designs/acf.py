@@ -30,8 +30,10 @@ if TYPE_CHECKING:
 
 def squared_acf(returns: Floats, lags: int) -> Floats:
     """At lags 1 to `lags`."""
+    from scipy.fft import next_fast_len
+
     centred = returns**2 - np.mean(returns**2)
-    size = 1 << (len(returns) + lags).bit_length()
+    size = next_fast_len(len(returns) + lags, real=True)
     covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, size)) ** 2, size)
     return np.asarray(covariance[1 : lags + 1] / covariance[0])
 

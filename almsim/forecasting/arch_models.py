@@ -7,6 +7,7 @@ one among several, since from a single one a search can stall, or end where its 
 import math
 import warnings
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,7 +149,7 @@ class _Rival:
             [np.log(constant) if self._model == "egarch" else constant, *[0.0] * (self._process.num_params - 1)]
         )
         if self._model in ("gjr", "figarch"):
-            omega, alpha, beta = _Rival("garch", self._scaled, self._unconditional).fit().parameters
+            omega, alpha, beta = _fitted("garch", self._scaled.tobytes(), self._unconditional).parameters
             # FIGARCH at d = 0 is GARCH, but arch allows it there only for alpha + beta <= 1/2.
             as_figarch = [omega, alpha + beta, 0, beta] if alpha + beta <= 0.5 else [omega, 0, 0.9999, beta]
             yield np.array([omega, alpha, 0, beta] if self._model == "gjr" else as_figarch)
@@ -173,10 +174,18 @@ class _Rival:
         return best
 
 
+@lru_cache(maxsize=64)
+def _fitted(model: str, scaled: bytes, unconditional: bool) -> _Candidate:
+    """Four other models start from the GARCH fit of the same returns."""
+    return _Rival(model, np.frombuffer(scaled).copy(), unconditional).fit()
+
+
 def fit_arch(model: str, returns: Floats, unconditional: bool = False) -> FittedModel:
     scale = float(np.sqrt(np.mean(returns**2)))
-    rival = _Rival(model, returns / scale, unconditional)
-    best = rival.fit()
+    scaled = np.asarray(returns / scale, float)
+    rival, best = _Rival(model, scaled, unconditional), _fitted(model, scaled.tobytes(), unconditional)
     return FittedModel(
-        best.parameters, best.converged, lambda series: rival.variance(best.parameters, series / scale) * scale**2
+        best.parameters.copy(),
+        best.converged,
+        lambda series: rival.variance(best.parameters, series / scale) * scale**2,
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,13 +34,17 @@ class Innovations:
         if self.law == "residual" and self.residuals is None:
             raise InputError("Residual innovations need a series to take the residuals from: give data.path.")
 
+    @cached_property
+    def _pool(self) -> Floats:
+        assert self.residuals is not None
+        scaled = self.residuals / math.sqrt(np.mean(self.residuals**2))
+        return np.concatenate([scaled, -scaled])
+
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         if self.law == "gaussian":
             return rng.standard_normal(size)
         if self.law == "residual":
-            assert self.residuals is not None
-            scaled = self.residuals / math.sqrt(np.mean(self.residuals**2))
-            return rng.choice(np.concatenate([scaled, -scaled]), size)
+            return rng.choice(self._pool, size)
         student = rng.standard_t(self.df, size) * math.sqrt((self.df - 2) / self.df)
         if self.law == "t":
             return student

@@ -33,7 +33,7 @@ class FigureFiles(contextlib.ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
-        self._seconds = 0.0
+        self._help_from = time.monotonic() + WORTH_A_HELPER_SECONDS
         self._sent: dict[Future[Images], tuple[Figure, Path]] = {}
 
     @cached_property
@@ -50,7 +50,7 @@ class FigureFiles(contextlib.ExitStack):
 
     def _send(self, figure: Figure, stem: Path) -> bool:
         is_pyplots = figure.canvas.manager is not None  # Its copy would open a window.
-        if self._seconds < WORTH_A_HELPER_SECONDS or is_pyplots or len(self._sent) >= QUEUED * self._helpers:
+        if time.monotonic() < self._help_from or is_pyplots or len(self._sent) >= QUEUED * self._helpers:
             return False
         try:
             with matplotlib.rc_context(STYLE):
@@ -62,10 +62,8 @@ class FigureFiles(contextlib.ExitStack):
         return True
 
     def _render_here(self, figure: Figure, stem: Path) -> None:
-        began = time.monotonic()
         with matplotlib.rc_context(STYLE):
             _write(render(figure), stem)
-        self._seconds += time.monotonic() - began
 
     def _take_back(self, future: Future[Images]) -> None:
         figure, stem = self._sent.pop(future)

@@ -43,7 +43,7 @@ def operations_a_day() -> float:
     stand_ins |= dict.fromkeys(("load", "pick", "add_rows"), lambda *_: tally)
     stand_ins["split"] = lambda _: (tally.operate(), tally)
     counted = FunctionType(source.__code__, source.__globals__ | stand_ins)
-    counted(None, 1, DAYS, 1.2, [0.0] * 7, False, None, 0, None)
+    counted(None, 1, DAYS, 1.2, [0.0] * 7, False, False, None, 0, None)
     return tally.count / DAYS
 
 

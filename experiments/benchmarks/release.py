@@ -34,8 +34,8 @@ class Code:
 
     @property
     def env(self) -> dict[str, str]:
-        """With bytecode, as an installed package has."""
-        return {"PYTHONPATH": str(self.source), "PYTHONDONTWRITEBYTECODE": ""}
+        """With bytecode, as an installed package has, and with only what this run has compiled."""
+        return {"PYTHONPATH": str(self.source), "PYTHONDONTWRITEBYTECODE": "", "NUMBA_CACHE_DIR": f"{self.folder}/warm"}
 
     def seconds(self, *arguments: str, **env: str) -> float:
         return fresh_python(*arguments, cwd=self.folder, env=self.env | env)[0]

@@ -1,5 +1,6 @@
 import datetime
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -136,3 +137,26 @@ def test_workers_versions_are_recorded_and_a_cells_data_is_sent_once(tmp_path, m
     assert [size > 8 * 1500 for size in sizes] == [True] * 2 + [False] * 20
     almsim.run("bootstrap", cluster="serial", store="serial", **settings)
     assert_same("serial", "s")
+
+
+PAGE_FAULTS = """
+import resource, numpy as np
+from almsim.cluster.allocator import freed_memory_kept
+
+def faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(100):
+        np.ones(50_000)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+with freed_memory_kept():
+    during = faults()
+print(during, faults())
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_batch_reuses_freed_memory_and_the_worker_gets_its_setting_back():
+    env = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    during, after = map(int, subprocess.check_output([sys.executable, "-c", PAGE_FAULTS], env=env).split())
+    assert 10 * during < after

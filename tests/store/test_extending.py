@@ -101,6 +101,7 @@ def test_open_results_is_lazy_and_agrees_with_plain_xarray(monkeypatch):
     assert run["config"]["replications"] == 12 and run["ended"] and "numba" in run["versions"]
 
 
+@pytest.mark.filterwarnings("ignore:.*predate the correction")
 def test_the_format_1_fixture_opens_and_extends():
     shutil.copytree(ROOT / "tests" / "fixtures" / "format1.zarr", "old")
     before = stored("old")
