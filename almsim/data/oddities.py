@@ -49,6 +49,8 @@ def _is_split(returns: Floats, at: int, typical: float) -> bool:
 
 def _jumps(returns: Floats, where: Where, from_prices: bool) -> Iterator[str]:
     sizes = np.abs(returns)
+    if 2 * np.count_nonzero(JUMP * sizes >= sizes.max()) > len(sizes):  # The median is too large for any jump.
+        return
     moves = sizes[sizes > 0]
     typical = float(np.partition(moves, len(moves) // 2)[len(moves) // 2])
     are_decimal = from_prices or typical < 0.03

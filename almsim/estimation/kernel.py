@@ -25,8 +25,9 @@ from numpy.typing import NDArray
 
 from almsim._jit import compiled
 from almsim.estimation.lanes import (
-    DOUBLE_LANES,
-    SINGLE_LANES,
+    HAS_WIDE,
+    NARROW_BYTES,
+    WIDE_BYTES,
     add_rows,
     exp2,
     fma,
@@ -69,16 +70,22 @@ def sweep(
     of_scores: bool,
     points: Floats,
     lane: int,
+    wide: bool | None,
     totals: Floats,
 ) -> None:
     """Add to `totals` for the columns of `points` from `lane` on, over `count` days of `width` samples.
 
-    The precision is that of `squares`, and it decides how many columns are taken. `series` is `power_series(p)`,
+    The precision is that of `squares`, and with `wide` it decides how many columns are taken.
+    `series` is `power_series(p)`,
     or None for the exact power. With that and `of_scores`, the rows of the Fisher matrix get e^2 s s' in place of s s'.
     """
-    mu, xi_pos, xi_neg = load(points, 0, lane, squares), load(points, 1, lane, squares), load(points, 2, lane, squares)
-    k_pos, k_neg = load(points, 3, lane, squares), load(points, 4, lane, squares)
-    sample, zero = load(points, SAMPLE, lane, squares), mu * 0
+    mu, xi_pos, xi_neg = (
+        load(points, 0, lane, squares, wide),
+        load(points, 1, lane, squares, wide),
+        load(points, 2, lane, squares, wide),
+    )
+    k_pos, k_neg = load(points, 3, lane, squares, wide), load(points, 4, lane, squares, wide)
+    sample, zero = load(points, SAMPLE, lane, squares, wide), mu * 0
     if series is not None:
         c0, c1, c2, c3, c4, c5, c6 = series[0], series[1], series[2], series[3], series[4], series[5], series[6]
     # x1..x4 and y1..y4 are the derivatives of X and Y in xi_pos, xi_neg, k_pos and k_neg.
@@ -150,8 +157,11 @@ def sweep_all(
     of_scores: bool = False,
 ) -> Floats:
     """The totals for the first `used` columns of `points`."""
-    series, lanes = (power_series(p), SINGLE_LANES) if squares.itemsize == 4 else (None, DOUBLE_LANES)
-    totals = np.zeros((ROWS, points.shape[1]))
-    for lane in range(0, used, lanes):
-        sweep(squares, width, count, p, series, balanced, of_scores, points, lane, totals)
+    series = power_series(p) if squares.itemsize == 4 else None
+    totals, lane = np.zeros((ROWS, points.shape[1])), 0
+    while lane < used:
+        # A narrow vector divides sooner, so it is the quicker for as many points as it holds.
+        wide = HAS_WIDE and (used - lane) * squares.itemsize > NARROW_BYTES
+        sweep(squares, width, count, p, series, balanced, of_scores, points, lane, wide or None, totals)
+        lane += (WIDE_BYTES if wide else NARROW_BYTES) // squares.itemsize
     return totals

@@ -7,7 +7,7 @@ The functions here can be called from compiled code only.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,9 @@ def _processor() -> tuple[str, list[str]]:
 
 _NAME, _FEATURES = _processor()
 # Zen 4 has the 512-bit instructions too, but runs each as two halves.
-_IS_WIDE = "+avx512f" in _FEATURES and _NAME != "znver4"
-# The widths decide the speed alone.
-SINGLE_LANES, DOUBLE_LANES = (16, 8) if _IS_WIDE else (8, 4)
+HAS_WIDE = "+avx512f" in _FEATURES and _NAME != "znver4"
+# Of a vector. The width decides the speed alone.
+NARROW_BYTES, WIDE_BYTES = 32, 64
 # By lanes and bits. LLVM does not find these instructions by itself, and loads lane by lane.
 _PERMUTATIONS = {(16, 32): "llvm.x86.avx512.permvar.sf.512", (8, 64): "llvm.x86.avx512.permvar.df.512"}
 if "+avx2" in _FEATURES:
@@ -40,17 +40,17 @@ if "+avx2" in _FEATURES:
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, is_wide: bool) -> None:
         single = dtype == types.float32
         self.dtype = dtype
-        self.width = SINGLE_LANES if single else DOUBLE_LANES
+        self.width = (WIDE_BYTES if is_wide else NARROW_BYTES) * 8 // dtype.bitwidth
         self.floats = ir.VectorType(ir.FloatType() if single else ir.DoubleType(), self.width)
         self.doubles = ir.VectorType(ir.DoubleType(), self.width)
         self.integers = ir.VectorType(ir.IntType(dtype.bitwidth), self.width)
         self.mantissa_bits, self.bias = (23, 127) if single else (52, 1023)
         # Series lengths at which the truncation error falls to the rounding error.
         self.log_terms, self.exp_terms = (4, 7) if single else (10, 14)
-        super().__init__(name=f"Lanes({dtype})")
+        super().__init__(name=f"Lanes({dtype}, {self.width})")
 
     def named(self, function: str) -> str:
         return f"llvm.{function}.v{self.width}f{self.dtype.bitwidth}"
@@ -125,22 +125,29 @@ def _doubles_at(context: Any, builder: Any, table: Any, value: Any, row: Any, co
 
 
 @intrinsic
-def load(_: Any, table: Any, row: Any, column: Any, like: Any) -> Any:
-    """`table[row, column:]`, from a C-ordered table of doubles, in the precision of the array `like`."""
-    lanes = Lanes(like.dtype)
+def load(_: Any, table: Any, row: Any, column: Any, like: Any, wide: Any) -> Any:
+    """`table[row, column:]`, from a C-ordered table of doubles, in the precision of the array `like`.
+
+    The vector is narrow if `wide` is None.
+    """
+    lanes = Lanes(like.dtype, wide != types.none)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _doubles_at(context, builder, table, values[0], values[1], values[2], lanes)
         wide = builder.load(pointer, align=8, typ=lanes.doubles)
         return wide if lanes.floats == lanes.doubles else builder.fptrunc(wide, lanes.floats)
 
-    return lanes(table, types.intp, types.intp, like), emit
+    return lanes(table, types.intp, types.intp, like, wide), emit
+
+
+def _places(numbers: Sequence[int]) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(numbers)), list(numbers))
 
 
 @intrinsic
 def pick(_: Any, data: Any, first: Any, choices: Any) -> Any:
     """`data[first + choices[lane]]` in each lane. All CHOICES places from `first` on must exist."""
-    lanes = Lanes(data.dtype)
+    lanes = choices
     row = ir.VectorType(lanes.floats.element, CHOICES)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -148,10 +155,14 @@ def pick(_: Any, data: Any, first: Any, choices: Any) -> Any:
         offered = builder.load(builder.bitcast(start, row.as_pointer()), align=4, typ=row)
         places = builder.and_(builder.fptosi(values[2], lanes.integers), lanes.whole(CHOICES - 1))
         if name := _PERMUTATIONS.get((lanes.width, lanes.dtype.bitwidth)):
-            repeats = ir.Constant(
-                ir.VectorType(ir.IntType(32), lanes.width), [*range(CHOICES)] * (lanes.width // CHOICES)
-            )
+            repeats = _places([*range(CHOICES)] * (lanes.width // CHOICES))
             return _call(builder, name, builder.shuffle_vector(offered, offered, repeats), places)
+        if lanes.width == CHOICES // 2 and "+avx512vl" in _FEATURES:
+            low, high = (
+                builder.shuffle_vector(offered, offered, _places(range(first, first + lanes.width)))
+                for first in (0, lanes.width)
+            )
+            return _call(builder, "llvm.x86.avx512.vpermi2var.pd.256", low, places, high)
         picked = lanes.real(0)
         for lane in map(ir.IntType(32), range(lanes.width)):
             datum = builder.extract_element(offered, builder.extract_element(places, lane))

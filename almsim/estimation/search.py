@@ -62,16 +62,20 @@ class Searcher:
         return np.asarray((self.best["promise"] <= FINISHED) & (self.best["radius"] > 1e-5))
 
     def run(self) -> None:
-        disagreed = np.array([self._nest(sample) for sample in range(len(self.best))])
-        largest = np.maximum(self.best["largest"].max(axis=1), self._first_squares)
-        gain = self.best["value"][:, JOINT] + 0.5 * self._count
-        has_outlier = largest > np.maximum(HUGE, HUGE_SHARE * gain)
-        in_trouble = disagreed | (gain < WEAK_GAIN) | has_outlier | ~self.converged().all(axis=1)
-        in_doubt = ~in_trouble & ((largest > LARGE) | (self._options.floor > 0))
-        gainers = self._restart(np.flatnonzero(in_doubt).tolist(), crossed_starts)
-        troubled = np.flatnonzero(in_trouble).tolist() + gainers
-        self._try({sample: thorough_starts(self._options.p, self._is_short) for sample in troubled})
-        self.cross(troubled)
+        disagreed = [self._nest(sample) for sample in range(len(self.best))]
+        largest = np.maximum(self.best["largest"].max(axis=1), self._first_squares).tolist()
+        gains = (self.best["value"][:, JOINT] + 0.5 * self._count).tolist()
+        converged = self.converged().tolist()
+        troubled, doubtful = [], []
+        for sample, gain in enumerate(gains):
+            has_outlier = largest[sample] > max(HUGE, HUGE_SHARE * gain)
+            if has_outlier or gain < WEAK_GAIN or disagreed[sample] or not all(converged[sample]):
+                troubled.append(sample)
+            elif largest[sample] > LARGE or self._options.floor > 0:
+                doubtful.append(sample)
+        if troubled := troubled + self._restart(doubtful, crossed_starts):
+            self._try({sample: thorough_starts(self._options.p, self._is_short) for sample in troubled})
+            self.cross(troubled)
 
     def cross(self, samples: list[int]) -> None:
         """Restart every restriction from the others' optima, until none gains."""

@@ -13,24 +13,28 @@ SHORTEST_FILTERED = 20
 SHORT = 500
 
 
+def _masked_as_nan(values: Any) -> Any:
+    return np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
+
+
 def finite_vector(values: Any, name: str = "The series") -> Floats:
     try:
         if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
             raise TypeError
-        array = np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
+        array = np.array(values, np.float64) if type(values) is np.ndarray else _masked_as_nan(values)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers only.") from None
     if array.ndim != 1:
         raise InputError(f"{name} must be one-dimensional, but has shape {array.shape}: pick one column.")
-    bad = np.flatnonzero(~np.isfinite(array))
-    if bad.size:
+    if not np.isfinite(array).all():
+        bad = np.flatnonzero(~np.isfinite(array))
         raise InputError(f"{name} has {bad.size} non-finite (NaN or infinite) value(s), first at position {bad[0]}.")
     return np.asarray(array)
 
 
 def looks_like_prices(values: Floats) -> bool:
     """Returns change sign. Prices, and gross returns, stay above zero, or like oil's very nearly so."""
-    return bool(np.all(values >= 0) or np.mean(values > 0) > 0.97)
+    return bool(np.count_nonzero(values >= 0) == len(values) or np.count_nonzero(values > 0) > 0.97 * len(values))
 
 
 def check_returns(values: Any, name: str = "The series", to_fit: bool = True) -> Floats:
@@ -39,7 +43,7 @@ def check_returns(values: Any, name: str = "The series", to_fit: bool = True) ->
     task, least = ("a fit", SHORTEST) if to_fit else ("the filter", SHORTEST_FILTERED)
     if len(returns) < least:
         raise InputError(f"{name} is too short: it has {len(returns)} returns, and {task} needs at least {least}.")
-    if np.ptp(returns[1:]) == 0:
+    if not np.count_nonzero(returns[1:] != returns[1]):
         raise InputError(f"{name} is constant, so it has no volatility to model.")
     if looks_like_prices(returns):
         raise InputError(

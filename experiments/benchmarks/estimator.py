@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import almsim
 from almsim.config.compose import compose
 from almsim.config.request import request_of
-from almsim.estimation.lanes import SINGLE_LANES
+from almsim.estimation.lanes import NARROW_BYTES
 from almsim.estimation.layout import CHOICES
 from almsim.estimation.options import Options
 from almsim.estimation.search import Searcher
@@ -63,11 +63,9 @@ def replications(samples: int) -> None:
         f"of {len(gaps)} optima, short by over 0.01: almsim {sum(gap < -0.01 for gap in gaps)}, "
         f"ordinary {sum(gap > 0.01 for gap in gaps)}"
     )
-    passes, sweeps = sum(turns), sum(math.ceil(used / SINGLE_LANES) for used in turns)
-    print(
-        f"exploring: {passes / cells / CHOICES:.0f} passes a replication, "
-        f"lanes {passes / sweeps / SINGLE_LANES:.0%} occupied"
-    )
+    narrow = NARROW_BYTES // 4
+    passes, lanes = sum(turns), sum(narrow * math.ceil(used / narrow) for used in turns)
+    print(f"exploring: {passes / cells / CHOICES:.0f} passes a replication, lanes {passes / lanes:.0%} occupied")
 
 
 def single_fits() -> None:

@@ -16,11 +16,13 @@ import numpy as np
 
 import almsim
 from almsim.estimation import kernel
-from almsim.estimation.lanes import DOUBLE_LANES, SINGLE_LANES, add_rows, fma, load
+from almsim.estimation.lanes import HAS_WIDE, NARROW_BYTES, WIDE_BYTES, add_rows, fma, load
 from almsim.estimation.layout import CHOICES, ROWS
 from almsim.estimation.likelihood import Squares, blank_points
 
 DAYS, CHAINS = 4640, 12
+WIDE, VECTOR_BYTES = (True, WIDE_BYTES) if HAS_WIDE else (None, NARROW_BYTES)
+SINGLE_LANES, DOUBLE_LANES = VECTOR_BYTES // 4, VECTOR_BYTES // 8
 
 
 class Tally:
@@ -43,13 +45,13 @@ def operations_a_day() -> float:
     stand_ins |= dict.fromkeys(("load", "pick", "add_rows"), lambda *_: tally)
     stand_ins["split"] = lambda _: (tally.operate(), tally)
     counted = FunctionType(source.__code__, source.__globals__ | stand_ins)
-    counted(None, 1, DAYS, 1.2, [0.0] * 7, False, False, None, 0, None)
+    counted(None, 1, DAYS, 1.2, [0.0] * 7, False, False, None, 0, None, None)
     return tally.count / DAYS
 
 
 @numba.njit
 def only_arithmetic(like: Any, points: Any, totals: Any, count: int) -> None:
-    x, y = load(points, 0, 0, like), load(points, 1, 0, like)
+    x, y = load(points, 0, 0, like, WIDE), load(points, 1, 0, like, WIDE)
     a, b, c, d, e, f, g, h, i, j, k, m = x, x + 1, x + 2, x + 3, x + 4, x + 5, y + 6, y + 7, y + 8, y + 9, -1 + x, y - 2
     for _ in range(count):
         a, b, c, d, e, f = fma(x, y, a), fma(x, y, b), fma(x, y, c), fma(x, y, d), fma(x, y, e), fma(x, y, f)
@@ -72,8 +74,8 @@ if __name__ == "__main__":
     params, points = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5), blank_points(1)
     squares = Squares([almsim.simulate(params, DAYS + 1, seed) for seed in range(CHOICES)])
     single, double, limit = medians(
-        partial(squares.totals, points, 1, 1.2, False, is_rough=True),
-        partial(squares.totals, points, 1, 1.2, False),
+        partial(squares.totals, points, SINGLE_LANES, 1.2, False, is_rough=True),
+        partial(squares.totals, points, DOUBLE_LANES, 1.2, False),
         partial(only_arithmetic, np.empty(0, np.float32), points, np.zeros((ROWS, points.shape[1])), 10 * DAYS),
     )
     for words, seconds, lanes in (("single", single, SINGLE_LANES), ("double", double, DOUBLE_LANES)):
