@@ -1,5 +1,6 @@
 """What runs on a Dask worker. It takes and gives bytes, so the scheduler needs neither almsim nor the user's code."""
 
+import contextlib
 import os
 import pickle
 import sys
@@ -42,6 +43,13 @@ def _has_retired() -> bool:
     return time.time() > float(os.environ.get(RETIREMENT, "inf"))
 
 
+def _has_one_thread() -> bool:
+    """The allocator's settings belong to the process, and changing them holds up other threads."""
+    from distributed import get_worker
+
+    return bool(get_worker().state.nthreads == 1)
+
+
 def _outcome(work: bytes) -> Any:
     if _has_retired():
         time.sleep(600)  # The driver is about to end this job. Until then it must not soak up batches.
@@ -51,7 +59,7 @@ def _outcome(work: bytes) -> Any:
         one_thread()
         if (numba := sys.modules.get("numba")) and numba.config.NUMBA_NUM_THREADS > 1:
             numba.set_num_threads(1)
-        with freed_memory_kept():
+        with freed_memory_kept() if _has_one_thread() else contextlib.nullcontext():
             return task(batch, _has_retired)
     except ImportError as error:
         return ClusterError(f"A worker lacks a module that the experiment needs: {error}.")

@@ -75,15 +75,12 @@ def sweep(
 ) -> None:
     """Add to `totals` for the columns of `points` from `lane` on, over `count` days of `width` samples.
 
-    The precision is that of `squares`, and with `wide` it decides how many columns are taken.
-    `series` is `power_series(p)`,
-    or None for the exact power. With that and `of_scores`, the rows of the Fisher matrix get e^2 s s' in place of s s'.
+    The precision is that of `squares`, and with `wide` it decides how many columns are taken. `series` is
+    `power_series(p)`, or None for the exact power. With that and `of_scores`, the rows of the Fisher matrix get
+    e^2 s s' in place of s s'.
     """
-    mu, xi_pos, xi_neg = (
-        load(points, 0, lane, squares, wide),
-        load(points, 1, lane, squares, wide),
-        load(points, 2, lane, squares, wide),
-    )
+    mu = load(points, 0, lane, squares, wide)
+    xi_pos, xi_neg = load(points, 1, lane, squares, wide), load(points, 2, lane, squares, wide)
     k_pos, k_neg = load(points, 3, lane, squares, wide), load(points, 4, lane, squares, wide)
     sample, zero = load(points, SAMPLE, lane, squares, wide), mu * 0
     if series is not None:

@@ -67,7 +67,8 @@ class Evaluation(NamedTuple):
 
     value: Floats
     gradient: Floats
-    score_products: Floats  # the sum over the returns of each one's gradient times its transpose
+    # The sum over the returns of each one's score times its transpose. These scores are in log theta, free of units.
+    score_products: Floats
 
 
 def evaluate(returns: Floats, thetas: Floats, p: float, start: str) -> Evaluation:
@@ -78,5 +79,6 @@ def evaluate(returns: Floats, thetas: Floats, p: float, start: str) -> Evaluatio
     chain = 0.5 * np.column_stack([np.full(count, 1 / scale), np.ones((count, 2)), -(rates**2)])
     totals = squares.totals(points, count, float(p), start == "balanced", of_scores=True)[:, :count]
     values = -0.5 * (LOG_2 * totals[0] + totals[EXCESS] + squares.count * (1 + math.log(scale)))
-    products = totals.T[:, FISHER + _IN_TRIANGLE] * chain[:, :, None] * chain[:, None, :]
+    in_logs = chain * thetas
+    products = totals.T[:, FISHER + _IN_TRIANGLE] * in_logs[:, :, None] * in_logs[:, None, :]
     return Evaluation(values, totals[GRADIENT:FISHER].T * chain, products)

@@ -41,8 +41,7 @@ def _log_covariance(returns: Floats, theta: Floats, loading: Floats, options: Op
     moved = np.vstack([theta * np.exp(shifts_of(loading.shape[1]) @ loading.T), theta])
     _, slopes, products = evaluate(returns, moved, options.p, options.start)
     slopes[:, 1] -= [options.penalty(xi)[1] for xi in moved[:, 1]]
-    by_shift = theta[:, None] * loading
-    covariance = sandwich((slopes * moved)[:-1] @ loading, by_shift.T @ products[-1] @ by_shift)
+    covariance = sandwich((slopes * moved)[:-1] @ loading, loading.T @ products[-1] @ loading)
     return np.asarray(loading @ covariance @ loading.T)
 
 

@@ -108,3 +108,11 @@ def test_a_bad_series_is_refused(returns, spoil, cause):
 def test_a_short_series_warns(returns):
     with pytest.warns(almsim.AlmsimWarning, match="only 499"):
         almsim.fit(returns[:499])
+
+
+@pytest.mark.filterwarnings("ignore::almsim.AlmsimWarning")
+@pytest.mark.parametrize("unit", [1e-60, 1e60])
+def test_standard_errors_follow_the_units(returns, unit):
+    usual, scaled = (almsim.fit(each).standard_errors for each in (returns, unit * returns))
+    np.testing.assert_allclose(scaled, usual * np.where(usual.index == "mu", unit**2, 1), rtol=1e-3)
+    assert usual.notna().any()

@@ -57,7 +57,7 @@ def test_the_score_products_are_those_of_each_returns_term(returns, start):
     def terms(shift):
         return gaussian_terms(returns, variance_path(returns, from_array(theta * np.exp(shift), 1.2), start))[1:]
 
-    scores = np.array([terms(step) - terms(-step) for step in 1e-5 * np.eye(5)]) / 2e-5 / theta[:, None]
+    scores = np.array([terms(step) - terms(-step) for step in 1e-5 * np.eye(5)]) / 2e-5
     products = likelihood.evaluate(returns, theta[None], 1.2, start).score_products[0]
     np.testing.assert_allclose(products, scores @ scores.T, rtol=1e-6)
 
