@@ -44,7 +44,7 @@ def _has_retired() -> bool:
 
 
 def _has_one_thread() -> bool:
-    """The allocator's settings belong to the process, and changing them holds up other threads."""
+    """The allocator's settings belong to the process, so threads would undo each other's."""
     from distributed import get_worker
 
     return bool(get_worker().state.nthreads == 1)

@@ -61,10 +61,13 @@ class _Candidate(NamedTuple):
     converged: bool
 
 
+def variance_bounds(days: int) -> Floats:
+    """arch's own come from the whole series, which would look ahead."""
+    return np.full((days, 2), [LEAST_VARIANCE, MOST_VARIANCE])
+
+
 def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: float = 1.0) -> Floats:
-    # arch's own bounds on the variance come from the whole series, which would look ahead.
-    bounds = np.full((len(scaled), 2), [LEAST_VARIANCE, MOST_VARIANCE])
-    variance = np.empty(len(scaled))
+    variance, bounds = np.empty(len(scaled)), variance_bounds(len(scaled))
     process.compute_variance(parameters, scaled, variance, process.backcast_transform(presample), bounds)
     return variance
 

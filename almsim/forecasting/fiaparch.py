@@ -9,7 +9,7 @@ necessary, and they exclude Bitcoin's optimum.
 import numpy as np
 from scipy.optimize import minimize
 
-from almsim.forecasting.arch_models import fit_arch
+from almsim.forecasting.arch_models import fit_arch, variance_bounds
 from almsim.forecasting.fitted import FittedModel
 from almsim.forecasting.lag_sums import LagSum, weight_slopes
 from almsim.model.other_processes import figarch_weights
@@ -87,7 +87,7 @@ def criterion(x: Floats, scaled: Floats) -> tuple[float, Floats]:
 def fiaparch_variance(x: Floats, scaled: Floats, before: float) -> Floats:
     from arch.univariate import FIAPARCH
 
-    variance, bounds = np.empty(len(scaled)), np.tile([1e-12, 1e12], (len(scaled), 1))
+    variance, bounds = np.empty(len(scaled)), variance_bounds(len(scaled))
     FIAPARCH(truncation=LAGS).compute_variance(to_parameters(x), scaled, variance, before ** (2 / x[5]), bounds)
     return variance
 

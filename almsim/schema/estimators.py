@@ -51,7 +51,7 @@ def quantile(sample: Floats, probability: float) -> Estimate:
     """The error is the width of the distribution-free 95% interval, over 2 x 1.96."""
     spread = 1.96 * math.sqrt(probability * (1 - probability) / len(sample))
     ranks = (len(sample) - 1) * np.array([probability - spread, probability, probability + spread])
-    low, middle, high = np.interp(ranks, np.arange(len(sample)), np.sort(sample))  # np.quantile, at a tenth of the cost
+    low, middle, high = np.interp(ranks, np.arange(len(sample)), np.sort(sample))  # np.quantile, without its overhead
     return float(middle), float(high - low) / 3.92 if len(sample) > 1 else math.nan
 
 

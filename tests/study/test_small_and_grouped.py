@@ -52,8 +52,8 @@ def test_a_large_study_that_is_stored_starts_no_cluster(clusters, monkeypatch):
 @pytest.mark.parametrize(
     ("experiment", "settings"),
     [
-        ("warpspeed", ["design.n=300", "design.draws=3", "design.test=memory", "design.delta=0.5"]),
-        ("verdict", ["data.path=mine.csv", "design.test=memory", "design.extras=none"]),
+        ("warpspeed", ["design.n=300", "design.draws=3"]),
+        ("verdict", ["data.path=mine.csv", "design.test=memory"]),
         ("sizepower", ["design.n=300", "design.delta=0", "design.ratio=1"]),
     ],
 )
