@@ -23,7 +23,7 @@ def _work(job: Job) -> None:
 
 
 def run(words: Sequence[str], owns_process: bool = False) -> int:
-    driver, failures = os.getpid(), []
+    driver, failures, broken_pipes = os.getpid(), [], []
 
     def work(job: Job) -> None:
         if owns_process and not job.label and design_name(job.config):
@@ -36,8 +36,14 @@ def run(words: Sequence[str], owns_process: bool = False) -> int:
                 raise type(error)(failure) from None
             # Hydra would add a line of its own, and report only a sweep's first failure.
             failures.append(failure)
+        except BrokenPipeError as error:
+            if os.getpid() != driver:
+                raise
+            broken_pipes.append(error)
 
     launch(words, work)
     if failures:
         raise InputError("\n".join(failures))
+    if broken_pipes:
+        raise broken_pipes[0]
     return 0

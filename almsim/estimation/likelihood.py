@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from almsim._jit import compiled
-from almsim.estimation.layout import CHOICES, EXCESS, FISHER, GRADIENT, SAMPLE, WIDEST
+from almsim.estimation.layout import CHOICES, EXCESS, FISHER, FISHER_ROWS, GRADIENT, SAMPLE, WIDEST
 from almsim.model.params import Floats
 
 # Keeps X positive through a run of zero returns at a large p; it is far below the rounding of mu + X.
 TRACE = 1e-24
 LOG_2 = math.log(2.0)
-_IN_TRIANGLE = np.array([[max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(5)] for i in range(5)])
 
 
 @compiled
@@ -80,5 +79,5 @@ def evaluate(returns: Floats, thetas: Floats, p: float, start: str) -> Evaluatio
     totals = squares.totals(points, count, float(p), start == "balanced", of_scores=True)[:, :count]
     values = -0.5 * (LOG_2 * totals[0] + totals[EXCESS] + squares.count * (1 + math.log(scale)))
     in_logs = chain * thetas
-    products = totals.T[:, FISHER + _IN_TRIANGLE] * in_logs[:, :, None] * in_logs[:, None, :]
+    products = totals.T[:, FISHER_ROWS] * in_logs[:, :, None] * in_logs[:, None, :]
     return Evaluation(values, totals[GRADIENT:FISHER].T * chain, products)

@@ -67,9 +67,10 @@ def standard_errors(returns: Floats, optima: Optima, restriction: str) -> tuple[
     except np.linalg.LinAlgError:
         return np.full(len(QUANTITIES), np.nan), [reason or SINGULAR for reason in reasons]
     jacobian = np.zeros((len(QUANTITIES), 5))  # d quantity / d log theta
-    jacobian[:5] = np.diag(theta)
+    jacobian[:5] = np.diag([1, *theta[1:]])  # mu's unit comes last, since its square may be out of range.
     jacobian[5, 3] = params.p * params.rho_pos / (1 + params.gamma_pos)
     jacobian[6, 4] = params.p * params.rho_neg / (1 + params.gamma_neg)
     jacobian[7, 1:3] = -(1 + params.delta), 1 + params.delta
     errors = np.sqrt(np.maximum(np.diag(jacobian @ covariance @ jacobian.T), 0))
+    errors[0] *= theta[0]
     return np.where(np.array(reasons) == GIVEN, errors, np.nan), reasons

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from almsim._jit import inner
-from almsim.estimation.layout import EXCESS, FISHER, GRADIENT, LARGEST, SQUARED
+from almsim.estimation.layout import EXCESS, FISHER_ROWS, GRADIENT, LARGEST, SQUARED
 from almsim.model.params import TIES, Floats
 
 TIE = np.array(list(TIES.values()))
@@ -75,7 +75,7 @@ def _read_fisher(search: Search, totals: Floats, lane: int) -> None:
             search.fisher[i, j] = 1e-9 if i == j else 0.0
     for i in range(5):
         for j in range(5):
-            entry = totals[FISHER + max(i, j) * (max(i, j) + 1) // 2 + min(i, j), lane]
+            entry = totals[FISHER_ROWS[i, j], lane]
             # The inflated diagonal keeps the matrix positive definite through single-precision rounding.
             entry *= 0.5 * search.chain[i] * search.chain[j] * (1.00002 if i == j else 1.0)
             search.fisher[TIE[search.restriction, i], TIE[search.restriction, j]] += entry

@@ -14,7 +14,8 @@ from almsim.forecasting.arch_models import fit_arch
 from almsim.forecasting.fitted import FittedModel
 from almsim.model.params import Floats
 
-LEAST_VARIANCE = 1e-8
+# The recursion itself can turn negative.
+VARIANCE_FLOOR = 1e-8
 
 
 @compiled
@@ -26,7 +27,7 @@ def component_variance(scaled: Floats, parameters: Floats, unconditional: bool) 
     for day in range(0 if unconditional else 1, len(scaled)):
         variance[day], square = h, scaled[day] ** 2
         permanent = omega + rho * q + phi * (square - h)
-        h, q = max(permanent + alpha * (square - q) + beta * (h - q), LEAST_VARIANCE), permanent
+        h, q = max(permanent + alpha * (square - q) + beta * (h - q), VARIANCE_FLOOR), permanent
     return variance
 
 
@@ -43,7 +44,7 @@ def _gradient(scaled: Floats, parameters: Floats, unconditional: bool, variance:
         sensitivity = (1 - square / h) / h if day else 0.0
         on_q, on_h = (1.0, q, square - h, 0.0, 0.0), (0.0, 0.0, 0.0, square - q, h - q)
         for at in range(5):
-            own = by_h[at] if h > LEAST_VARIANCE else 0.0
+            own = by_h[at] if h > VARIANCE_FLOOR else 0.0
             gradient[at] += sensitivity * own
             permanent = on_q[at] + rho * by_q[at] - phi * own
             by_h[at], by_q[at] = permanent + on_h[at] + beta * own - (alpha + beta) * by_q[at], permanent

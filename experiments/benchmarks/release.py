@@ -59,7 +59,9 @@ def waiting(codes: list[Code]) -> None:
     compare("four replications a cell", codes, 3, Code.small_run)
     compare("the same in serial", codes, 3, lambda code: code.small_run("cluster=serial"))
     compare("show", codes, 3, lambda code: code.seconds("-m", "almsim", "show", "shown"))
-    compare("a cold first run", codes, 1, lambda code: code.small_run(NUMBA_CACHE_DIR=f"{code.folder}/cold"))
+    compare(
+        "a cold first run", codes, 3, lambda code: code.small_run(NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=code.folder))
+    )
 
 
 def paper(codes: list[Code], markets: str) -> None:

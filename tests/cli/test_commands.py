@@ -9,7 +9,7 @@ import xarray as xr
 import almsim
 from almsim.cli.main import main
 from almsim.config.shipped import choices
-from tests.support import ROOT, ZTEST, command, serial, stored, write_returns
+from tests.support import ROOT, ZTEST, command, serial, started, stored, write_returns
 
 SMALL = ["design.market=[dax,kospi]", "design.n=300", "replications=10", "store=s"]
 
@@ -147,3 +147,9 @@ def test_a_neighbouring_module_travels_and_counts_as_code():
         results = almsim.run("own/study.yaml", [f"cluster={cluster}"])
         assert results["replications"]["x"].values.tolist() == [value] * 2
     assert main(["show", results.attrs["store"]]) == main(["report", results.attrs["store"]]) == 0
+
+
+def test_a_run_whose_reader_has_left_ends_quietly():
+    with started("-m", "almsim", f"experiment={ZTEST}", "cluster=serial") as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 141)

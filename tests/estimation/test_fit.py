@@ -111,7 +111,7 @@ def test_a_short_series_warns(returns):
 
 
 @pytest.mark.filterwarnings("ignore::almsim.AlmsimWarning")
-@pytest.mark.parametrize("unit", [1e-60, 1e60])
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
 def test_standard_errors_follow_the_units(returns, unit):
     usual, scaled = (almsim.fit(each).standard_errors for each in (returns, unit * returns))
     np.testing.assert_allclose(scaled, usual * np.where(usual.index == "mu", unit**2, 1), rtol=1e-3)

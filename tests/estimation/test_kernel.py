@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from dask.system import CPU_COUNT
 from hypothesis import given
 from hypothesis import strategies as st
 from llvmlite import binding
@@ -121,3 +122,15 @@ def test_a_read_only_install_on_another_cpu_gives_the_same_bits_and_caches(retur
     for hits in (0, 1):
         printed = subprocess.check_output([sys.executable, "-c", script], env=env, text=True)
         assert printed.strip() == f"{[maximise(sample, Options()).theta.tolist() for sample in samples]} {hits}"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(CPU_COUNT < 2, reason="needs a spare core")
+def test_on_first_use_a_helper_compiles_the_kernel(tmp_path):
+    script = (
+        "from almsim.estimation import first_use, kernel; first_use.load_estimator();"
+        "print(len(kernel.sweep.dispatcher.stats.cache_hits), first_use.must_compile())"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    hits, is_cold = subprocess.check_output([sys.executable, "-c", script], env=env, text=True).split()
+    assert int(hits) > 0 and is_cold == "False"

@@ -114,11 +114,3 @@ def test_a_signal_while_workers_start_is_a_clean_stop():
         wait_until(lambda: len(psutil.Process(driver.pid).children()) >= 3)
         driver.send_signal(signal.SIGTERM)
         assert (driver.communicate(timeout=60)[1], driver.returncode) == ("Stopped.\n", 143)
-
-
-@pytest.mark.slow
-def test_a_signal_while_the_workers_start_stops_cleanly():
-    with started("-m", "almsim", f"experiment={ZTEST}", "replications=100000", "cluster.workers=2") as process:
-        wait_until(lambda: len(psutil.Process(process.pid).children()) >= 3)
-        process.terminate()
-        assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 143

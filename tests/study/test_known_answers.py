@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import norm
 
 import almsim
 from almsim.designs.shared.power import adjusted_power
 from almsim.designs.warpspeed import warp_speed_rate
+from almsim.schema.estimators import quantile
 from almsim.schema.statistics import Statistic
 from almsim.study.solver import Scale, solve
 from tests.support import ZTEST, assert_same, done_in, serial, summary
@@ -159,3 +162,14 @@ def test_precision_covers_a_rate_that_the_summary_adds():
 def test_precision_covers_the_built_in_derived_rates(experiment, rate):
     found = almsim.run(experiment, design={"n": 2000, "ratio": 1.0}, precision=0.03, replications=5000)["summary"]
     assert 0.015 < found[f"{rate}_mcse"].max() <= 0.03
+
+
+@given(st.lists(st.floats(-1e6, 1e6), min_size=1), st.floats(0, 1))
+def test_a_quantile_is_numpys(values, probability):
+    expected = np.quantile(values, probability)
+    assert quantile(np.array(values), probability)[0] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(("probability", "expected"), [(0.1, -np.inf), (0.25, 1), (0.5, 2), (0.6, np.inf), (1, np.inf)])
+def test_a_quantile_may_be_infinite(probability, expected):
+    assert quantile(np.array([np.inf, 2, -np.inf, 1, np.inf]), probability)[0] == expected

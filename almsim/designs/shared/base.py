@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from almsim._jit import is_cold
 from almsim.designs.shared.corrections import SEARCH
 from almsim.designs.shared.model_looks import MARKET_NAMES, MODEL_NAMES, OTHER_NAMES
+from almsim.estimation.first_use import load_estimator, must_compile
 from almsim.estimation.influence import decisive_return
 from almsim.estimation.layout import CHOICES
-from almsim.estimation.multistart import take_turn
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
 from almsim.model.innovations import SHAPE_SETTINGS
-from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, Floats, Params, from_array
-from almsim.model.simulation import simulate
+from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, Floats, from_array
 from almsim.report.worded import Worded
 from almsim.schema.corrections import Correction
 from almsim.schema.fields import Source, Sources
@@ -94,10 +92,10 @@ class Design(Revised, Worded):
         return bool(sizes_agree and (np.abs(rho_gaps) < SAME_OPTIMUM).all())
 
     def is_cold(self) -> bool:
-        return is_cold(take_turn)
+        return must_compile()
 
     def warm_up(self) -> None:
-        maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 100, np.random.default_rng(0)), Options())
+        load_estimator()
 
 
 class OnData(Design):
