@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint benchmark
+.PHONY: run test test-faults test-slow lint benchmark
 
 # For example: make run ARGS="replications=199 design.market=dax"
 run: $(VENV)/installed
@@ -10,6 +10,9 @@ run: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+test-faults: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -n 2 -m "faults and not slow" $(ARGS)
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -m slow -s $(ARGS)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import almsim
+from almsim.estimation.first_use import load_kernel
 from tests.support import ROOT, SHARED, TYPICAL, write_returns
 
 settings.register_profile(
@@ -15,6 +16,13 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.g
 # The many subprocesses would each compile almsim's source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 gc.set_threshold(100_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiling_shared():
+    """Otherwise one worker would wait while the other compiles the search and then the kernel."""
+    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
+        load_kernel()
 
 
 @pytest.fixture(autouse=True)

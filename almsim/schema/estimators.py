@@ -52,7 +52,7 @@ def quantile(sample: Floats, probability: float) -> Estimate:
     spread = 1.96 * math.sqrt(probability * (1 - probability) / len(sample))
     ranks = (len(sample) - 1) * np.array([probability - spread, probability, probability + spread])
     low, middle, high = np.interp(ranks, np.arange(len(sample)), np.sort(sample))  # np.quantile, without its overhead
-    return float(middle), float(high - low) / 3.92 if len(sample) > 1 else math.nan
+    return float(middle), (float(high) - float(low)) / 3.92 if len(sample) > 1 else math.nan
 
 
 def resampled(function: Callable[..., float], *paired: NDArray[Any], draws: int = 200) -> Estimate:

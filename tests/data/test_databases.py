@@ -183,6 +183,7 @@ def test_pickles_missing_packages_and_limits(monkeypatch):
 
 
 @pytest.mark.parametrize("count", [250, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.faults
 def test_a_mutated_file_gives_a_table_or_an_input_error(count):
     subprocess.run([sys.executable, "-m", "tests.data.fuzz", "0", str(count)], check=True)
 

@@ -52,6 +52,7 @@ def assert_right_or_said(store, clean, must_say_at_once):
 @pytest.mark.parametrize(
     "how", [pytest.param(how, marks=pytest.mark.slow) for how in ("delete", "truncate", "flip")] + ["any"]
 )
+@pytest.mark.faults
 def test_each_kind_of_file_in_turn(how, data_file):
     def run(store):
         return almsim.run("nullsize", data=data_file, design={"n": 150}, replications=2, cluster="serial", store=store)
@@ -98,6 +99,7 @@ def test_a_stale_or_misplaced_chunk_is_damage():
 
 
 @pytest.mark.parametrize("name", ["p_value_chi2", "converged", "status"])
+@pytest.mark.faults
 def test_format_1_damage_is_found_and_mended_too(name):
     shutil.copytree(ROOT / "tests" / "fixtures" / "format1.zarr", "old")
     before = stored("old")["lr"]

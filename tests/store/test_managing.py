@@ -157,6 +157,7 @@ def migrate(store):
 @pytest.mark.parametrize(
     "action", ["merge", "migrate", *(pytest.param(each, marks=pytest.mark.slow) for each in ("drop", "repack"))]
 )
+@pytest.mark.faults
 def test_a_kill_at_any_write_loses_nothing(action, monkeypatch):
     if action == "migrate":
         shutil.copytree(ROOT / "tests" / "fixtures" / "format1.zarr", "base")

@@ -21,6 +21,7 @@ from tests.support import ZTEST, command, serial, started, stored, wait_until
         ),
     ],
 )
+@pytest.mark.faults
 def test_one_failure_among_100(fault, settings, cause):
     result = command(f"experiment={ZTEST}", *settings, "store=s", env=os.environ | {"ZTEST_FAULT": fault})
     assert (result.returncode, result.stderr) == (0, "")
@@ -32,6 +33,7 @@ def test_one_failure_among_100(fault, settings, cause):
     assert (found == clean).sum() == 99 and found.sel(effect=0.2)[37].isnull()
 
 
+@pytest.mark.faults
 def test_a_serial_crash_is_named():
     result = command(f"experiment={ZTEST}", "cluster=serial", env=os.environ | {"ZTEST_FAULT": "abort"})
     assert result.returncode and "Replication 37 of effect=0.2 was running when the process died" in result.stderr
@@ -67,6 +69,7 @@ def test_a_run_in_which_everything_failed_says_so(capsys):
         serial(ZTEST, "design.n=0")
 
 
+@pytest.mark.faults
 def test_a_damaged_cache_is_rebuilt_or_done_without(tmp_path):
     script = "import almsim; print(almsim.simulate(almsim.Params(1, 0.1, 0.1, 3, 3), 5, 0).tolist())"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -85,6 +88,7 @@ def test_a_damaged_cache_is_rebuilt_or_done_without(tmp_path):
     assert simulated() == expected and files[0].read_bytes() != garbled
 
 
+@pytest.mark.faults
 def test_of_processes_that_miss_the_cache_together_one_compiles(tmp_path):
     script = (
         "import almsim; from almsim.model.recursion import run_forward;"

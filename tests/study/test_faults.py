@@ -42,6 +42,7 @@ def test_sigkill_at_several_moments():
     "number",
     [signal.SIGINT, *(pytest.param(each, marks=pytest.mark.slow) for each in (signal.SIGTERM, signal.SIGKILL))],
 )
+@pytest.mark.faults
 def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
     with started(*RUN, env=os.environ | SLOW) as driver:
         seen = wait_until(lambda: done_in("s"))
@@ -63,6 +64,7 @@ def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
 
 
 @pytest.mark.parametrize("stride", [47, pytest.param(11, marks=pytest.mark.slow)])
+@pytest.mark.faults
 def test_a_disk_that_fills_at_any_write_leaves_a_store_that_reads_and_resumes(monkeypatch, stride):
     """After the disk fills nothing more is written, so this is also a kill between any two files."""
     grown = ["design.effect=[0,0.2]", "design.n=[100,50]", "replications=9"]
