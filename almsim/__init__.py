@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from almsim.study.experiment import Experiment
     from almsim.study.methods import Comparison
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AlmsimError",
     "AlmsimWarning",

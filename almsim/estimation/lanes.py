@@ -134,8 +134,8 @@ def load(_: Any, table: Any, row: Any, column: Any, like: Any, wide: Any) -> Any
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _doubles_at(context, builder, table, values[0], values[1], values[2], lanes)
-        wide = builder.load(pointer, align=8, typ=lanes.doubles)
-        return wide if lanes.floats == lanes.doubles else builder.fptrunc(wide, lanes.floats)
+        doubles = builder.load(pointer, align=8, typ=lanes.doubles)
+        return doubles if lanes.floats == lanes.doubles else builder.fptrunc(doubles, lanes.floats)
 
     return lanes(table, types.intp, types.intp, like, wide), emit
 
