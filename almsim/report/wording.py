@@ -29,6 +29,10 @@ def joined(parts: Sequence[str], separator: str = ", ") -> str:
     return last.join(filter(None, [separator.join(parts[:-1]), *parts[-1:]]))
 
 
+def p_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
 def cell_words(summary: xr.Dataset, dims: Iterable[Hashable], index: Iterable[int]) -> str:
     return place_words(summary, {str(dim): int(at) for dim, at in zip(dims, index, strict=True)})
 

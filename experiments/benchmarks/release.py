@@ -56,9 +56,9 @@ def compare(words: str, codes: list[Code], rounds: int, seconds_of: Callable[[Co
 
 
 def waiting(codes: list[Code]) -> None:
-    compare("four replications a cell", codes, 3, Code.small_run)
-    compare("the same in serial", codes, 3, lambda code: code.small_run("cluster=serial"))
-    compare("show", codes, 3, lambda code: code.seconds("-m", "almsim", "show", "shown"))
+    compare("four replications a cell", codes, 5, Code.small_run)
+    compare("the same in serial", codes, 5, lambda code: code.small_run("cluster=serial"))
+    compare("show", codes, 5, lambda code: code.seconds("-m", "almsim", "show", "shown"))
     compare(
         "a cold first run", codes, 3, lambda code: code.small_run(NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=code.folder))
     )

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 import almsim
 from almsim.cli.main import main
 from almsim.report import figure_files
+from almsim.report.export import to_csv
 from almsim.report.latex import escape
+from almsim.report.wording import p_words
 from tests.support import ZTEST, serial, write_returns
 
 FIGURES = {
@@ -90,3 +92,13 @@ def test_figure_files_are_the_same_whoever_renders_them(helper, monkeypatch, tmp
         monkeypatch.setattr(figure_files, "end_with_parent", sys.exit)
     assert write("helped") == alone and len(alone) == 2
     assert len(rendered_here) == (helper == "dies")
+
+
+def test_a_csv_file_guards_formulas_and_leaves_negative_numbers():
+    to_csv(pd.DataFrame({"text": ["-39.6", "-1+A1", "-2\n=A1"]}), Path("a.csv"))
+    assert pd.read_csv("a.csv")["text"].tolist() == ["-39.6", "'-1+A1", "'-2\n=A1"]
+
+
+@pytest.mark.parametrize(("p_value", "words"), [(0.0004, "p < 0.001"), (0.001, "p = 0.001"), (0.0456, "p = 0.046")])
+def test_no_sentence_gives_a_p_value_of_zero(p_value, words):
+    assert p_words(p_value) == words

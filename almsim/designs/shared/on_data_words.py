@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from almsim.designs.shared.inactive import SEE_VERDICT
 from almsim.estimation.fragility import chi2_changes
 from almsim.report.view import place_words
-from almsim.report.wording import joined
+from almsim.report.wording import joined, p_words
 from almsim.schema.selection import Place, finished_places, positions
 
 if TYPE_CHECKING:
@@ -25,8 +25,7 @@ def _outcome(test: str, p_values: dict[str, float], level: float) -> str:
     found = [series for series, p_value in p_values.items() if p_value <= level]
     if len(p_values) == 1:
         (p_value,) = p_values.values()
-        shown = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
-        return f"{'reject' if found else 'do not reject'} the {test} null ({shown})"
+        return f"{'reject' if found else 'do not reject'} the {test} null ({p_words(p_value)})"
     if not found:
         return f"never reject the {test} null"
     return f"reject the {test} null " + ("everywhere" if len(found) == len(p_values) else f"for {joined(found, '; ')}")

@@ -10,7 +10,7 @@ from almsim.designs.shared.inactive import NOT_IDENTIFIED
 from almsim.designs.verdict_parts.conclusions import EVIDENCE, NO_EVIDENCE, NOT_TESTED
 from almsim.designs.verdict_parts.extras import other_p
 from almsim.report.view import place_words, view_of
-from almsim.report.wording import joined
+from almsim.report.wording import joined, p_words
 from almsim.schema.selection import finished_places
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def _choices(cell: xr.Dataset) -> str:
     subject = "The rejection before the adjustment" if is_lost_to_adjustment else "The conclusion"
     if changed.empty:
         return f"{subject} survives {joined(list(p_values.index))}."
-    return f"{subject} changes with {joined([f'{name} (p = {value:.3f})' for name, value in changed.items()])}."
+    return f"{subject} changes with {joined([f'{name} ({p_words(value)})' for name, value in changed.items()])}."
 
 
 def _rivals(cell: xr.Dataset) -> str:
@@ -95,8 +95,8 @@ def _rivals(cell: xr.Dataset) -> str:
 def _channel(cell: xr.Dataset) -> str:
     test, conclusion = cell["test"].item(), cell["conclusion"].item()
     p_value, q_value = cell["p_value"].item(), cell["q_value"].item()
-    adjusted = f", and {q_value:.3f} adjusted for the other series" if q_value > p_value + 1e-9 else ""
-    opening = f"{_SUBJECTS[test]}: {conclusion} (p = {p_value:.3f}{adjusted})."
+    adjusted = f", and {p_words(q_value)} adjusted for the other series" if q_value > p_value + 1e-9 else ""
+    opening = f"{_SUBJECTS[test]}: {conclusion} ({p_words(p_value)}{adjusted})."
     if conclusion == EVIDENCE:
         details = [_effect(cell, test), _choices(cell), _rivals(cell) if test == "memory" else ""]
     elif conclusion == NO_EVIDENCE:
@@ -115,7 +115,7 @@ def _residuals(cell: xr.Dataset) -> str:
         "ljung_box_p_value": "clustering that the model leaves",
         "sign_bias_p_value": "an effect of signs that it leaves",
     }
-    found = [f"{words} (p = {cell[name].item():.3f})" for name, words in signs.items() if cell[name].item() <= level]
+    found = [f"{words} ({p_words(cell[name].item())})" for name, words in signs.items() if cell[name].item() <= level]
     checks = f"They show {joined(found)}." if found else "They show neither clustering nor sign bias."
     return f"The residuals have a kurtosis of {cell['kurtosis'].item():.1f}, which the tests allow for. {checks}"
 
