@@ -29,8 +29,6 @@ from almsim.study.scribe import Scribe
 
 LARGEST_BATCH, BATCH_VALUES = 2**15, 2**20
 MOST_LOSSES = 5
-# So many first batches come back early, to tell what a replication costs.
-SCOUTS = 16
 # A worker is worth a place in a queue for this many seconds of work.
 WORTH_A_WORKER = 10.0
 
@@ -95,12 +93,11 @@ class Dispatcher:
         most = 1 if executor.is_serial else 2 * slots + 1
         while backlog.count and len(self._in_flight) < most:
             entries = backlog.take(slots)
-            is_scout = backlog.recent_cost is None and len(self._in_flight) < SCOUTS
             batch = Batch(
                 [self._piece(entry, executor) for entry in entries],
                 self._study.seed,
                 self._shapes,
-                seconds=math.inf if self._study.batch_size else 2 * batch_seconds(1 if is_scout else slots),
+                seconds=math.inf if self._study.batch_size else 2 * batch_seconds(slots if backlog.recent_cost else 1),
                 usual_seconds=backlog.cost(entries[0].index),
                 beacon=self._name if executor.is_serial else f"{self._name}-{next(self._serial_numbers)}",
                 isolated=self._has_crashed or any(entry.losses for entry in entries),
