@@ -12,9 +12,10 @@ import almsim
 from almsim.cli.commands import COMMANDS
 from almsim.config.compose import compose
 from docs import write_reference
+from tests.fixtures.write_interface import RECORD, completed
 from tests.support import ROOT, TYPICAL, write_prices
 
-RELEASED = json.loads((ROOT / "tests" / "fixtures" / "released-interface.json").read_text())
+RELEASED = json.loads(RECORD.read_text())
 # None differs from False only in a notebook, where it shows progress.
 WIDENED = {("progress", "False"): "None"}
 
@@ -43,6 +44,10 @@ def test_released_settings_keep_their_defaults(choice):
 def test_released_commands_keep_their_arguments():
     for command, arguments in RELEASED["commands"].items():
         assert set(arguments) <= COMMANDS[command][1].keys()
+
+
+def test_every_public_name_argument_command_and_setting_is_recorded():
+    assert completed(RELEASED) == RELEASED, "run python -m tests.fixtures.write_interface"
 
 
 def test_the_reference_is_current_and_complete():

@@ -1,4 +1,4 @@
-"""Stores that release b7507ce wrote. tests/fixtures/write_stores.py says how."""
+"""Stores that the releases b7507ce (format 1) and 7fdf35a (format 2) wrote, by tests/fixtures/write_stores.py."""
 
 import json
 import warnings
@@ -13,9 +13,12 @@ from almsim.cli.main import main
 from almsim.designs.power import Power
 from tests.support import ROOT, assert_same, serial, stored
 
-ARCHIVE = zipfile.ZipFile(ROOT / "tests" / "fixtures" / "format1-stores.zip")
-STUDIES = json.loads(ARCHIVE.read("studies.json"))
-# The cells whose own fit the corrections changed.
+ARCHIVES = {version: zipfile.ZipFile(ROOT / "tests" / "fixtures" / f"format{version}-stores.zip") for version in (1, 2)}
+STUDIES_OF = {version: json.loads(archive.read("studies.json")) for version, archive in ARCHIVES.items()}
+STUDIES = STUDIES_OF[2]
+COMMANDS = {Path(name).stem: [f"experiment={name}", *settings] for name, settings in STUDIES.items()}
+COMMANDS |= json.loads(ARCHIVES[2].read("rival-studies.json"))
+# The cells of format 1 whose own fit the corrections changed.
 WRONG = {"nullsize": 1, "bootstrap": 1, "acf": 1, "fit": 1, "insample": 1, "forecast": 1}
 MORE = {
     "fit": "design.p=[1.2,2]",
@@ -24,13 +27,15 @@ MORE = {
     "frontier": "design.gamma_neg=[2,5,9]",
     "insample": "design.model=[garch,fiaparch,lm]",
     "forecast": "design.model=[har,egarch,lm]",
+    "verdict": "design.test=[level,memory,joint]",
 }
 pytestmark = pytest.mark.filterwarnings("ignore::almsim.AlmsimWarning")
 
 
-def unpacked(experiment):
+def unpacked(experiment, version=1):
     store = f"{Path(experiment).stem}.zarr"
-    ARCHIVE.extractall(members=[name for name in ARCHIVE.namelist() if ".zarr" not in name or name.startswith(store)])
+    archive = ARCHIVES[version]
+    archive.extractall(members=[name for name in archive.namelist() if ".zarr" not in name or name.startswith(store)])
     return store
 
 
@@ -38,15 +43,18 @@ def contents(store):
     return {path: path.read_bytes() for path in Path(store).rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("experiment", STUDIES)
-def test_a_released_store_opens_unchanged_and_extends(experiment):
-    store = unpacked(experiment)
+@pytest.mark.parametrize(
+    ("version", "experiment"), [(key, name) for key, names in STUDIES_OF.items() for name in names]
+)
+def test_a_released_store_opens_unchanged_and_extends(version, experiment):
+    store = unpacked(experiment, version)
     files, before = contents(store), stored(store)
     results = almsim.open_results(store)
     for group, plain in (("replications", before), ("summary", stored(store, "summary"))):
         for name in plain:
             np.testing.assert_array_equal(results[group][name], plain[name])
-    assert results["summary"].to_dataset().get("cell_is_wrong", np.zeros(1)).sum() == WRONG.get(experiment, 0)
+    wrong = WRONG.get(experiment, 0) if version == 1 else 0
+    assert results["summary"].to_dataset().get("cell_is_wrong", np.zeros(1)).sum() == wrong
     assert main(["show", store]) == 0 and almsim.verify(store) == {} and contents(store) == files
 
     results = serial(experiment, *STUDIES[experiment], MORE.get(experiment, "replications=6"), f"store={store}")
@@ -55,8 +63,40 @@ def test_a_released_store_opens_unchanged_and_extends(experiment):
     after = after.sel({name: before[name].values for name in before.coords if name in after.dims})
     for name in before:
         assert after[name].transpose(*before[name].dims).values.tobytes() == before[name].values.tobytes(), name
-    assert np.array_equal(after["numerics_version"], before["status"] != 0)
+    assert np.array_equal(after["numerics_version"], version * (before["status"] != 0))
     assert stored(store)["numerics_version"].max() > 1
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_new_run_gives_what_the_last_release_stored(name):
+    store = unpacked(name, 2)
+    assert main([*COMMANDS[name], "cluster=serial", "store=new.zarr"]) == 0
+    for group in ("replications", "summary"):
+        old, new = stored(store, group), stored("new.zarr", group)
+        for variable in old.data_vars.keys() - {"numerics_version"}:
+            if old[variable].dtype.kind == "f":
+                # SciPy's optimisers end a little differently under another linear algebra library.
+                np.testing.assert_allclose(new[variable], old[variable], rtol=1e-3, atol=1e-4, err_msg=variable)
+            else:
+                np.testing.assert_array_equal(new[variable], old[variable], err_msg=variable)
+
+
+def test_a_released_merged_store_extends_and_takes_in_its_own_part():
+    store, part = unpacked("merged", 2), unpacked("part1", 2)
+    before = stored(store)
+    almsim.merge("again.zarr", store, part)
+    assert stored("again.zarr")["lr"].equals(before["lr"])
+    results = serial("power", *STUDIES["power"], "replications=6", f"store={store}")
+    assert results.attrs["runs"][-1]["computed"] == 2 * 2
+    assert stored(store)["lr"].isel(replication=slice(4)).equals(before["lr"])
+
+
+def test_a_released_unfinished_store_resumes():
+    store, finished = unpacked("unfinished", 2), unpacked("methods", 2)
+    assert not almsim.open_results(store).attrs["complete"]
+    results = almsim.resume(store, experiment="methods.yaml", cluster="serial")
+    assert results.attrs["complete"] and results.attrs["runs"][-1]["computed"] == 6
+    np.testing.assert_allclose(stored(store)["xi_neg"], stored(finished)["xi_neg"], rtol=1e-6)
 
 
 def test_a_wrong_cell_is_never_pooled_until_it_is_recomputed(capsys):
