@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 from almsim.errors import AlmsimError, AlmsimWarning, ClusterError, ExplosionError, InputError, StoreError
 
 if TYPE_CHECKING:
+    from almsim.alm.params import Params
+    from almsim.alm.simulation import simulate
+    from almsim.api.filtering import fix
+    from almsim.api.fitting import Fit, channel_tests, fit
     from almsim.api.managing import compare, drop, merge, verify
     from almsim.api.running import required_sample_size, resume, run
     from almsim.api.verdicts import Verdict, verdict
     from almsim.api.viewing import contrast, open_results, plot, replay, tables, write_report
     from almsim.data.reader import read_markets, read_returns
-    from almsim.estimation.filtered import fix
-    from almsim.estimation.fitted import Fit, channel_tests, fit
-    from almsim.model.other_processes import simulate_process
-    from almsim.model.params import Params
-    from almsim.model.simulation import simulate
+    from almsim.models.other_processes import simulate_process
     from almsim.schema.fields import Field
     from almsim.schema.statistics import Statistic
     from almsim.schema.tables import Table
     from almsim.stability.certificate import certificate
+    from almsim.study.comparison import Comparison
     from almsim.study.experiment import Experiment
-    from almsim.study.methods import Comparison
 
 __version__ = "0.2.0"
 __all__ = [
@@ -70,13 +70,13 @@ _HOMES = {
     "api.running": ("required_sample_size", "resume", "run"),
     "api.viewing": ("contrast", "open_results", "plot", "replay", "tables", "write_report"),
     "api.verdicts": ("Verdict", "verdict"),
-    "model.other_processes": ("simulate_process",),
-    "study.methods": ("Comparison",),
+    "models.other_processes": ("simulate_process",),
+    "study.comparison": ("Comparison",),
     "data.reader": ("read_markets", "read_returns"),
-    "estimation.filtered": ("fix",),
-    "estimation.fitted": ("Fit", "channel_tests", "fit"),
-    "model.params": ("Params",),
-    "model.simulation": ("simulate",),
+    "api.filtering": ("fix",),
+    "api.fitting": ("Fit", "channel_tests", "fit"),
+    "alm.params": ("Params",),
+    "alm.simulation": ("simulate",),
     "stability.certificate": ("certificate",),
     "schema.fields": ("Field",),
     "schema.statistics": ("Statistic",),

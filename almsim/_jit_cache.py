@@ -21,14 +21,24 @@ from platformdirs import user_cache_dir
 PATIENCE_SECONDS = 90.0
 
 
+# The packages that hold compiled functions, or constants that those read. A test keeps this list complete.
+COMPILED_PACKAGES = ("alm", "estimation", "models")
+
+
+def compiled_sources() -> list[Path]:
+    """List the files in which an edit can change compiled code."""
+    package = Path(__file__).parent
+    patterns = ["_jit*.py", *(f"{name}/**/*.py" for name in COMPILED_PACKAGES)]
+    return sorted(source for pattern in patterns for source in package.glob(pattern))
+
+
 @cache
 def _cache_folder() -> str:
     # numba notices an edit to a function's own file but not to its callees', so the folder is
     # named after every file with compiled code. It lies outside the install, which may be read-only.
     digest = hashlib.sha256()
-    for pattern in ("_jit*.py", "model/*.py", "estimation/*.py"):
-        for source in sorted(Path(__file__).parent.glob(pattern)):
-            digest.update(source.read_bytes())
+    for source in compiled_sources():
+        digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("almsim")
     return str(Path(root) / digest.hexdigest()[:16])
 

@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 
 import almsim
-from almsim.forecasting.process_fits import fit_process
-from almsim.model.other_processes import PARAMETERS
+from almsim.models.other_processes import PARAMETERS
+from almsim.models.process_fits import fit_process
 
 MARKETS = ("sp500", "ftse100", "dax", "nikkei225", "kospi", "bitcoin")
 RECONSTRUCTED = ("dax", "nikkei225", "kospi")

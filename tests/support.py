@@ -14,7 +14,7 @@ import xarray as xr
 from hypothesis import strategies as st
 
 import almsim
-from almsim.store.files import Files
+from almsim.store.storage.files import Files
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

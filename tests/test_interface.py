@@ -10,7 +10,7 @@ import pytest
 
 import almsim
 from almsim.cli.commands import COMMANDS
-from almsim.config.compose import compose
+from almsim.config.hydra.compose import compose
 from docs import write_reference
 from tests.fixtures.write_interface import RECORD, completed
 from tests.support import ROOT, TYPICAL, write_prices

@@ -1,11 +1,12 @@
 import ast
 import re
 
+from almsim._jit_cache import compiled_sources
 from almsim.config.shipped import choices
 from almsim.designs import built_in_names
 from tests.support import ROOT
 
-ECONOMETRICS = {"model", "estimation", "stability", "forecasting", "data"}
+ECONOMETRICS = {"evaluation", "models", "inference", "stability", "estimation", "data", "alm", "distributions"}
 LAYERS = [
     {"__main__", "__init__"},
     {"cli"},
@@ -18,7 +19,7 @@ LAYERS = [
     {"cluster"},
     ECONOMETRICS,
     {"schema"},
-    {"checks", "errors", "provenance", "yaml_text", "_jit", "_jit_cache"},
+    {"checks", "errors", "provenance", "yaml_text", "_types", "_jit", "_jit_cache"},
 ]
 SOURCES = sorted((ROOT / "almsim").rglob("*.py"))
 
@@ -48,6 +49,13 @@ def test_imports_point_down():
             assert "schema" not in used, source
         if part != "config":
             assert not any(name.startswith(("hydra", "omegaconf")) for name in names), source
+
+
+def test_an_edit_to_any_file_with_compiled_code_renews_the_compile_cache():
+    with_compiled_code = {
+        source for source in SOURCES if re.search("^@(compiled|inner|intrinsic)", source.read_text(), re.M)
+    }
+    assert with_compiled_code and with_compiled_code <= set(compiled_sources())
 
 
 def test_an_experiment_is_one_python_file_and_one_yaml_file():

@@ -9,18 +9,18 @@ import xarray as xr
 
 from almsim.designs import built_in
 from almsim.errors import AlmsimWarning, InputError
+from almsim.report.context import ReportContext
 from almsim.report.progress import Progress, in_notebook
-from almsim.report.stored import Stored
 from almsim.report.view import view_from
-from almsim.store.check import open_checked
-from almsim.store.extension import same_code
+from almsim.store.layout.extension import same_code
 from almsim.store.reader import Store
+from almsim.store.verify import open_checked
+from almsim.study.analysis.results import summary_of
+from almsim.study.execution.observer import Observer
 from almsim.study.experiment import Experiment
-from almsim.study.observer import Observer
-from almsim.study.results import summary_of
 
 if TYPE_CHECKING:
-    from almsim.config.own_code import Code
+    from almsim.config.user_code.loading import Code
 
 Location = str | os.PathLike[str]
 Results = Location | xr.DataTree
@@ -48,8 +48,8 @@ def code_given(store: Results, opened: Store, experiment: AnyExperiment | None) 
         code = RAN.get(os.path.abspath(opened.files.location)) if isinstance(store, xr.DataTree) else None
         return code if code and same_code(opened.manifest, code.versions) else None
     from almsim.config.keywords import config_from
-    from almsim.config.own_code import code_of, instance_of
     from almsim.config.request import code_in
+    from almsim.config.user_code.loading import code_of, instance_of
 
     given = instance_of(experiment)
     return code_of(given) if isinstance(given, Experiment) else code_in(config_from(given))
@@ -61,7 +61,7 @@ def stored(
     level: float | None = None,
     experiment: AnyExperiment | None = None,
     layout: Mapping[str, Any] | None = None,
-) -> Stored:
+) -> ReportContext:
     """A store ready to be shown. Results that were cut down with `sel` stay so."""
     opened, selection = open_checked(location_of(store)), dict(selection or {})
     if experiment is not None and "experiment" in opened.manifest.settings:
@@ -76,20 +76,20 @@ def stored(
         code = None  # A report may cover the stores of several experiments.
     behind = code.experiment if code else built_in(opened.manifest.design)
     if not isinstance(store, xr.DataTree):
-        return Stored(opened, summary_of(opened, behind, level), behind, view=view).select(selection)
+        return ReportContext(opened, summary_of(opened, behind, level), behind, view=view).select(selection)
     given = store["summary"].to_dataset()
     labels = {axis: given[axis].values.ravel().tolist() for axis in opened.manifest.axes if axis in given.coords}
     is_whole = level is None and all(dim in given.dims for dim in (*opened.manifest.axes, *opened.manifest.dimensions))
     summary = given if is_whole else summary_of(opened, behind, level)
-    return Stored(opened, summary, behind, view=view).select(labels).select(selection)
+    return ReportContext(opened, summary, behind, view=view).select(labels).select(selection)
 
 
-def with_checked_view(shown: Stored) -> Stored:
+def with_checked_view(shown: ReportContext) -> ReportContext:
     shown.view.check(list(map(str, shown.summary.dims)))
     return shown
 
 
-def warned(shown: Stored) -> Stored:
+def warned(shown: ReportContext) -> ReportContext:
     """Python prints no caveats, so the grave ones become warnings."""
     for alarm in shown.alarms():
         warnings.warn(alarm, AlmsimWarning, stacklevel=3)
@@ -97,7 +97,7 @@ def warned(shown: Stored) -> Stored:
 
 
 def code_for(store: Results, opened: Store, experiment: AnyExperiment | None, action: str) -> "Code":
-    from almsim.config.own_code import code_of
+    from almsim.config.user_code.loading import code_of
 
     if own := built_in(opened.manifest.design):
         return code_of(own)

@@ -11,14 +11,14 @@ from almsim.api.arguments import AnyExperiment, Location, Results, code_given, l
 from almsim.api.viewing import open_results
 from almsim.designs import built_in
 from almsim.errors import AlmsimWarning, InputError
-from almsim.store.check import open_checked
-from almsim.store.files import open_files
 from almsim.store.reader import Store
-from almsim.study.comparing import StoreComparison, compare_stores
-from almsim.study.dropping import drop_cells
+from almsim.store.storage.files import open_files
+from almsim.store.verify import open_checked
+from almsim.study.execution.signals import signals_raised
 from almsim.study.experiment import Experiment
-from almsim.study.merging import merge_stores, missing_parts
-from almsim.study.signals import signals_raised
+from almsim.study.maintenance.compare import StoreComparison, compare_stores
+from almsim.study.maintenance.drop import drop_cells
+from almsim.study.maintenance.merge import merge_stores, missing_parts
 
 
 def verify(store: Results) -> dict[str, str]:

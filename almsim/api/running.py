@@ -10,25 +10,25 @@ import xarray as xr
 from almsim.api.arguments import RAN, AnyExperiment, Results, code_for, location_of, observer_for, warned
 from almsim.checks import check_count, check_number
 from almsim.errors import InputError, unknown
-from almsim.report.stored import Stored
+from almsim.report.context import ReportContext
 from almsim.store.reader import Store
+from almsim.study.analysis.results import results_tree, summary_of
+from almsim.study.execution.request import Request, Runner
 from almsim.study.experiment import Experiment
-from almsim.study.results import results_tree, summary_of
-from almsim.study.resuming import resuming_plan
-from almsim.study.runner import Request, Runner
-from almsim.study.sample_size import find_sample_size, scale_of
-from almsim.study.solver import SampleSize
+from almsim.study.maintenance.resume import resuming_plan
+from almsim.study.power_analysis.sample_size import find_sample_size, scale_of
+from almsim.study.power_analysis.solver import SampleSize
 
 
 def run_request(
     request: Request, client: Any = None, progress: bool | None = None, wait: bool = False
-) -> tuple[Stored, dict[str, Any]]:
+) -> tuple[ReportContext, dict[str, Any]]:
     """The whole store afterwards, and the labels in it that the request asked for."""
     with Runner(request, observer_for(progress), client, wait) as runner:
         plan, store = runner.run(request.study)
     experiment = request.study.experiment
     asked_for = {axis: plan.values[axis] for axis in store.manifest.axes}
-    return Stored(store, summary_of(store, experiment), experiment), asked_for
+    return ReportContext(store, summary_of(store, experiment), experiment), asked_for
 
 
 def run(
@@ -71,7 +71,7 @@ def run(
     ('market', 'test')
     """
     from almsim.config.keywords import request_from
-    from almsim.config.own_code import Code
+    from almsim.config.user_code.loading import Code
 
     request = request_from(experiment, overrides, settings)
     shown, asked_for = run_request(request, client, progress)
@@ -158,7 +158,7 @@ def resume_store(
     experiment: AnyExperiment | None,
     progress: bool | None,
     settings: Mapping[str, Any],
-) -> Stored:
+) -> ReportContext:
     from almsim.config.resumption import resumption
 
     opened = Store.open(location_of(store))
@@ -166,7 +166,7 @@ def resume_store(
     request, has_count = resumption(opened, code, overrides, settings)
     with Runner(request, observer_for(progress), client) as runner:
         finished = runner.run_plan(resuming_plan(opened, request.study, runner.prepare, has_count))
-    return Stored(finished, summary_of(finished, code.experiment), code.experiment)
+    return ReportContext(finished, summary_of(finished, code.experiment), code.experiment)
 
 
 def resume(

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from almsim.api.arguments import stored
+from almsim.api.fitting import Summary
 from almsim.api.running import run
 from almsim.errors import InputError
-from almsim.estimation.fitted import Summary
-from almsim.report.printable import printable
-from almsim.report.tables import text_tables
-from almsim.report.text import conclusions, render
+from almsim.report.render.printable import printable
+from almsim.report.render.terminal import conclusions, render
+from almsim.report.tables.layout import text_tables
 
 
 class Verdict:

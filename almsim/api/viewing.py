@@ -20,12 +20,12 @@ from almsim.api.arguments import (
 )
 from almsim.checks import check_count, check_number
 from almsim.errors import AlmsimWarning, InputError, unknown
-from almsim.report.stored import Stored
+from almsim.report.context import ReportContext
 from almsim.schema.selection import select
 from almsim.store.reader import Store
-from almsim.study.pairing import contrasts
+from almsim.study.analysis.contrasts import contrasts
+from almsim.study.analysis.results import results_tree
 from almsim.study.replay import replay_one
-from almsim.study.results import results_tree
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,7 +121,7 @@ def tables(
     >>> list(almsim.tables("sizes.zarr", test="memory")["size"])
     ['memory', 'memory s.e.']
     """
-    from almsim.report.notebook import Tables
+    from almsim.report.render.notebook import Tables
 
     layout = {"rows": rows, "columns": columns, "labels": labels}
     return Tables(warned(with_checked_view(stored(store, selection, _level(level), layout=layout))))
@@ -131,7 +131,7 @@ def _level(level: float | None) -> float | None:
     return None if level is None else check_number("level", level, 0, 1)
 
 
-def contrasts_of(shown: Stored, along: str, reference: Any) -> xr.Dataset:
+def contrasts_of(shown: ReportContext, along: str, reference: Any) -> xr.Dataset:
     differences = contrasts(shown.store, along, reference, shown.summary.attrs["level"])
     return select(differences, {name: wanted for name, wanted in shown.selection.items() if name in differences.coords})
 
@@ -204,8 +204,8 @@ def plot(
     --------
     >>> almsim.plot("sizes.zarr", test="memory")["lr-distribution"].savefig("lr.pdf")
     """
-    from almsim.report.figures import figures_of, missing_figures
-    from almsim.report.notebook import Figures
+    from almsim.report.figures.collect import figures_of, missing_figures
+    from almsim.report.render.notebook import Figures
 
     layout = {"x": x, "lines": lines, "labels": labels}
     shown = warned(with_checked_view(stored(store, selection, experiment=experiment, layout=layout)))
@@ -268,7 +268,7 @@ def report_of(
     layout: Mapping[str, Any],
     selection: Mapping[str, Any],
 ) -> Path:
-    from almsim.report.page import write_page
+    from almsim.report.render.html_page import write_page
 
     if "://" in os.fspath(out):
         raise InputError(f"A report is written to a local folder, not to {os.fspath(out)}.")

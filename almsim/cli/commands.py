@@ -9,20 +9,20 @@ from typing import Any, NoReturn
 from almsim.api import running, viewing
 from almsim.api.arguments import stored as open_stored
 from almsim.api.arguments import with_checked_view
+from almsim.cli.arguments import Arguments, selection_of
 from almsim.cli.store_commands import compare, drop, merge, resume, verify
-from almsim.cli.words import Arguments, selection_of
 from almsim.errors import InputError, StoreError, unknown
+from almsim.report.context import ReportContext
 from almsim.report.export import export_group, write_atomically
-from almsim.report.printable import printable
-from almsim.report.stored import Stored
-from almsim.report.tables import TextTable, contrast_tables
-from almsim.report.text import describe, render
+from almsim.report.render.printable import printable
+from almsim.report.render.terminal import describe, render
+from almsim.report.tables.layout import TextTable, contrast_tables
 from almsim.schema.estimators import rate_error
 from almsim.schema.labels import label_text
-from almsim.store.files import open_files
 from almsim.store.locate import OUTPUTS, stores_in
-from almsim.store.lock import unlock
-from almsim.study.results import summary_of
+from almsim.store.storage.files import open_files
+from almsim.store.storage.lock import unlock
+from almsim.study.analysis.results import summary_of
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,7 +51,7 @@ def _layout(arguments: Arguments) -> dict[str, Any]:
     return layout | {"labels": selection_of(getattr(arguments, "label", None) or []) or None}
 
 
-def _selected(arguments: Arguments) -> Stored:
+def _selected(arguments: Arguments) -> ReportContext:
     level, selection = _level_and_selection(arguments, arguments.selection)
     return with_checked_view(open_stored(arguments.store, selection, level, layout=_layout(arguments)))
 

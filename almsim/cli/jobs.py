@@ -3,11 +3,11 @@
 import os
 from collections.abc import Sequence
 
-from almsim.cli import lean
-from almsim.config.application import Job, launch
+from almsim.cli import startup as lean
+from almsim.config.hydra.application import Job, launch
 from almsim.config.naming import design_name
 from almsim.errors import AlmsimError, InputError
-from almsim.report.printable import printable
+from almsim.report.render.printable import printable
 
 
 def _work(job: Job) -> None:

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from almsim import __version__
-from almsim.cli import lean
+from almsim.cli import startup as lean
 from almsim.config import shipped
 from almsim.errors import AlmsimError, AlmsimWarning
-from almsim.report.printable import printable
+from almsim.report.render.printable import printable
 
 HELP = """\
 almsim: simulation studies of the ALM-GARCH volatility model

@@ -7,12 +7,12 @@ import numpy as np
 
 from almsim.api import managing, running
 from almsim.api.arguments import stored
+from almsim.cli.arguments import Arguments, selection_of
 from almsim.cli.outcome import show_outcome
-from almsim.cli.words import Arguments, selection_of
 from almsim.errors import InputError
-from almsim.report.caveats import counted, named_cells
-from almsim.report.printable import printable
-from almsim.report.text import describe
+from almsim.report.narrative.caveats import counted, named_cells
+from almsim.report.render.printable import printable
+from almsim.report.render.terminal import describe
 from almsim.schema.labels import cell_text
 from almsim.store.reader import Store
 

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from almsim.cluster.dask_executor import DaskExecutor, Staffing
-from almsim.cluster.executors import Executor
-from almsim.cluster.local import Starting, local_cluster
-from almsim.cluster.queues import start_jobs
+from almsim.cluster.base import Executor
+from almsim.cluster.dask.executor import DaskExecutor, Staffing
+from almsim.cluster.dask.local import Starting, local_cluster
+from almsim.cluster.jobqueue.queues import start_jobs
 from almsim.cluster.settings import Cluster, security_of
 from almsim.errors import AlmsimError, ClusterError
 

@@ -9,15 +9,15 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from almsim.config import shipped
-from almsim.config.compose import Config, compose, flat_keys, unknown_key
-from almsim.config.experiment_files import register
+from almsim.config.hydra.compose import Config, compose, flat_keys, unknown_key
+from almsim.config.hydra.experiment_files import register
+from almsim.config.hydra.overrides import escaped, split
 from almsim.config.naming import CLASS_MARK
-from almsim.config.overrides import escaped, split
-from almsim.config.own_code import instance_of
 from almsim.config.request import request_of
+from almsim.config.user_code.loading import instance_of
 from almsim.errors import InputError
+from almsim.study.execution.request import Request
 from almsim.study.experiment import Experiment
-from almsim.study.runner import Request
 
 
 def _plain(value: Any) -> Any:

@@ -10,17 +10,17 @@ import numpy as np
 from almsim.checks import check_count, check_number
 from almsim.cluster.settings import Cluster
 from almsim.config import shipped
-from almsim.config.compose import Config, flat_keys, unknown_key
+from almsim.config.datasets import design_and_sources
+from almsim.config.hydra.compose import Config, flat_keys, unknown_key
 from almsim.config.naming import CLASS_MARK, design_name
-from almsim.config.own_code import Code, code_of, load_code
-from almsim.config.sources import design_and_sources
+from almsim.config.user_code.loading import Code, code_of, load_code
 from almsim.designs import built_in, built_in_names
 from almsim.errors import AlmsimWarning, InputError, unknown
 from almsim.schema.parts import part_of
-from almsim.store.limits import MOST_REPLICATIONS
+from almsim.store.layout.limits import MAX_REPLICATIONS
+from almsim.study.execution.request import Request
 from almsim.study.experiment import Experiment
 from almsim.study.plan import Study
-from almsim.study.runner import Request
 
 
 def code_in(config: Config) -> Code:
@@ -104,7 +104,7 @@ def _study_of(config: Config, code: Code, series: Any) -> Study:
         design=design,
         cases=cases,
         exclude=_rule(config),
-        replications=check_count("replications", config["replications"], 1, MOST_REPLICATIONS),
+        replications=check_count("replications", config["replications"], 1, MAX_REPLICATIONS),
         seed=seed,
         level=check_number("level", config["level"], 0, 1),
         precision=None if config["precision"] is None else check_number("precision", config["precision"], 0, 0.5),

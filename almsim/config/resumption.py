@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from almsim.config.hydra.overrides import split
 from almsim.config.keywords import request_from
-from almsim.config.overrides import split
-from almsim.config.own_code import Code
+from almsim.config.user_code.loading import Code
 from almsim.errors import InputError
 from almsim.store.reader import Store
+from almsim.study.execution.request import Request
 from almsim.study.experiment import Experiment
-from almsim.study.runner import Request
 
 _MAY_CHANGE = ("cluster", "batch_size", "time_limit", "retry_failed", "recompute", "replications", "level")
 

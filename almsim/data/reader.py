@@ -16,17 +16,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from almsim.data.bars import intraday_returns, is_intraday
-from almsim.data.bulk import WIDE
-from almsim.data.columns import check_row_widths, with_crsp_roles
-from almsim.data.containers import Member, members
-from almsim.data.daily import daily_returns
-from almsim.data.grids import Grid, read_grid
-from almsim.data.layout import find_table
-from almsim.data.markets import Market, split_markets, wanted_symbols
-from almsim.data.oddities import warn_of_oddities, where_in
+from almsim.data.formats.bulk import WIDE
+from almsim.data.formats.containers import Member, members
+from almsim.data.formats.grids import Grid, read_grid
 from almsim.data.options import ReadOptions
-from almsim.data.table import Table
+from almsim.data.parsing.columns import check_row_widths, with_crsp_roles
+from almsim.data.parsing.layout import find_table
+from almsim.data.parsing.markets import Market, split_markets, wanted_symbols
+from almsim.data.parsing.table import Table
+from almsim.data.quality import warn_of_oddities, where_in
+from almsim.data.returns.bars import intraday_returns, is_intraday
+from almsim.data.returns.daily import daily_returns
 from almsim.errors import AlmsimWarning, InputError, unknown
 
 Loaders = Mapping[str, Callable[[], pd.DataFrame]]

@@ -1,13 +1,13 @@
 """The built-in experiments. Each is one file here, and one of the same name in conf/experiment."""
 
 from importlib import import_module
-from pathlib import Path
+from pkgutil import iter_modules
 
 from almsim.study.experiment import Experiment
 
 
 def built_in_names() -> list[str]:
-    return sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py"))
+    return sorted(module.name for module in iter_modules(__path__) if module.name != "shared")
 
 
 def built_in(name: str) -> Experiment | None:

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim._types import Floats
+from almsim.alm.params import from_array
+from almsim.alm.simulation import draw_sample
 from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import Design, Labels, caution, options_of, returns_of
 from almsim.designs.shared.corrections import AMONG_RIVALS
-from almsim.designs.shared.model_looks import MODEL_NAMES, look_of
-from almsim.forecasting.models import RESTRICTION_OF, fit_model
-from almsim.model.innovations import Innovations
-from almsim.model.other_processes import gjr_variance
-from almsim.model.params import Floats, from_array
-from almsim.model.simulation import draw_sample
-from almsim.report.style import Panels, Plot, rule
-from almsim.report.wording import joined
+from almsim.designs.shared.names import MODEL_NAMES, look_of
+from almsim.distributions.innovations import Innovations
+from almsim.models.other_processes import gjr_variance
+from almsim.models.registry import RESTRICTION_OF, fit_model
+from almsim.report.figures.style import Panels, Plot, reference_line
+from almsim.report.narrative.phrases import join_with_and
 from almsim.schema.fields import Field, Sources
-from almsim.schema.selection import finished_places
+from almsim.schema.selection import finished_cells
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, STATISTIC, Table
 from almsim.study.experiment import Cell
@@ -115,14 +116,14 @@ class Autocorrelation(Design):
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
         shares = summary["inside"].mean([dim for dim in summary["inside"].dims if dim != "model"]).to_series().dropna()
         parts = [f"{share:.0%} for {MODEL_NAMES[model]}" for model, share in shares.items()]
-        yield f"The share of lags at which the data lie in the model's 5-95% envelope is, on average, {joined(parts)}."
+        yield f"On average, the share of lags inside the model's 5-95% envelope is {join_with_and(parts)}."
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from _draw_autocorrelation(summary)
 
 
 def _draw_autocorrelation(summary: xr.Dataset) -> Iterator[Plot]:
-    panels = Panels(summary, finished_places(summary, ["model"]), height=2.1)
+    panels = Panels(summary, finished_cells(summary, ["model"]), height=2.1)
     for axes, place in panels:
         cell = summary.isel(place)
         observed = cell["acf_observed"].reduce(np.fmax.reduce, "model")
@@ -134,7 +135,7 @@ def _draw_autocorrelation(summary: xr.Dataset) -> Iterator[Plot]:
                     cell["lag"], own["acf_low"], own["acf_high"], color=look_of(model)["color"], alpha=0.18, linewidth=0
                 )
             axes.plot(cell["lag"], own["acf_median"], **look_of(model))
-        rule(axes, 0)
+        reference_line(axes, 0)
     caption = (
         "Autocorrelation of squared returns: the data, the simulated medians, "
         "and the 5-95% envelopes of ALM-GARCH and GARCH."

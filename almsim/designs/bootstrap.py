@@ -7,18 +7,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from almsim.alm.params import INACTIVE_XI, RESTRICTIONS, from_array
 from almsim.designs.shared.base import DONE_COLUMN, caution, optima_of, options_of, returns_of
+from almsim.designs.shared.dgp import process
+from almsim.designs.shared.lr_findings import fragile_cells, rejections
 from almsim.designs.shared.lr_plots import null_distribution
 from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
-from almsim.designs.shared.on_data_words import fragile_cells, rejections
-from almsim.designs.shared.truth import process
-from almsim.estimation.fragility import other_start
-from almsim.estimation.resampling import residuals_of
-from almsim.estimation.starts import FULL
-from almsim.model.params import INACTIVE_XI, RESTRICTIONS, from_array
-from almsim.report.style import COLOURS, GREY, MARKERS, Plot, add_legend, captioned, log_scale, new_figure, title_of
+from almsim.estimation.optimiser.starts import FULL
+from almsim.inference.bootstrap import residuals_of
+from almsim.inference.fragility import other_start
+from almsim.report.figures.style import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    Plot,
+    add_legend,
+    captioned,
+    log_scale,
+    new_figure,
+    panel_title,
+)
 from almsim.schema.fields import Field, Sources
-from almsim.schema.selection import finished_places
+from almsim.schema.selection import finished_cells
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import P_VALUE, RATE, STATISTIC, Table
 from almsim.study.experiment import Cell
@@ -90,7 +100,7 @@ class Bootstrap(LikelihoodRatioTest):
 
 def _cross_market(summary: xr.Dataset) -> Iterator[Plot]:
     """The paper's summary: bootstrap p-values beside the size of each asymmetry."""
-    places = finished_places(summary, ["test"])[:36]
+    places = finished_cells(summary, ["test"])[:36]
     figure = new_figure(7.0, 1.6 + 0.3 * len(places))
     left, right = figure.subplots(1, 2, sharey=True)
     rows, cells = np.arange(len(places)), [summary.isel(place) for place in places]
@@ -115,7 +125,7 @@ def _cross_market(summary: xr.Dataset) -> Iterator[Plot]:
     right.barh(rows + 0.18, gaps, 0.36, color=COLOURS[5], label="rho_pos - rho_neg")
     left.axvline(summary.attrs["level"], color=GREY, linewidth=0.7, linestyle=":")
     left.set(xlabel="bootstrap p-value", xlim=(min(0.5 / summary["done"].max().item(), 0.02), 1.3))
-    left.set_yticks(rows, [title_of(summary, place, 45) for place in places])
+    left.set_yticks(rows, [panel_title(summary, place, 45) for place in places])
     left.set_ylim(len(places) - 0.5, -0.5)
     right.set(xlabel="estimated asymmetry")
     log_scale(left, "x")

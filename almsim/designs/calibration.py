@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim._types import Floats
+from almsim.alm.params import INACTIVE_XI
 from almsim.designs.shared.base import DONE_COLUMN
-from almsim.designs.shared.truth import TRUTH_FIELDS, FittedOnce, fitted_process
+from almsim.designs.shared.dgp import TRUTH_FIELDS, FittedOnce, fitted_process
+from almsim.estimation.optimiser.starts import FULL
 from almsim.estimation.qml import Optima
-from almsim.estimation.starts import FULL
-from almsim.model.params import INACTIVE_XI, Floats
-from almsim.report.grid_plots import over_the_grid
-from almsim.report.style import Plot
+from almsim.report.figures.grid_plots import plot_over_grid
+from almsim.report.figures.style import Plot
 from almsim.schema.fields import Field, Sources
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, STATISTIC, Table
@@ -82,4 +83,4 @@ class Calibration(FittedOnce):
         }
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from over_the_grid(summary, "boundary_hit_rate")
+        yield from plot_over_grid(summary, "boundary_hit_rate")

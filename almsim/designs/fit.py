@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim._types import Floats
+from almsim.alm.params import INACTIVE_XI, NAMES, RESTRICTIONS, TIES, Params, from_array
+from almsim.alm.recursion import update, variance_path
 from almsim.checks import check_count
 from almsim.designs.shared.base import Design, OnData
 from almsim.designs.shared.inactive import unidentified, words_where
 from almsim.designs.shared.lr_fields import EVERY_TEST
-from almsim.designs.shared.on_data_words import fragile_cells, rejections
-from almsim.estimation.fragility import other_start
+from almsim.designs.shared.lr_findings import fragile_cells, rejections
 from almsim.estimation.qml import audit, maximise
-from almsim.estimation.sandwich import QUANTITIES, REASONS, quantities, standard_errors
-from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TIES, Floats, Params, from_array
-from almsim.model.recursion import update, variance_path
-from almsim.report.style import BLUE, GREY, RED, Panels, Plot, few_dates, log_scale
+from almsim.inference.covariance import QUANTITIES, REASONS, quantities, standard_errors
+from almsim.inference.fragility import other_start
+from almsim.report.figures.style import BLUE, GREY, RED, Panels, Plot, format_date_axis, log_scale
 from almsim.schema.fields import Field, Sources
-from almsim.schema.selection import finished_places
+from almsim.schema.selection import finished_cells
 from almsim.schema.tables import COUNT, GENERAL, P_VALUE, STATISTIC, Table
 from almsim.study.experiment import Cell
 
@@ -123,7 +124,7 @@ class Estimates(OnData):
     def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         return {"quasi_loglik": maximise(cell["returns"], cell["options"]).quasi_loglik}
 
-    def in_words(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
+    def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
         return {"estimate": words_where(unidentified(summary["estimate"]))}
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
@@ -149,7 +150,7 @@ def _fitted(cell: xr.Dataset) -> Params:
 
 
 def _draw_responses(summary: xr.Dataset) -> Iterator[Plot]:
-    panels, days = Panels(summary, finished_places(summary), sharey=True), np.arange(251)
+    panels, days = Panels(summary, finished_cells(summary), sharey=True), np.arange(251)
     for axes, place in panels:
         params = _fitted(summary.isel(place))
         for label, xi, gamma in (
@@ -172,7 +173,7 @@ def _draw_responses(summary: xr.Dataset) -> Iterator[Plot]:
 
 
 def _draw_kernel_update(summary: xr.Dataset) -> Iterator[Plot]:
-    places = finished_places(summary)
+    places = finished_cells(summary)
     # The fit whose weaker branch is strongest shows the two updates best.
     place = max(places, key=lambda place: min(_fitted(summary.isel(place)).to_array()[1:3]))
     params, panels = _fitted(summary.isel(place)), Panels(summary, [place])
@@ -193,7 +194,7 @@ def _draw_kernel_update(summary: xr.Dataset) -> Iterator[Plot]:
 
 
 def _draw_volatility(summary: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-    panels = Panels(summary, finished_places(summary), 2, 1.6)
+    panels = Panels(summary, finished_cells(summary), 2, 1.6)
     for axes, place in panels:
         cell = summary.isel(place)
         arrays = sources[cell["market"].item()].arrays
@@ -203,5 +204,5 @@ def _draw_volatility(summary: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         )
         sigma = np.sqrt(variance_path(arrays["return"], _fitted(cell), cell["start"].item()))
         axes.plot(days, sigma, color=BLUE, linewidth=0.8, linestyle="-", label="fitted volatility")
-        few_dates(axes, days)
+        format_date_axis(axes, days)
     yield panels.finish("volatility", "The fitted conditional standard deviation.", "date", "daily volatility")

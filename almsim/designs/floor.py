@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from almsim.designs.bootstrap import COLUMNS, SIZE_NOTE, Bootstrap
-from almsim.report.grid_plots import over_the_grid
-from almsim.report.style import Plot
+from almsim.report.figures.grid_plots import plot_over_grid
+from almsim.report.figures.style import Plot
 from almsim.schema.fields import Sources
 from almsim.schema.tables import Table
 
@@ -21,5 +21,5 @@ class Floor(Bootstrap):
     }
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from over_the_grid(summary, "p_value", against_level=True)
-        yield from over_the_grid(summary, "rejection_rate", against_level=True)
+        yield from plot_over_grid(summary, "p_value", against_level=True)
+        yield from plot_over_grid(summary, "rejection_rate", against_level=True)

@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim._types import Floats
+from almsim.alm.recursion import gaussian_terms
 from almsim.checks import check_choice, check_count, check_number
+from almsim.data.series.checks import SHORTEST
 from almsim.designs.shared.base import Design, Labels, caution, options_of
-from almsim.designs.shared.cells import declare
 from almsim.designs.shared.corrections import AMONG_RIVALS
-from almsim.designs.shared.model_looks import look_of
+from almsim.designs.shared.names import look_of
 from almsim.designs.shared.rankings import best_forecasts
+from almsim.designs.shared.summary_variables import declare
 from almsim.errors import InputError
-from almsim.forecasting.evaluation import absurd, confidence_set_p_values, diebold_mariano, qlike
-from almsim.forecasting.models import MODELS, Windows
-from almsim.model.params import Floats
-from almsim.model.recursion import gaussian_terms
-from almsim.model.series import SHORTEST
-from almsim.report.style import Panels, Plot, few_dates, rule
+from almsim.evaluation.losses import absurd, confidence_set_p_values, diebold_mariano, qlike
+from almsim.models.registry import MODELS, Windows
+from almsim.report.figures.style import Panels, Plot, format_date_axis, reference_line
 from almsim.schema.fields import DONE, Field, Source, Sources
 from almsim.schema.labels import Label
-from almsim.schema.selection import Place, finished_places
+from almsim.schema.selection import Indexer, finished_cells
 from almsim.schema.tables import COUNT, P_VALUE, RATE, STATISTIC, Table
 from almsim.study.experiment import Cell
 
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 # Mean realized variance over mean squared return. Overnight moves and noise stay well inside this range.
 SAME_UNITS = (0.1, 8.0)
-FEWEST_DAYS = 10
+MIN_DAYS = 10
 _NO_RV = "the target is the squared return, not realized variance; HAR-RV is left out."
 _SCORES = {
     "qlike": "mean QLIKE loss on the common dates",
@@ -73,10 +73,10 @@ def _check_units(market: str, returns: Floats, rv: Floats) -> None:
 
 def _windows(cell: Cell, total: int) -> Windows:
     first = int(total * (1 - check_number("design.holdout", cell["holdout"], 0, 1)) + 1e-9)
-    if first < SHORTEST or total - first < FEWEST_DAYS:
+    if first < SHORTEST or total - first < MIN_DAYS:
         raise InputError(
             f"design.holdout={cell['holdout']} leaves {cell['market']} {first} returns to fit and {total - first} to "
-            f"forecast; at least {SHORTEST} and {FEWEST_DAYS} are needed."
+            f"forecast; at least {SHORTEST} and {MIN_DAYS} are needed."
         )
     span = None if cell["window"] is None else check_count("design.window", cell["window"], SHORTEST)
     return Windows(total, first, min(check_count("design.refit", cell["refit"], 1), total - first), span)
@@ -160,7 +160,7 @@ class Forecast(Design):
         declare(summary, _MARKET_FACTS, "realized")
         series = {
             tuple(place.values()): sources[summary["market"].values[place["market"]]]
-            for place in finished_places(summary, ["model"])
+            for place in finished_cells(summary, ["model"])
         }
         longest = max(
             (len(source.arrays["return"]) - int(summary["first_day"].values[at]) for at, source in series.items()),
@@ -184,12 +184,12 @@ class Forecast(Design):
         summary["target_name"] = (summary["realized"].dims, names, {"long_name": "the forecasts' target"})
         if "target" not in summary.dims:  # The setting gives way to what `auto` came to.
             summary["target"] = summary["target_name"].variable
-        for place, source in zip(list(finished_places(summary, ["model"])), series.values(), strict=True):
+        for place, source in zip(list(finished_cells(summary, ["model"])), series.values(), strict=True):
             _score(summary, replications, place, source)
         return summary
 
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
-        for place in finished_places(summary) if "absurd" in summary else ():
+        for place in finished_cells(summary) if "absurd" in summary else ():
             if days := summary["absurd"][place].fillna(0).item():
                 cell = summary.isel(place)
                 yield (
@@ -197,9 +197,9 @@ class Forecast(Design):
                     "small or large. Its losses include them, and it is left out of the tests."
                 )
 
-    def unprinted(self, fixed: Mapping[str, Any]) -> Collection[str]:
+    def hidden_settings(self, fixed: Mapping[str, Any]) -> Collection[str]:
         """The table of targets says what `auto` came to."""
-        return [*super().unprinted(fixed), "target"]
+        return [*super().hidden_settings(fixed), "target"]
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Table]:
         is_squared = (summary["realized"] == 0).any()
@@ -215,7 +215,7 @@ class Forecast(Design):
         yield from _draw_loss_differences(summary)
 
 
-def _score(summary: xr.Dataset, replications: xr.Dataset, place: Place, source: Source) -> None:
+def _score(summary: xr.Dataset, replications: xr.Dataset, place: Indexer, source: Source) -> None:
     """Compare the models of one market on the days that all of them forecast."""
     first, length, realized = (int(summary[name][place]) for name in ("first_day", "window_length", "realized"))
     returns = source.arrays["return"][first:]
@@ -240,7 +240,7 @@ def _score(summary: xr.Dataset, replications: xr.Dataset, place: Place, source: 
     losses = qlike(target, forecasts, bool(realized))
     common = usable.all(axis=0) & np.isfinite(losses).all(axis=0)
     summary["days"][place] = common.sum()
-    if common.sum() < FEWEST_DAYS:
+    if common.sum() < MIN_DAYS:
         return
     summary["loss"][models | days] = np.where(common, losses, np.nan)
     losses = losses[:, common]
@@ -261,7 +261,7 @@ def _score(summary: xr.Dataset, replications: xr.Dataset, place: Place, source: 
 def _draw_loss_differences(summary: xr.Dataset) -> Iterator[Plot]:
     if "alm" not in summary["model"].values or not summary["loss"].notnull().any():
         return
-    panels = Panels(summary, finished_places(summary, ["model"]), 2)
+    panels = Panels(summary, finished_cells(summary, ["model"]), 2)
     for axes, place in panels:
         cell = summary.isel(place)
         days = cell["date"].values if cell["date"].notnull().any() else cell["day"].values
@@ -269,7 +269,7 @@ def _draw_loss_differences(summary: xr.Dataset) -> Iterator[Plot]:
             difference = (cell["loss"].sel(model="alm") - cell["loss"].sel(model=model)).values
             if (common := np.isfinite(difference)).any():
                 axes.plot(days[common], difference[common].cumsum(), linewidth=1, **look_of(model))
-        few_dates(axes, days)
-        rule(axes, 0)
+        format_date_axis(axes, days)
+        reference_line(axes, 0)
     caption = "Cumulative QLIKE loss of ALM-GARCH minus each rival's. Where a curve falls, ALM-GARCH forecasts better."
     yield panels.finish("loss-differences", caption, "date", "cumulative loss difference")

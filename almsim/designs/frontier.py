@@ -9,12 +9,12 @@ import numpy as np
 
 from almsim.checks import check_number
 from almsim.designs.shared.base import Design
-from almsim.report.style import MARKERS, Panels, Plot, title_of
-from almsim.report.wording import span_words
+from almsim.report.figures.style import MARKERS, Panels, Plot, panel_title
+from almsim.report.narrative.phrases import describe_range
 from almsim.schema.fields import Field, Sources
-from almsim.schema.selection import finished_places, positions
+from almsim.schema.selection import finished_cells, positions
 from almsim.schema.tables import Table
-from almsim.stability.frontier import LEAST_XI, OUTCOMES, diagnostic, from_channels, frontier
+from almsim.stability.frontier import MIN_XI, OUTCOMES, diagnostic, from_channels, frontier
 from almsim.study.experiment import Cell, Experiment
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Frontier(Design):
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        check_number("design.xi_max", cell["xi_max"], LEAST_XI, 1e4)
+        check_number("design.xi_max", cell["xi_max"], MIN_XI, 1e4)
         xi, delta = check_number("design.xi_pos", cell["xi_pos"], 0), check_number("design.delta", cell["delta"], -1)
         return {"params": from_channels(xi, delta, cell["gamma_pos"], cell["gamma_neg"], cell["p"])}
 
@@ -54,7 +54,7 @@ class Frontier(Design):
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
         crossings, cells = int(summary["xi_star"].count()), int((summary["done"] > 0).sum())
-        where = f", at an xi* that {span_words(summary['xi_star'], '.3f')}" if crossings else ""
+        where = f", at an xi* that {describe_range(summary['xi_star'], '.3f')}" if crossings else ""
         yield f"The diagnostic F crosses 0 in {crossings:,} of {cells:,} cells{where}."
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
@@ -67,14 +67,14 @@ def _draw_frontier(summary: xr.Dataset) -> Iterator[Plot]:
         return
     along = max(dims, key=lambda dim: summary.sizes[dim])
     summary, lines = summary.sortby(along), [dim for dim in dims if dim != along][-1:]
-    panels = Panels(summary, finished_places(summary, [along, *lines]), height=2.3, sharey=True)
+    panels = Panels(summary, finished_cells(summary, [along, *lines]), height=2.3, sharey=True)
     for axes, place in panels:
         for number, line in enumerate(positions(summary, lines)):
             axes.plot(
                 summary[along],
                 summary["xi_star"].isel(place | line),
                 marker=MARKERS[number % 8],
-                label=title_of(summary, line) or None,
+                label=panel_title(summary, line) or None,
             )
     yield panels.finish(
         "frontier",

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim.alm.recursion import gaussian_terms
 from almsim.checks import check_choice
 from almsim.designs.shared.base import OnData
 from almsim.designs.shared.corrections import AMONG_RIVALS
 from almsim.designs.shared.rankings import best_by_bic
-from almsim.forecasting.models import PARAMETER_COUNTS, RESTRICTION_OF, fit_model
-from almsim.model.recursion import gaussian_terms
-from almsim.report.style import Plot
+from almsim.models.registry import PARAMETER_COUNTS, RESTRICTION_OF, fit_model
+from almsim.report.figures.style import Plot
 from almsim.schema.fields import Field, Sources
 from almsim.schema.tables import COUNT, FLAG, LIKELIHOOD, Table
 from almsim.study.experiment import Cell

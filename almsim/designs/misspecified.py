@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim._types import Floats
 from almsim.checks import check_choice, check_count
+from almsim.data.series.checks import SHORTEST
 from almsim.designs.shared.base import Design, options_of
+from almsim.designs.shared.dgp import FittedOnce
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
 from almsim.designs.shared.lr_plots import rejection_rates
-from almsim.designs.shared.truth import FittedOnce
+from almsim.distributions.innovations import Innovations
 from almsim.errors import InputError
 from almsim.estimation.qml import Optima
-from almsim.model.innovations import Innovations
-from almsim.model.other_processes import PARAMETERS, PROCESSES, checked_parameters, draw_process
-from almsim.model.params import Floats
-from almsim.model.series import SHORTEST
-from almsim.report.style import Plot
+from almsim.models.other_processes import PARAMETERS, PROCESSES, checked_parameters, draw_process
+from almsim.report.figures.style import Plot
 from almsim.schema.fields import Field, Source, Sources
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, Table
@@ -36,7 +36,7 @@ SYMMETRIC = "process in ['garch', 'figarch', 'sv']"
 @lru_cache(maxsize=256)
 def _fitted(source: Source, process: str) -> tuple[Floats, Floats | None, int]:
     """The parameters, the residuals and the length."""
-    from almsim.forecasting.process_fits import fit_process
+    from almsim.models.process_fits import fit_process
 
     if "return" not in source.arrays:
         return source.arrays[process], None, int(source.arrays["n"])
@@ -58,7 +58,7 @@ class Misspecified(FittedOnce):
         **rejection_statistics(SYMMETRIC),
         "convergence_rate": Statistic.share("converged", "share of replications in which all fits converged"),
     }
-    null_means = dict.fromkeys((*SETTINGS, "n"), "fitted")
+    null_labels = dict.fromkeys((*SETTINGS, "n"), "fitted")
     tables = {
         name: Table(
             f"Rejection rates of the {words} tests at level {{level}}, on data from other models",

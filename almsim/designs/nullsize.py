@@ -1,7 +1,7 @@
 """The size of the chi-squared tests at each market's fitted null."""
 
+from almsim.designs.shared.dgp import fitted_process
 from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
-from almsim.designs.shared.truth import fitted_process
 from almsim.schema.fields import Sources
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell

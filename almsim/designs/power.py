@@ -1,9 +1,9 @@
 """The rejection rate of one test at chosen parameters."""
 
 from almsim.designs.shared.base import DONE_COLUMN
+from almsim.designs.shared.dgp import chosen_process
 from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS, rejection_statistics
 from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
-from almsim.designs.shared.truth import chosen_process
 from almsim.schema.fields import Sources
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell

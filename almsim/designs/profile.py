@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim.alm.params import RESTRICTIONS
 from almsim.checks import check_number
 from almsim.designs.shared.base import OnData
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
-from almsim.model.params import RESTRICTIONS
-from almsim.report.style import COLOURS, MARKERS, Plot, add_legend, captioned, new_figure, title_of
-from almsim.report.wording import span_words
+from almsim.report.figures.style import COLOURS, MARKERS, Plot, add_legend, captioned, new_figure, panel_title
+from almsim.report.narrative.phrases import describe_range
 from almsim.schema.fields import Field, Sources
-from almsim.schema.selection import finished_places
+from almsim.schema.selection import finished_cells
 from almsim.schema.tables import FLAG, LIKELIHOOD, RATE, STATISTIC, Table
 from almsim.study.experiment import Cell
 
@@ -122,7 +122,7 @@ class Profile(OnData):
         if summary["cost"].count():
             yield (
                 f"Over the values of p that were tried, the likelihood is at most {-summary['cost'].min().item():.1f} "
-                f"below its maximum, and the free p {span_words(summary['free_p'], '.2f')}."
+                f"below its maximum, and the free p {describe_range(summary['free_p'], '.2f')}."
             )
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
@@ -131,7 +131,7 @@ class Profile(OnData):
 
 def _draw_profile(summary: xr.Dataset) -> Iterator[Plot]:
     summary = summary.sortby("p")
-    lines = finished_places(summary, ["p"])[: len(COLOURS)]
+    lines = finished_cells(summary, ["p"])[: len(COLOURS)]
     figure = new_figure(7.0, 0.9 + 2.2 * summary.sizes["restriction"])
     for row, (left, right) in enumerate(figure.subplots(summary.sizes["restriction"], 2, squeeze=False)):
         for axes, name, words in (
@@ -143,7 +143,7 @@ def _draw_profile(summary: xr.Dataset) -> Iterator[Plot]:
                     summary["p"],
                     summary[name].isel(line | {"restriction": row}),
                     marker=MARKERS[number],
-                    label=title_of(summary, line),
+                    label=panel_title(summary, line),
                 )
             axes.set(
                 xlabel="p",

@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim._types import Floats
+from almsim.alm.params import TESTS
 from almsim.designs.shared.base import Design
-from almsim.designs.shared.cells import declare, put
+from almsim.designs.shared.dgp import FittedOnce, chosen_process
 from almsim.designs.shared.lr_fields import EVERY_TEST, NULL_OF_CHANNELS, rejection_statistics
 from almsim.designs.shared.lr_plots import null_distribution, rejection_rates
 from almsim.designs.shared.power import adjusted_power
-from almsim.designs.shared.truth import FittedOnce, chosen_process
-from almsim.estimation.likelihood import evaluate
+from almsim.designs.shared.summary_variables import declare, put
+from almsim.estimation.kernel.likelihood import evaluate
+from almsim.estimation.optimiser.starts import FULL, JOINT
 from almsim.estimation.qml import Optima
-from almsim.estimation.sandwich import QUANTITIES, quantities, standard_errors
-from almsim.estimation.starts import FULL, JOINT
-from almsim.model.params import TESTS, Floats
-from almsim.report.size_power import size_power_curves
-from almsim.report.style import COLOURS, RED, Panels, Plot, few_ticks, rule
+from almsim.inference.covariance import QUANTITIES, quantities, standard_errors
+from almsim.report.figures.size_power import size_power_curves
+from almsim.report.figures.style import COLOURS, RED, Panels, Plot, limit_ticks, reference_line
 from almsim.schema.estimators import resampled
 from almsim.schema.fields import Field, Sources
 from almsim.schema.labels import Label
-from almsim.schema.selection import finished, finished_places
+from almsim.schema.selection import finished, finished_cells
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import GENERAL, RATE, Table
 from almsim.study.experiment import Cell
@@ -142,7 +143,7 @@ class SizePower(FittedOnce):
         symmetric = {
             name: summary[name].values.tolist().index(value) for name, value in NULL.items() if name in summary.dims
         }
-        for place in finished_places(summary):
+        for place in finished_cells(summary):
             if place | symmetric == place:
                 for name in correlations:
                     put(
@@ -171,7 +172,7 @@ def _zip_plot(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:
         return
     level = summary.attrs["level"]
     panels = Panels(
-        summary, [place | {"parameter": at} for place in finished_places(summary) for at in shown], sharey=True
+        summary, [place | {"parameter": at} for place in finished_cells(summary) for at in shown], sharey=True
     )
     for axes, place in panels:
         errors = finished(replications, "estimate", place) - summary["true_params"].isel(place).item()
@@ -188,9 +189,9 @@ def _zip_plot(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:
             )
         edge = 1.3 * np.quantile(np.abs(errors) + reach, 0.9)
         axes.set_xlim(-edge, edge)
-        few_ticks(axes)
+        limit_ticks(axes)
         axes.axvline(0, color="black", linewidth=0.7)
-        rule(axes, 100 * (1 - level))
+        reference_line(axes, 100 * (1 - level))
     caption = (
         "Zip plot: each replication's sandwich interval, ranked by its z-score. "
         "At nominal coverage the colour changes at the dotted line."

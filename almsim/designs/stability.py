@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim.alm.params import INACTIVE_XI, NAMES, TESTS, Params
 from almsim.checks import check_number
 from almsim.designs.shared.base import Design, caution, options_of
+from almsim.designs.shared.dgp import shipped_fit
 from almsim.designs.shared.inactive import words_where
-from almsim.designs.shared.truth import shipped_fit
 from almsim.errors import InputError
+from almsim.estimation.optimiser.starts import FULL
 from almsim.estimation.qml import likelihood_ratio, maximise
-from almsim.estimation.starts import FULL
-from almsim.model.params import INACTIVE_XI, NAMES, TESTS, Params
-from almsim.report.style import BLUE, GREEN, RED, Panels, Plot, log_scale, rule
-from almsim.report.view import place_words
-from almsim.report.wording import joined
+from almsim.report.figures.style import BLUE, GREEN, RED, Panels, Plot, log_scale, reference_line
+from almsim.report.narrative.phrases import join_with_and
+from almsim.report.view import cell_label
 from almsim.schema.fields import Field, Sources
-from almsim.schema.selection import finished_places
+from almsim.schema.selection import finished_cells
 from almsim.schema.tables import FLAG, RATE, STATISTIC, Table
 from almsim.stability.certificate import VERDICTS, certificate
 from almsim.stability.constrained import constrained_fits
@@ -155,7 +155,7 @@ class Stability(Design):
         optima = maximise(cell["returns"], cell["options"])
         return {"lr": [optima.lr(test) for test in TESTS], "quasi_loglik": optima.quasi_loglik[FULL]}
 
-    def in_words(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
+    def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
         estimates = summary["params_constrained"]
         return {
             f"rho_{branch}_constrained": words_where(estimates.sel(parameter=f"xi_{branch}", drop=True) < INACTIVE_XI)
@@ -163,13 +163,13 @@ class Stability(Design):
         }
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
-        places = finished_places(summary)
-        lacking = [place_words(summary, place) for place in places if not summary["m_star"][place] < 0]
+        places = finished_cells(summary)
+        lacking = [cell_label(summary, place) for place in places if not summary["m_star"][place] < 0]
         if len(lacking) == len(places):
             yield "The sufficient condition for stability is not obtained."
         else:
             yield "The sufficient condition for stability holds" + (
-                f", except for {joined(lacking)}." if lacking else " throughout."
+                f", except for {join_with_and(lacking)}." if lacking else " throughout."
             )
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
@@ -177,7 +177,7 @@ class Stability(Design):
 
 
 def _draw_drift(summary: xr.Dataset) -> Iterator[Plot]:
-    carrier, joint = (Panels(summary, finished_places(summary)) for _ in range(2))
+    carrier, joint = (Panels(summary, finished_cells(summary)) for _ in range(2))
     for axes, place in carrier:
         cell = summary.isel(place)
         axes.plot(cell["age"], cell["envelope"], color=BLUE, label="envelope S(c)")
@@ -189,7 +189,7 @@ def _draw_drift(summary: xr.Dataset) -> Iterator[Plot]:
                 color="#eeeeee",
                 label="c < gamma_max - 1: a limit, not a bound",
             )
-        rule(axes, 0)
+        reference_line(axes, 0)
         log_scale(axes, "x")
     yield carrier.finish(
         "carrier-drift",
@@ -205,7 +205,7 @@ def _draw_drift(summary: xr.Dataset) -> Iterator[Plot]:
         axes.plot(cell["c_star"], cell["m_star"], "o", color=RED, label="M*")
         axes.set_title(f"{axes.get_title()}\nM* = {cell['m_star'].item():.4f}: {cell['verdict'].item()}")
         axes.set_ylim(min(cell["m_star"].item(), 0) - 0.15, max(cell["m_star"].item(), 0) + 0.05)
-        rule(axes, 0)
+        reference_line(axes, 0)
         log_scale(axes, "x")
     yield joint.finish(
         "joint-stability",

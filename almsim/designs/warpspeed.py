@@ -11,23 +11,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim._types import Floats
 from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import DONE_COLUMN
-from almsim.designs.shared.cells import declare, put
+from almsim.designs.shared.dgp import TRUTH_FIELDS, Simulated, chosen_process
 from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS, ONE_TEST, rejection_statistics
 from almsim.designs.shared.lr_plots import side_by_side
 from almsim.designs.shared.lr_test import test_of
-from almsim.designs.shared.truth import TRUTH_FIELDS, Simulated, chosen_process
+from almsim.designs.shared.summary_variables import declare, put
 from almsim.estimation.qml import Optima, maximise_all
-from almsim.estimation.resampling import resampler
-from almsim.model.params import Floats
-from almsim.report.style import Plot
+from almsim.inference.bootstrap import resampler
+from almsim.report.figures.style import Plot
 from almsim.schema.estimators import rate_error, resampled
 from almsim.schema.fields import Field, Sources
-from almsim.schema.selection import finished, finished_places
+from almsim.schema.selection import finished, finished_cells
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, Table
-from almsim.study.experiment import Cell, Together
+from almsim.study.experiment import BatchedExperiment, Cell
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +50,7 @@ def _record(test: str, optima: Optima, refits: list[Optima]) -> dict[str, Any]:
     }
 
 
-class WarpSpeed(Simulated, Together):
+class WarpSpeed(Simulated, BatchedExperiment):
     estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind", "test", "resampling", "draws")
     fields = {
         **TRUTH_FIELDS,
@@ -87,7 +87,7 @@ class WarpSpeed(Simulated, Together):
         check_choice("design.resampling", cell["resampling"], ("gaussian", "residual"))
         return {**chosen_process(cell), "draws": check_count("design.draws", cell["draws"], 1, 100_000)}
 
-    def replicate_together(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[dict[str, Any]]:
+    def replicate_group(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[dict[str, Any]]:
         samples = [self.sample(cell, rng) for rng in rngs.values()]
         fits = maximise_all(samples, cell["options"])
         nulls = [
@@ -106,7 +106,7 @@ class WarpSpeed(Simulated, Together):
                 continue
             name = f"warp_speed_rate{suffix}"
             declare(summary, {name: f"rejection rate of the bootstrap of {words}, at warp speed"}, "done", mcse=True)
-            for place in finished_places(summary):
+            for place in finished_cells(summary):
                 lr, drawn = (finished(replications, f"lr{suffix}{end}", place) for end in ("", "_bootstrap"))
                 has = ~np.isnan(lr)
                 put(summary, name, place, warp_speed_rate(lr[has], drawn[has], summary.attrs["level"]))

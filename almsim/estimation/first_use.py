@@ -7,13 +7,13 @@ import sys
 import numpy as np
 
 from almsim._jit import is_cold
-from almsim.estimation.layout import WIDEST
-from almsim.estimation.likelihood import Squares, blank_points
-from almsim.estimation.multistart import take_turn
+from almsim.alm.params import Params
+from almsim.alm.simulation import simulate
+from almsim.estimation.kernel.layout import WIDEST
+from almsim.estimation.kernel.likelihood import Squares, blank_points
+from almsim.estimation.optimiser.multistart import take_turn
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise
-from almsim.model.params import Params
-from almsim.model.simulation import simulate
 
 _BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import load_kernel; load_kernel()"
 
@@ -25,9 +25,9 @@ def must_compile() -> bool:
 def load_kernel() -> None:
     """In both precisions and both widths."""
     squares, options = Squares([np.ones(2)]), Options()
-    for is_rough in (True, False):
+    for use_float32 in (True, False):
         for used in (WIDEST, 1):
-            squares.totals(blank_points(used), used, options.p, balanced=False, is_rough=is_rough)
+            squares.totals(blank_points(used), used, options.p, balanced=False, use_float32=use_float32)
 
 
 def _start_helper(stack: contextlib.ExitStack) -> None:

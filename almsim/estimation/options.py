@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from almsim._types import Floats
+from almsim.alm.params import STARTS
 from almsim.checks import check_choice, check_number
-from almsim.model.params import STARTS, Floats
 
 MU_RANGE, XI_RANGE, GAMMA_RANGE = (1e-4, 10.0), (1e-8, 3.0), (0.05, 1e5)
 FLOOR_KINDS = ("hard", "penalty")

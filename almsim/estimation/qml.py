@@ -8,17 +8,18 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from almsim.estimation.layout import CHOICES
-from almsim.estimation.multistart import FINISHED
+from almsim._types import Floats
+from almsim.alm.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, TESTS, Params, from_array
+from almsim.estimation.kernel.layout import CHOICES
+from almsim.estimation.optimiser.multistart import FINISHED
+from almsim.estimation.optimiser.search import Searcher
+from almsim.estimation.optimiser.starts import FULL, random_starts
 from almsim.estimation.options import Options, to_theta
-from almsim.estimation.search import Searcher
-from almsim.estimation.starts import FULL, random_starts
-from almsim.model.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, TESTS, Floats, Params, from_array
 
 # A smaller LR is the optimiser's noise. Setting it to 0 keeps the ties that a bootstrap p-value counts.
 LR_RESOLUTION = 1e-4
 # The samples that share lanes take 32 bytes a return.
-MOST_RETURNS_TOGETHER = 2**20
+MAX_RETURNS_TOGETHER = 2**20
 
 
 def likelihood_ratio(full: float, null: float) -> float:
@@ -83,7 +84,7 @@ def maximise_all(samples: Sequence[Floats], options: Options) -> list[Optima]:
     """The same bits as `maximise` gives for each, but sooner: one sample alone cannot fill the lanes."""
     found: list[Optima] = []
     for length, run in groupby(samples, len):
-        alike, together = list(run), min(max(MOST_RETURNS_TOGETHER // length, 1), CHOICES)
+        alike, together = list(run), min(max(MAX_RETURNS_TOGETHER // length, 1), CHOICES)
         for first in range(0, len(alike), together):
             searcher = Searcher(alike[first : first + together], options)
             searcher.run()

@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from almsim.errors import InputError, unknown
-from almsim.report.stored import Stored
+from almsim.report.context import ReportContext
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.selection import places_of
-from almsim.store.files import open_files
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS
+from almsim.store.storage.files import open_files
 
 
 def _upload(url: str, write: Callable[[Path], Any]) -> None:
@@ -79,7 +79,7 @@ def _flat(dataset: xr.Dataset, axes: list[str]) -> pd.DataFrame:
     )
 
 
-def _without_placeholders(frame: pd.DataFrame, stored: Stored) -> pd.DataFrame:
+def _without_placeholders(frame: pd.DataFrame, stored: ReportContext) -> pd.DataFrame:
     """A flag or a whole number has no NaN, so where no replication gave one, its column must say so."""
     manifest, has_value = stored.store.manifest, frame["status"] == DONE
     own = [
@@ -100,7 +100,7 @@ def _without_placeholders(frame: pd.DataFrame, stored: Stored) -> pd.DataFrame:
     return frame.assign(status=np.array(STATUS.meanings)[frame["status"]])
 
 
-def _frames(stored: Stored, group: str) -> Iterator[pd.DataFrame]:
+def _frames(stored: ReportContext, group: str) -> Iterator[pd.DataFrame]:
     if group == "summary":
         frame = _flat(stored.summary, stored.axes)
         yield frame[frame["requested"] > 0]
@@ -120,12 +120,12 @@ def _frames(stored: Stored, group: str) -> Iterator[pd.DataFrame]:
             yield _without_placeholders(frame, stored)
 
 
-def _write_csv(stored: Stored, group: str, path: Path) -> None:
+def _write_csv(stored: ReportContext, group: str, path: Path) -> None:
     for number, frame in enumerate(_frames(stored, group)):
         to_csv(frame, path, append=number > 0)
 
 
-def _write_parquet(stored: Stored, group: str, path: Path) -> None:
+def _write_parquet(stored: ReportContext, group: str, path: Path) -> None:
     import pyarrow as pa
     from pyarrow import parquet
 
@@ -137,7 +137,7 @@ def _write_parquet(stored: Stored, group: str, path: Path) -> None:
             writer.write_table(table)
 
 
-def _write_netcdf(stored: Stored, group: str, path: Path) -> None:
+def _write_netcdf(stored: ReportContext, group: str, path: Path) -> None:
     dataset = stored.summary if group == "summary" else stored.replications()
     for name, spec in stored.store.manifest.fields.items() if group == "replications" else ():
         if (
@@ -152,7 +152,7 @@ def _write_netcdf(stored: Stored, group: str, path: Path) -> None:
 _WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}
 
 
-def export_group(stored: Stored, group: str, target: str) -> None:
+def export_group(stored: ReportContext, group: str, target: str) -> None:
     path = Path(target)
     if path.suffix.lower() not in _WRITERS:
         raise unknown("file type", path.suffix, _WRITERS)

@@ -4,8 +4,8 @@ import sys
 import time
 from datetime import timedelta
 
-from almsim.report.printable import printable
-from almsim.study.observer import Observer
+from almsim.report.render.printable import printable
+from almsim.study.execution.observer import Observer
 
 LINE_SECONDS = 10.0
 

@@ -67,10 +67,10 @@ def view_of(data: xr.Dataset) -> View:
 
 def label_words(data: xr.Dataset, dim: str, label: Any) -> str:
     is_null = label is None or label != label
-    return view_of(data).word(data[dim].attrs.get("null_means", "none") if is_null else label_text(label))
+    return view_of(data).word(data[dim].attrs.get("null_labels", "none") if is_null else label_text(label))
 
 
-def place_words(data: xr.Dataset, place: Mapping[str, int]) -> str:
+def cell_label(data: xr.Dataset, place: Mapping[str, int]) -> str:
     """Settings with one value are left out, and so are those without effect in this cell."""
     parts = []
     for dim, at in place.items():

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from almsim._types import Floats
+
 Estimate = tuple[float, float]
 
 

@@ -14,7 +14,7 @@ from almsim.schema.fields import DONE
 if TYPE_CHECKING:
     import xarray as xr
 
-Place = dict[str, int]
+Indexer = dict[str, int]
 UNUSED = "unused_"  # begins the name of a summary's flag that a setting has no effect in a cell
 
 
@@ -65,11 +65,11 @@ def finished(replications: xr.Dataset, name: str, place: Mapping[str, int]) -> A
     return cell[name].values[cell["status"].values == DONE]
 
 
-def positions(data: xr.Dataset, dims: Sequence[str]) -> list[Place]:
+def positions(data: xr.Dataset, dims: Sequence[str]) -> list[Indexer]:
     return [dict(zip(dims, index, strict=True)) for index in np.ndindex(*(data.sizes[dim] for dim in dims))]
 
 
-def finished_places(summary: xr.Dataset, without: Sequence[str] = ()) -> list[Place]:
+def finished_cells(summary: xr.Dataset, without: Sequence[str] = ()) -> list[Indexer]:
     """The positions in the grid that have finished replications, over all axes but `without`."""
     done = summary["done"].sum([dim for dim in without if dim in summary["done"].dims])
     dims = list(map(str, done.dims))

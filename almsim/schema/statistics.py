@@ -10,7 +10,8 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from almsim.schema.estimators import Estimate, Floats, estimate
+from almsim._types import Floats
+from almsim.schema.estimators import Estimate, estimate
 from almsim.schema.labels import Label
 
 COVERAGES = ("coverage", "bias_eliminated_coverage")

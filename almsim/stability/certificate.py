@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from almsim.alm.params import INACTIVE_XI, Params
 from almsim.errors import InputError
-from almsim.model.params import INACTIVE_XI, Params
 from almsim.stability.drift import age_grid, envelope, log_drift
 
 VERDICTS = ("yes", "yes (borderline)", "boundary limit", "not covered")

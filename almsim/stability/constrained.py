@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize
 
-from almsim.estimation.likelihood import evaluate
+from almsim._types import Floats
+from almsim.alm.params import RESTRICTIONS, TIES, Params, from_array
+from almsim.estimation.kernel.likelihood import evaluate
 from almsim.estimation.options import to_point, to_theta
 from almsim.estimation.qml import Optima
-from almsim.model.params import RESTRICTIONS, TIES, Floats, Params, from_array
 from almsim.stability.certificate import Certificate, certificate
 from almsim.stability.drift import envelope, log_drift
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from almsim.model.params import Floats, Params, persistence
+from almsim._types import Floats
+from almsim.alm.params import Params, persistence
 
 # E f(U) for U = Z^2, by the trapezoid rule in log |Z|. Unlike Gauss-Hermite, it stays accurate (to
 # about 1e-10) when f has a pole close to 0, as it has for an old kernel or a large amplitude.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from almsim.model.params import Params, persistence
+from almsim.alm.params import Params, persistence
 from almsim.stability.drift import U, age_grid, branches, envelope, expect, injection_ratio, log_drift
 
 OUTCOMES = ("unique crossing", "several crossings", "no crossing")
-LEAST_XI = 1e-6
+MIN_XI = 1e-6
 
 
 def first_zero(params: Params) -> float:
@@ -36,7 +36,7 @@ def frontier(gamma_pos: float, gamma_neg: float, delta: float, p: float, xi_max:
     def at(xi: float) -> float:
         return diagnostic(from_channels(xi, delta, gamma_pos, gamma_neg, p))
 
-    grid = np.geomspace(LEAST_XI, xi_max, 30)
+    grid = np.geomspace(MIN_XI, xi_max, 30)
     changes = np.diff(1 * (np.array([at(xi) for xi in grid]) > 0))
     if not (changes > 0).any():
         return math.nan, OUTCOMES[2]

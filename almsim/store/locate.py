@@ -10,12 +10,12 @@ from pathlib import Path
 
 from almsim.errors import StoreError
 from almsim.schema.labels import Label
-from almsim.store.check import open_checked
-from almsim.store.extension import differences, with_settings
-from almsim.store.files import open_files
+from almsim.store.encoding.root import ROOT, SPARE
+from almsim.store.layout.extension import differences, with_settings
 from almsim.store.manifest import Manifest
 from almsim.store.reader import Store
-from almsim.store.root import ROOT, SPARE
+from almsim.store.storage.files import open_files
+from almsim.store.verify import open_checked
 
 OUTPUTS = "outputs"
 

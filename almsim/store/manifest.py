@@ -16,7 +16,7 @@ from almsim.schema.labels import Label
 from almsim.schema.parts import Part
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import TABLE_NAME, Table
-from almsim.store.packing import Packing
+from almsim.store.layout.packing import Packing
 
 FORMAT_VERSION = 2
 Index = tuple[int, ...]

@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from almsim.errors import StoreError
 from almsim.schema.fields import FILL, PENDING, Field
-from almsim.store.arrays import Document, chunk_index
-from almsim.store.blocks import Block, Damage, block_shape
-from almsim.store.files import Files, open_files
+from almsim.store.encoding.arrays import Document, chunk_index
+from almsim.store.encoding.blocks import Block, Damage, block_shape
+from almsim.store.encoding.root import ROOT, documents_in, read_root
+from almsim.store.encoding.sources import StoredSources
 from almsim.store.manifest import MADE_BY, NUMERICS_VARIABLE, STATUS, Index, Manifest, from_json
-from almsim.store.root import ROOT, documents_in, read_root
-from almsim.store.sources import StoredSources
+from almsim.store.storage.files import Files, open_files
 
 CACHE_BYTES = 2**26
 

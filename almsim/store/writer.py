@@ -15,15 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from almsim.schema.fields import FILL, PENDING, Source
-from almsim.store import arrays
-from almsim.store.arrays import Document
-from almsim.store.blocks import Block, block_key, empty_chunk, encode_status
-from almsim.store.files import Files
-from almsim.store.groups import replications_group, summary_group
+from almsim.store.encoding import arrays
+from almsim.store.encoding.arrays import Document
+from almsim.store.encoding.blocks import Block, block_key, empty_chunk, encode_status
+from almsim.store.encoding.groups import replications_group, summary_group
+from almsim.store.encoding.root import ROOT, SPARE, root_bytes
+from almsim.store.encoding.sources import source_bytes, source_key
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
-from almsim.store.root import ROOT, SPARE, root_bytes
-from almsim.store.sources import source_bytes, source_key
+from almsim.store.storage.files import Files
 
 if TYPE_CHECKING:
     import xarray as xr

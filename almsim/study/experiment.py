@@ -158,17 +158,17 @@ class Sequential:
         raise NotImplementedError
 
 
-class Together(Experiment):
+class BatchedExperiment(Experiment):
     """An experiment that is faster on several replications of a cell at once, and gives each the same result."""
 
-    most_together = 1
+    max_group_size = 1
 
-    def replicate_together(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> Sequence[Mapping[str, Any]]:
+    def replicate_group(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> Sequence[Mapping[str, Any]]:
         """`rngs` has each replication's stream under its number. After an exception, each is run again alone."""
         raise NotImplementedError
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
-        return self.replicate_together(cell, {cell.get("replication", 0): rng})[0]
+        return self.replicate_group(cell, {cell.get("replication", 0): rng})[0]
 
 
 def tables_of(experiment: Experiment) -> dict[str, Table]:

@@ -14,7 +14,7 @@ from almsim.schema.parts import Part
 from almsim.schema.rules import check_rule
 from almsim.schema.statistics import SHARES
 from almsim.schema.tables import TABLE_NAME
-from almsim.store.limits import check_size
+from almsim.store.layout.limits import check_size
 from almsim.store.manifest import NUMERICS_VARIABLE
 from almsim.study.experiment import Cell, Experiment, Sequential, overrides, tables_of
 from almsim.study.grid import Grid, cells_of, rectangles, spanned

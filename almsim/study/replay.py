@@ -10,10 +10,10 @@ from almsim.errors import InputError, StoreError, unknown
 from almsim.provenance import NUMERICS
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.selection import position
-from almsim.store.extension import code_difference, same_code, with_settings
+from almsim.store.layout.extension import code_difference, same_code, with_settings
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, field_attributes
 from almsim.store.reader import Store
-from almsim.study.batch import Batch, Piece, random_stream, run_batch, stream_key
+from almsim.study.execution.worker import Batch, Piece, random_stream, run_batch, stream_key
 from almsim.study.experiment import Experiment
 from almsim.study.plan import prepare_cell
 

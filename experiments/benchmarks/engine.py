@@ -18,10 +18,10 @@ from measure import fresh_python
 import almsim
 from almsim.cluster.connect import connect
 from almsim.cluster.settings import Cluster
-from almsim.config.compose import compose
+from almsim.config.hydra.compose import compose
 from almsim.config.request import request_of
-from almsim.study.engine import run_study
-from almsim.study.observer import Observer
+from almsim.study.execution.observer import Observer
+from almsim.study.execution.run import run_study
 from almsim.study.plan import make_plan
 
 TRIVIAL = str(Path(__file__).with_name("trivial.yaml").resolve())

@@ -18,13 +18,13 @@ from measure import best_of
 from threadpoolctl import threadpool_limits
 
 import almsim
-from almsim.config.compose import compose
+from almsim.config.hydra.compose import compose
 from almsim.config.request import request_of
-from almsim.estimation.lanes import NARROW_BYTES
-from almsim.estimation.layout import CHOICES
+from almsim.estimation.kernel.lanes import NARROW_BYTES
+from almsim.estimation.kernel.layout import CHOICES
+from almsim.estimation.optimiser.search import Searcher
 from almsim.estimation.options import Options
-from almsim.estimation.search import Searcher
-from almsim.study.batch import Batch, Piece, random_stream, run_batch
+from almsim.study.execution.worker import Batch, Piece, random_stream, run_batch
 from almsim.study.plan import make_plan
 
 PARAMS = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5)

@@ -15,10 +15,10 @@ import numba
 import numpy as np
 
 import almsim
-from almsim.estimation import kernel
-from almsim.estimation.lanes import HAS_WIDE, NARROW_BYTES, WIDE_BYTES, add_rows, fma, load
-from almsim.estimation.layout import CHOICES, ROWS
-from almsim.estimation.likelihood import Squares, blank_points
+from almsim.estimation.kernel import sweep as kernel
+from almsim.estimation.kernel.lanes import HAS_WIDE, NARROW_BYTES, WIDE_BYTES, add_rows, fma, load
+from almsim.estimation.kernel.layout import CHOICES, ROWS
+from almsim.estimation.kernel.likelihood import Squares, blank_points
 
 DAYS, CHAINS = 4640, 12
 WIDE, VECTOR_BYTES = (True, WIDE_BYTES) if HAS_WIDE else (None, NARROW_BYTES)
@@ -74,7 +74,7 @@ if __name__ == "__main__":
     params, points = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5), blank_points(1)
     squares = Squares([almsim.simulate(params, DAYS + 1, seed) for seed in range(CHOICES)])
     single, double, limit = medians(
-        partial(squares.totals, points, SINGLE_LANES, 1.2, False, is_rough=True),
+        partial(squares.totals, points, SINGLE_LANES, 1.2, False, use_float32=True),
         partial(squares.totals, points, DOUBLE_LANES, 1.2, False),
         partial(only_arithmetic, np.empty(0, np.float32), points, np.zeros((ROWS, points.shape[1])), 10 * DAYS),
     )

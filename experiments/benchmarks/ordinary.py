@@ -6,7 +6,8 @@ import numba
 import numpy as np
 from scipy.optimize import minimize
 
-from almsim.model.params import TIES, Floats
+from almsim._types import Floats
+from almsim.alm.params import TIES
 
 
 @numba.njit(error_model="numpy")

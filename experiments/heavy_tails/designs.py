@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from almsim import Field, Statistic
+from almsim._types import Floats
+from almsim.designs.shared.dgp import FittedOnce, Simulated, fitted_process
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
-from almsim.designs.shared.truth import FittedOnce, Simulated, fitted_process
 from almsim.designs.warpspeed import WarpSpeed
-from almsim.estimation.effects import EFFECTS, effects, percentile_interval
 from almsim.estimation.qml import Optima, maximise
-from almsim.estimation.resampling import resampler
-from almsim.model.params import Floats
+from almsim.inference.bootstrap import resampler
+from almsim.inference.effects import EFFECTS, effects, percentile_interval
 from almsim.schema.fields import Sources
 from almsim.study.experiment import Cell
 

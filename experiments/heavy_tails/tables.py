@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import almsim
-from almsim.schema.selection import finished, finished_places
+from almsim.schema.selection import finished, finished_cells
 
 SIZES = {
     "rejection_rate": "chi-squared",
@@ -55,7 +55,7 @@ def cells_outside(folder: Path) -> pd.DataFrame:
 def power_table(folder: Path) -> pd.DataFrame:
     """At the critical value of the same market, innovations and length under each test's null."""
     nulls, alternatives, rows = group(folder, "size", "replications"), group(folder, "power", "replications"), []
-    for place in finished_places(summary := group(folder, "size")):
+    for place in finished_cells(summary := group(folder, "size")):
         labels = {dim: summary[dim].values[at] for dim, at in place.items()}
         for name in ("lr", "lr_robust"):
             critical = np.quantile(finished(nulls, name, place), 0.95)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import almsim
-from almsim.data import containers
+from almsim.data.formats import containers
 from tests.data.samples import BINARIES, DATES, FRAME, PRICES, RETURNS, TEXTS, crsp, lines, matlab
 from tests.data.test_reader import assert_right, read
 
@@ -116,7 +116,7 @@ def currency_bars():
 @pytest.mark.parametrize("form", ["%Y%m%d %H%M%S", "%Y%m%d%H%M", "%Y%m%dT%H%M%SZ", "us"])
 @pytest.mark.parametrize("head_bytes", [2**20, 2**12], ids=["whole", "streamed"])
 def test_bars_follow_the_trading_week_and_the_users_day(form, head_bytes, monkeypatch):
-    monkeypatch.setattr("almsim.data.grids.HEAD_BYTES", head_bytes)
+    monkeypatch.setattr("almsim.data.formats.grids.HEAD_BYTES", head_bytes)
     bars = currency_bars()
     stray = pd.concat(
         [bars, pd.Series(bars["2021-03-05"].iloc[-1], [pd.Timestamp("2021-03-06 03:00Z")], name="close")]
@@ -166,7 +166,7 @@ def test_prices_given_as_returns_draw_a_warning():
 
 
 def test_pickles_missing_packages_and_limits(monkeypatch):
-    monkeypatch.setattr(containers, "MOST_DAILY_BYTES", 2**21)
+    monkeypatch.setattr(containers, "MAX_DAILY_BYTES", 2**21)
     old_workbook = BINARIES["xls"]()
     monkeypatch.setitem(sys.modules, "xlrd", None)
     for data, message in [

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import almsim
-from almsim.data import containers
+from almsim.data.formats import containers
 from tests.data.samples import DATES, FRAME, PRICES, RETURNS
 
 NUMBERS = {
@@ -210,7 +210,7 @@ def test_a_split_warns():
 
 
 def test_the_size_limit_counts_decompressed_bytes(monkeypatch):
-    monkeypatch.setattr(containers, "MOST_DAILY_BYTES", 2**21)
+    monkeypatch.setattr(containers, "MAX_DAILY_BYTES", 2**21)
     big = ("Date,Close\n" + "2020-01-02,1" + " " * 2000 + "\n").encode() * 2000
     with zipfile.ZipFile("big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("big.csv", big)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import almsim
-from almsim.data.calendars import following
+from almsim.data.series.calendars import following
 from tests.support import TYPICAL
 
 DAYS = pd.bdate_range("2010-01-04", periods=2500)

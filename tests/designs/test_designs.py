@@ -7,7 +7,7 @@ import pytest
 import almsim
 from almsim.cli.main import main
 from almsim.designs.acf import squared_acf
-from almsim.forecasting import models
+from almsim.models import registry as models
 from tests.support import serial, summary, write_returns
 
 

@@ -11,10 +11,10 @@ from scipy import stats
 
 import almsim
 from almsim.cli.main import main
-from almsim.designs.verdict_parts.extras import with_effect
-from almsim.designs.verdict_parts.settling import sure_discoveries
-from almsim.estimation.effects import percentile_interval
-from almsim.model.other_processes import PARAMETERS, variance_of
+from almsim.designs.verdict.extras import with_effect
+from almsim.designs.verdict.stopping import sure_discoveries
+from almsim.inference.effects import percentile_interval
+from almsim.models.other_processes import PARAMETERS, variance_of
 from tests.support import TYPICAL, summary
 
 SYMMETRIC = almsim.Params(1e-5, 0.1, 0.1, 4, 4)

@@ -6,10 +6,10 @@ import pytest
 from scipy.signal import lfilter
 
 import almsim
+from almsim.alm.params import NAMES, RESTRICTIONS
 from almsim.estimation.options import Options
 from almsim.estimation.qml import audit, maximise
-from almsim.estimation.sandwich import sandwich, shifts_of
-from almsim.model.params import NAMES, RESTRICTIONS
+from almsim.inference.covariance import sandwich, shifts_of
 
 
 @pytest.mark.parametrize(

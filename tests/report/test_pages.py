@@ -11,9 +11,9 @@ from scipy.special import ndtr, ndtri
 
 import almsim
 from almsim.cli.main import main
-from almsim.report import fonts
-from almsim.report.latex import LATEX
-from almsim.report.templates import HTML
+from almsim.report.figures import fonts
+from almsim.report.render.latex import LATEX
+from almsim.report.render.templates import HTML
 from tests.support import serial
 
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 import almsim
 from almsim.cli.main import main
-from almsim.report import figure_files
 from almsim.report.export import to_csv
-from almsim.report.latex import escape
-from almsim.report.wording import p_words
+from almsim.report.figures import files as figure_files
+from almsim.report.narrative.phrases import describe_p_value
+from almsim.report.render.latex import escape
 from tests.support import ZTEST, serial, write_returns
 
 FIGURES = {
@@ -101,4 +101,4 @@ def test_a_csv_file_guards_formulas_and_leaves_negative_numbers():
 
 @pytest.mark.parametrize(("p_value", "words"), [(0.0004, "p < 0.001"), (0.001, "p = 0.001"), (0.0456, "p = 0.046")])
 def test_no_sentence_gives_a_p_value_of_zero(p_value, words):
-    assert p_words(p_value) == words
+    assert describe_p_value(p_value) == words

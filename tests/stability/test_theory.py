@@ -6,10 +6,10 @@ from scipy.integrate import quad
 from scipy.special import erfcx
 
 import almsim
+from almsim.alm.params import offset
+from almsim.alm.recursion import update
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise
-from almsim.model.params import offset
-from almsim.model.recursion import update
 from almsim.stability.constrained import constrained_fits
 from almsim.stability.drift import U, envelope, expect, log_drift
 from almsim.stability.frontier import diagnostic, dominance, first_zero, from_channels, frontier

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import almsim
-from almsim.store.files import Files
+from almsim.store.storage.files import Files
 from tests.support import ROOT, ZTEST, assert_same, serial, stored, summary, write_returns
 
 SMALL = ["design.market=[sp500,bitcoin]", "design.test=[memory,joint]", "design.n=300", "replications=12"]
@@ -61,7 +61,7 @@ def test_an_incompatible_run_is_refused_and_changes_nothing(monkeypatch):
     with pytest.raises(almsim.StoreError, match="experiment is 'nullsize'"):
         serial("bootstrap", *settings)
     with monkeypatch.context() as patch, pytest.raises(almsim.StoreError, match="numerics"):
-        patch.setattr("almsim.config.own_code.built_in_versions", lambda _: ("1",))
+        patch.setattr("almsim.config.user_code.loading.built_in_versions", lambda _: ("1",))
         serial("nullsize", *settings)
     write_returns("mine.csv", seed=3)
     with pytest.raises(almsim.StoreError, match="data of mine has checksum"):

@@ -15,8 +15,8 @@ import xarray as xr
 
 import almsim
 from almsim.cli.main import main
-from almsim.store import lock
-from almsim.store.files import Files
+from almsim.store.storage import lock
+from almsim.store.storage.files import Files
 from tests.support import ROOT, ZTEST, assert_same, done_in, dying_after, serial, stored, write_returns
 
 
@@ -102,7 +102,7 @@ def test_cells_and_markets_merge_and_misfits_are_refused(monkeypatch):
     assert_same("both", "merged")
     for seed, store in ((0, "c"), (1, "d")):
         serial(ZTEST, f"seed={seed}", f"store={store}")
-    monkeypatch.setattr("almsim.study.batch.random_stream", lambda *_: np.random.default_rng(5))
+    monkeypatch.setattr("almsim.study.execution.worker.random_stream", lambda *_: np.random.default_rng(5))
     serial(ZTEST, "store=e")
     for other, cause in {
         "a": "experiment is",

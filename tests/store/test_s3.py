@@ -8,7 +8,7 @@ import pytest
 
 import almsim
 from almsim.cli.main import main
-from almsim.store.files import ObjectFiles
+from almsim.store.storage.files import ObjectFiles
 from tests.support import ZTEST, assert_same, done_in, free_port, is_listening, serial, started, wait_until
 
 

@@ -91,7 +91,7 @@ def test_a_damaged_cache_is_rebuilt_or_done_without(tmp_path):
 @pytest.mark.faults
 def test_of_processes_that_miss_the_cache_together_one_compiles(tmp_path):
     script = (
-        "import almsim; from almsim.model.recursion import run_forward;"
+        "import almsim; from almsim.alm.recursion import run_forward;"
         "almsim.simulate(almsim.Params(1, 0.1, 0.1, 3, 3), 5, 0); print(len(run_forward.dispatcher.stats.cache_misses))"
     )
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

@@ -11,7 +11,7 @@ from almsim.designs.shared.power import adjusted_power
 from almsim.designs.warpspeed import warp_speed_rate
 from almsim.schema.estimators import quantile
 from almsim.schema.statistics import Statistic
-from almsim.study.solver import Scale, solve
+from almsim.study.power_analysis.solver import Scale, solve
 from tests.support import ZTEST, assert_same, done_in, serial, summary
 
 

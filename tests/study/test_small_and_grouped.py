@@ -8,7 +8,9 @@ import pytest
 
 import almsim
 from almsim.designs.power import Power
-from almsim.study import batch, runner, staying
+from almsim.study.execution import in_process as staying
+from almsim.study.execution import request as runner
+from almsim.study.execution import worker as batch
 from tests.support import assert_same, serial, stored, write_returns
 
 SMALL = ["design.n=300", "design.delta=[0,1]", "replications=20"]
@@ -42,7 +44,7 @@ def test_work_that_proves_slow_moves_to_the_cluster(clusters, monkeypatch):
 
 def test_a_large_study_that_is_stored_starts_no_cluster(clusters, monkeypatch):
     for module in (staying, runner):
-        monkeypatch.setattr(module, "MOST_REPLICATIONS", 1)
+        monkeypatch.setattr(module, "MAX_REPLICATIONS", 1)
     for _ in range(2):
         almsim.run("power", SMALL)
     assert clusters == ["local"]

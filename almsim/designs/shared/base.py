@@ -7,22 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from almsim._types import Floats
+from almsim.alm.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, from_array
 from almsim.designs.shared.corrections import SEARCH
-from almsim.designs.shared.model_looks import MARKET_NAMES, MODEL_NAMES, OTHER_NAMES
+from almsim.designs.shared.names import MARKET_NAMES, MODEL_NAMES, OTHER_NAMES
+from almsim.distributions.innovations import SHAPE_SETTINGS
 from almsim.estimation.first_use import load_estimator, must_compile
-from almsim.estimation.influence import decisive_return
-from almsim.estimation.layout import CHOICES
+from almsim.estimation.kernel.layout import CHOICES
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
-from almsim.model.innovations import SHAPE_SETTINGS
-from almsim.model.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, Floats, from_array
-from almsim.report.worded import Worded
+from almsim.inference.influence import decisive_return
+from almsim.report.hooks import ReportHooks
 from almsim.schema.corrections import Correction
 from almsim.schema.fields import Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.tables import COUNT
-from almsim.study.corrections import SAME_OPTIMUM, Revised
 from almsim.study.experiment import Cell
+from almsim.study.maintenance.corrections import SAME_OPTIMUM, VersionedExperiment
 
 Labels = Mapping[str, Sequence[Label]]
 DONE_COLUMN = {"done": ("replications", COUNT)}
@@ -46,7 +47,7 @@ def optima_of(source: Source, options: Options) -> Optima:
 def _decisive_return(source: Source, options: Options) -> str:
     import pandas as pd
 
-    from almsim.data.oddities import where_in
+    from almsim.data.quality import where_in
 
     dates = pd.DatetimeIndex(source.arrays["date"]) if "date" in source.arrays else None
     return decisive_return(source.arrays["return"], optima_of(source, options), where_in(dates))
@@ -58,15 +59,15 @@ def caution(cell: Cell, sources: Sources) -> str:
     return f"Warning: {cell['market']}: {message}" if message else ""
 
 
-class Design(Revised, Worded):
+class Design(VersionedExperiment, ReportHooks):
     axes: tuple[str, ...] = ("market", "test", "model")
     estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind")
     corrections: tuple[Correction, ...] = (SEARCH,)
     earlier_settings: Mapping[str, Label] = {"floor_kind": "hard"}
     prepares_on_workers = True
-    most_together = CHOICES  # So many samples share the lanes of the estimator.
+    max_group_size = CHOICES  # So many samples share the lanes of the estimator.
     passes_over_bad_series = False  # Among several, one that cannot be used becomes a source without returns.
-    null_means: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
+    null_labels: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
     page_labels: Mapping[str, str] = {**MODEL_NAMES, **MARKET_NAMES, **OTHER_NAMES}
     needs: tuple[str, ...] = ("returns",)
     labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
@@ -78,7 +79,7 @@ class Design(Revised, Worded):
         used = SHAPE_SETTINGS.get(cell.get("innovations", ""), ())
         return [name for name in ("df", "skew") if name not in used]
 
-    def unprinted(self, fixed: Mapping[str, Any]) -> Collection[str]:
+    def hidden_settings(self, fixed: Mapping[str, Any]) -> Collection[str]:
         return () if fixed.get("floor", 1) else ("floor_kind",)
 
     def is_same(self, cell: Cell, name: str, stored: Any, now: Any) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from almsim.model.params import INACTIVE_XI
+from almsim.alm.params import INACTIVE_XI
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -14,7 +14,7 @@ SEE_VERDICT = "experiment=verdict allows for both the start and the tails."
 
 
 def words_where(flags: xr.DataArray) -> xr.DataArray:
-    """For `in_words`."""
+    """For `replacement_text`."""
     return flags.astype(object).where(flags, "").where(~flags, NOT_IDENTIFIED)
 
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from almsim.alm.params import DEGREES_OF_FREEDOM
 from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS
-from almsim.model.params import DEGREES_OF_FREEDOM
-from almsim.report.grid_plots import over_the_grid
-from almsim.report.style import BLUE, GREY, MOST_PANELS, RED, Panels, Plot, log_scale, rule
+from almsim.report.figures.grid_plots import plot_over_grid
+from almsim.report.figures.style import BLUE, GREY, MAX_PANELS, RED, Panels, Plot, log_scale, reference_line
 from almsim.schema.rules import holds, names_in
-from almsim.schema.selection import Place, finished, finished_places
+from almsim.schema.selection import Indexer, finished, finished_cells
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +31,7 @@ def side_by_side(summary: xr.Dataset, names: Mapping[str, str]) -> Iterator[Plot
     }
     for variable in stacked.values():
         variable.attrs = {"long_name": "rejection rate"}
-    yield from over_the_grid(summary.assign(stacked), first, against_level=True)
+    yield from plot_over_grid(summary.assign(stacked), first, against_level=True)
 
 
 def rejection_rates(summary: xr.Dataset) -> Iterator[Plot]:
@@ -41,14 +41,14 @@ def rejection_rates(summary: xr.Dataset) -> Iterator[Plot]:
     yield from side_by_side(summary, {"rejection_rate": "chi-squared", **robust})
 
 
-def _test_places(summary: xr.Dataset) -> list[Place]:
-    places = finished_places(summary)
+def _test_places(summary: xr.Dataset) -> list[Indexer]:
+    places = finished_cells(summary)
     if "test" in summary["done"].dims:
         return sorted(places, key=lambda place: [at for dim, at in place.items() if dim != "test"])
     return [place | {"test": at} for place in places for at in range(summary.sizes["test"])]
 
 
-def _null_holds(summary: xr.Dataset, place: Place) -> bool:
+def _null_holds(summary: xr.Dataset, place: Indexer) -> bool:
     if "delta" not in summary.coords:
         return True
     cell = summary.isel(place)
@@ -61,13 +61,13 @@ def null_distribution(summary: xr.Dataset, replications: xr.Dataset) -> Iterator
     under_null = [place for place in everywhere if _null_holds(summary, place)]
     for draw, places in ((_lr_distribution, everywhere), (_size_discrepancy, under_null)):
         if places:
-            yield draw(summary, replications, places[:MOST_PANELS])
-        if places[MOST_PANELS:]:
-            name, figure = draw(summary, replications, places[MOST_PANELS:])
+            yield draw(summary, replications, places[:MAX_PANELS])
+        if places[MAX_PANELS:]:
+            name, figure = draw(summary, replications, places[MAX_PANELS:])
             yield Plot(f"{name}-2", figure)
 
 
-def _lr_distribution(summary: xr.Dataset, replications: xr.Dataset, places: list[Place]) -> Plot:
+def _lr_distribution(summary: xr.Dataset, replications: xr.Dataset, places: list[Indexer]) -> Plot:
     from scipy.special import gammaincc
 
     panels = Panels(summary, places, height=1.55)
@@ -89,7 +89,7 @@ def _lr_distribution(summary: xr.Dataset, replications: xr.Dataset, places: list
     return panels.finish("lr-distribution", caption, "likelihood-ratio statistic", "probability of a larger value")
 
 
-def _size_discrepancy(summary: xr.Dataset, replications: xr.Dataset, places: list[Place]) -> Plot:
+def _size_discrepancy(summary: xr.Dataset, replications: xr.Dataset, places: list[Indexer]) -> Plot:
     panels, nominal = Panels(summary, places, height=1.45, sharey=True), np.linspace(0, 0.25, 101)
     for axes, place in panels:
         p_values = np.sort(finished(replications, "p_value_chi2", place))
@@ -103,6 +103,6 @@ def _size_discrepancy(summary: xr.Dataset, replications: xr.Dataset, places: lis
             color=BLUE,
             label="chi-squared test",
         )
-        rule(axes, 0)
+        reference_line(axes, 0)
     caption = "Size discrepancy where the null holds. Above the band, the test rejects too often."
     return panels.finish("size-discrepancy", caption, "nominal level", "rejection rate minus nominal level")

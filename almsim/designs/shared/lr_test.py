@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from almsim._types import Floats
+from almsim.alm.params import RESTRICTIONS, TESTS
 from almsim.checks import check_choice
+from almsim.designs.shared.dgp import TRUTH_FIELDS, FittedOnce
 from almsim.designs.shared.lr_fields import ONE_TEST, rejection_statistics
 from almsim.designs.shared.lr_plots import null_distribution, rejection_rates
-from almsim.designs.shared.truth import TRUTH_FIELDS, FittedOnce
+from almsim.estimation.optimiser.starts import FULL
 from almsim.estimation.qml import Optima
-from almsim.estimation.starts import FULL
-from almsim.model.params import RESTRICTIONS, TESTS, Floats
-from almsim.report.size_power import size_power_curves
-from almsim.report.style import Plot
+from almsim.report.figures.size_power import size_power_curves
+from almsim.report.figures.style import Plot
 from almsim.schema.fields import Field, Sources
 from almsim.schema.statistics import Statistic
 from almsim.study.experiment import Cell

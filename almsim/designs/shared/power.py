@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from almsim.model.params import Floats
+from almsim._types import Floats
 from almsim.schema.estimators import rate_error, resampled
 
 

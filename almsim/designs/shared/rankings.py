@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from almsim.designs.shared.model_looks import MODEL_NAMES
-from almsim.report.view import place_words
-from almsim.report.wording import joined
-from almsim.schema.selection import finished_places
+from almsim.designs.shared.names import MODEL_NAMES
+from almsim.report.narrative.phrases import join_with_and
+from almsim.report.view import cell_label
+from almsim.schema.selection import finished_cells
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,17 +17,17 @@ if TYPE_CHECKING:
 
 def _lowest(summary: xr.Dataset, name: str) -> Iterator[tuple[str, str, xr.Dataset]]:
     """For each series: its name, its best model, and its figures."""
-    for place in finished_places(summary, ["model"]):
+    for place in finished_cells(summary, ["model"]):
         cell = summary.isel(place)
         if cell[name].count():
-            yield place_words(summary, place), cell[name].idxmin("model").item(), cell
+            yield cell_label(summary, place), cell[name].idxmin("model").item(), cell
 
 
 def _winners(summary: xr.Dataset, name: str) -> str:
     series = defaultdict(list)
     for words, best, _ in _lowest(summary, name):
         series[best].append(words)
-    return "; ".join(f"{MODEL_NAMES[model]} for {joined(names)}" for model, names in series.items())
+    return "; ".join(f"{MODEL_NAMES[model]} for {join_with_and(names)}" for model, names in series.items())
 
 
 def best_by_bic(summary: xr.Dataset) -> Iterator[str]:
@@ -47,8 +47,8 @@ def best_forecasts(summary: xr.Dataset) -> Iterator[str]:
             (alone if list(kept) == [best] else shared).append(words)
     if alone:
         yield (
-            f"The best is significantly better than every other model for {joined(alone)}"
-            + f", but not for {joined(shared)}" * bool(shared)
+            f"The best is significantly better than every other model for {join_with_and(alone)}"
+            + f", but not for {join_with_and(shared)}" * bool(shared)
             + "."
         )
     elif shared:

@@ -1,0 +1,61 @@
+"""What runs on a Dask worker. It takes and gives bytes, so the scheduler needs neither almsim nor the user's code."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+from collections import OrderedDict
+from typing import Any
+
+import cloudpickle
+
+from almsim.cluster.base import Lost, one_thread
+from almsim.errors import AlmsimError, ClusterError
+from almsim.provenance import versions
+
+# A job's script sets this to the time, in seconds since 1970, at which its workers retire.
+RETIREMENT = "ALMSIM_RETIRES_AT"
+CACHE_BYTES = 2**28
+_cache: OrderedDict[tuple[str, ...], tuple[int, Any]] = OrderedDict()
+_cache_lock = threading.RLock()
+
+
+def fetch(key: tuple[str, ...]) -> Any:
+    """What the driver has left with the scheduler. A worker asks for it once."""
+    with _cache_lock:
+        if key not in _cache:
+            from distributed import get_worker
+            from distributed.utils import sync
+
+            worker = get_worker()
+            data = sync(worker.loop, worker.scheduler.get_metadata, keys=list(key))
+            _cache[key] = len(data), pickle.loads(data)
+            while len(_cache) > 1 and (len(_cache) > 4096 or sum(size for size, _ in _cache.values()) > CACHE_BYTES):
+                _cache.popitem(last=False)
+        _cache.move_to_end(key)
+        return _cache[key][1]
+
+
+def _has_retired() -> bool:
+    return time.time() > float(os.environ.get(RETIREMENT, "inf"))
+
+
+def _outcome(work: bytes) -> Any:
+    if _has_retired():
+        time.sleep(600)  # The driver is about to end this job. Until then it must not soak up batches.
+        return Lost()
+    try:
+        task, batch = pickle.loads(work)
+        one_thread()
+        if (numba := sys.modules.get("numba")) and numba.config.NUMBA_NUM_THREADS > 1:
+            numba.set_num_threads(1)
+        return task(batch, _has_retired)
+    except ImportError as error:
+        return ClusterError(f"A worker lacks a module that the experiment needs: {error}.")
+    except AlmsimError as error:
+        return error
+
+
+def run_on_worker(work: bytes) -> bytes:
+    return bytes(cloudpickle.dumps((_outcome(work), versions())))

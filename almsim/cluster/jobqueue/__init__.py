@@ -1,0 +1,1 @@
+"""Starting Dask workers through a job queue: SLURM, PBS or Grid Engine."""

@@ -1,0 +1,1 @@
+"""Loading a user's own experiment, and telling when its code has changed."""

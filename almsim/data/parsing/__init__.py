@@ -1,0 +1,1 @@
+"""From a grid of cells to a table: its headings, dates, numbers and markets."""

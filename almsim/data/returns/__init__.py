@@ -1,0 +1,1 @@
+"""From a table of prices, returns or intraday bars to daily log returns."""

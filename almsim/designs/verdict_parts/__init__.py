@@ -1,1 +1,0 @@
-"""The parts of the experiment `verdict`: what it draws, what it concludes, and its words."""

@@ -1,0 +1,1 @@
+"""The likelihood and its derivatives, computed for many parameter vectors at once with SIMD instructions."""

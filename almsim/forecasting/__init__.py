@@ -1,1 +1,0 @@
-"""Rival models, one-step forecasts, losses and comparison tests."""

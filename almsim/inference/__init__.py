@@ -1,0 +1,1 @@
+"""Inference from a fit: standard errors, the bootstrap, effect sizes and diagnostics."""

@@ -1,1 +1,0 @@
-"""ALM-GARCH as the paper defines it, with tau = 1."""

@@ -1,0 +1,1 @@
+"""Output formats: the terminal, LaTeX, the HTML report and notebooks."""

@@ -1,0 +1,1 @@
+"""From a summary to tables of rows and columns, in no particular output format."""

@@ -1,0 +1,1 @@
+"""How a store's arrays, manifest and input series are encoded as Zarr files."""

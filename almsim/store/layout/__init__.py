@@ -1,0 +1,1 @@
+"""How cells are arranged in chunks, and how that arrangement grows with a study."""

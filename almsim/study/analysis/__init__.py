@@ -1,0 +1,1 @@
+"""From stored replications to summaries and contrasts."""

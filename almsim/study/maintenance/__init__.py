@@ -1,0 +1,1 @@
+"""Operations on existing stores: merging, dropping cells, comparing, resuming and marking corrections."""
