@@ -96,6 +96,10 @@ class ReportContext:
     def has_only_failures(self) -> bool:
         return bool(self.summary["failed"].any() and not self.summary["done"].any())
 
+    def failure_message(self) -> str:
+        """Return the sentence that says how many replications failed, and why. It is empty if none did."""
+        return "".join(caveats.of_failures(self.summary, self.store.manifest))
+
     def alarms(self) -> Iterator[str]:
         """What makes figures wrong or missing."""
         yield from caveats.of_damage(self.store)

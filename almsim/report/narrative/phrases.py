@@ -29,8 +29,15 @@ def join_with_and(parts: Sequence[str], separator: str = ", ") -> str:
     return last.join(filter(None, [separator.join(parts[:-1]), *parts[-1:]]))
 
 
+def format_p_value(p_value: float) -> str:
+    """Return "0.046" or "<0.001". A p-value is never printed as 0.000."""
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
 def describe_p_value(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    """Return "p = 0.046" or "p < 0.001", for use in a sentence."""
+    text = format_p_value(p_value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
 def cell_words(summary: xr.Dataset, dims: Iterable[Hashable], index: Iterable[int]) -> str:
