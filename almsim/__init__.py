@@ -4,93 +4,78 @@ The names below are the public interface. They load on first use, so that `--hel
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-from almsim.errors import AlmsimError, AlmsimWarning, ClusterError, ExplosionError, InputError, StoreError
-
-if TYPE_CHECKING:
-    from almsim.alm.params import Params
-    from almsim.alm.simulation import simulate
-    from almsim.api.filtering import fix
-    from almsim.api.fitting import Fit, channel_tests, fit
-    from almsim.api.managing import compare, drop, merge, verify
-    from almsim.api.running import required_sample_size, resume, run
-    from almsim.api.verdicts import Verdict, verdict
-    from almsim.api.viewing import contrast, open_results, plot, replay, tables, write_report
-    from almsim.data.reader import read_markets, read_returns
-    from almsim.models.other_processes import simulate_process
-    from almsim.schema.fields import Field
-    from almsim.schema.statistics import Statistic
-    from almsim.schema.tables import Table
-    from almsim.stability.certificate import certificate
-    from almsim.study.comparison import Comparison
-    from almsim.study.experiment import Experiment
+from typing import TYPE_CHECKING
 
 __version__ = "0.2.0"
-__all__ = [
-    "AlmsimError",
-    "AlmsimWarning",
-    "ClusterError",
-    "Comparison",
-    "Experiment",
-    "ExplosionError",
-    "Field",
-    "Fit",
-    "InputError",
-    "Params",
-    "Statistic",
-    "StoreError",
-    "Table",
-    "Verdict",
-    "certificate",
-    "channel_tests",
-    "compare",
-    "contrast",
-    "drop",
-    "fit",
-    "fix",
-    "merge",
-    "open_results",
-    "plot",
-    "read_markets",
-    "read_returns",
-    "replay",
-    "required_sample_size",
-    "resume",
-    "run",
-    "simulate",
-    "simulate_process",
-    "tables",
-    "verdict",
-    "verify",
-    "write_report",
-]
-_HOMES = {
-    "api.managing": ("compare", "drop", "merge", "verify"),
-    "api.running": ("required_sample_size", "resume", "run"),
-    "api.viewing": ("contrast", "open_results", "plot", "replay", "tables", "write_report"),
-    "api.verdicts": ("Verdict", "verdict"),
-    "models.other_processes": ("simulate_process",),
-    "study.comparison": ("Comparison",),
-    "data.reader": ("read_markets", "read_returns"),
-    "api.filtering": ("fix",),
-    "api.fitting": ("Fit", "channel_tests", "fit"),
+
+# The public names, by the module that defines them.
+_PUBLIC_NAMES = {
     "alm.params": ("Params",),
     "alm.simulation": ("simulate",),
-    "stability.certificate": ("certificate",),
+    "api.filtering": ("fix",),
+    "api.fitting": ("Fit", "channel_tests", "fit"),
+    "api.managing": ("compare", "drop", "merge", "verify"),
+    "api.running": ("required_sample_size", "resume", "run"),
+    "api.verdicts": ("Verdict", "verdict"),
+    "api.viewing": ("contrast", "open_results", "plot", "replay", "tables", "write_report"),
+    "data.reader": ("read_markets", "read_returns"),
+    "errors": ("AlmsimError", "AlmsimWarning", "ClusterError", "ExplosionError", "InputError", "StoreError"),
+    "models.other_processes": ("simulate_process",),
     "schema.fields": ("Field",),
     "schema.statistics": ("Statistic",),
     "schema.tables": ("Table",),
+    "stability.certificate": ("certificate",),
+    "study.comparison": ("Comparison",),
     "study.experiment": ("Experiment",),
 }
 
+if TYPE_CHECKING:
+    # Editors and type checkers do not run the table above, so they need the same names as imports.
+    from almsim.alm.params import Params as Params
+    from almsim.alm.simulation import simulate as simulate
+    from almsim.api.filtering import fix as fix
+    from almsim.api.fitting import Fit as Fit
+    from almsim.api.fitting import channel_tests as channel_tests
+    from almsim.api.fitting import fit as fit
+    from almsim.api.managing import compare as compare
+    from almsim.api.managing import drop as drop
+    from almsim.api.managing import merge as merge
+    from almsim.api.managing import verify as verify
+    from almsim.api.running import required_sample_size as required_sample_size
+    from almsim.api.running import resume as resume
+    from almsim.api.running import run as run
+    from almsim.api.verdicts import Verdict as Verdict
+    from almsim.api.verdicts import verdict as verdict
+    from almsim.api.viewing import contrast as contrast
+    from almsim.api.viewing import open_results as open_results
+    from almsim.api.viewing import plot as plot
+    from almsim.api.viewing import replay as replay
+    from almsim.api.viewing import tables as tables
+    from almsim.api.viewing import write_report as write_report
+    from almsim.data.reader import read_markets as read_markets
+    from almsim.data.reader import read_returns as read_returns
+    from almsim.errors import AlmsimError as AlmsimError
+    from almsim.errors import AlmsimWarning as AlmsimWarning
+    from almsim.errors import ClusterError as ClusterError
+    from almsim.errors import ExplosionError as ExplosionError
+    from almsim.errors import InputError as InputError
+    from almsim.errors import StoreError as StoreError
+    from almsim.models.other_processes import simulate_process as simulate_process
+    from almsim.schema.fields import Field as Field
+    from almsim.schema.statistics import Statistic as Statistic
+    from almsim.schema.tables import Table as Table
+    from almsim.stability.certificate import certificate as certificate
+    from almsim.study.comparison import Comparison as Comparison
+    from almsim.study.experiment import Experiment as Experiment
+else:
+    _MODULE_BY_NAME = {name: module for module, names in _PUBLIC_NAMES.items() for name in names}
+    __all__ = sorted(_MODULE_BY_NAME)
 
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"almsim.{module}"), name)
-    raise AttributeError(f"module 'almsim' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        """Import a public name when it is first used."""
+        if name not in _MODULE_BY_NAME:
+            raise AttributeError(f"module 'almsim' has no attribute {name!r}")
+        return getattr(import_module(f"almsim.{_MODULE_BY_NAME[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
