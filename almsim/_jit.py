@@ -1,4 +1,8 @@
-"""How almsim compiles: one set of numba options, and no import of numba until compiled code is called."""
+"""The decorators that compile functions with numba.
+
+They give every compiled function the same options. They also put off importing numba, which is slow, until compiled
+code is first called, so that a command that only reads a store never imports it.
+"""
 
 import functools
 import sys
@@ -9,49 +13,64 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Deferred:
-    """Stands in for numba's dispatcher, in Python and in compiled callers."""
+class _LazyDispatcher:
+    """Stands in for what `numba.njit` returns (a "dispatcher"), and creates the real one on first use."""
 
     def __init__(self, function: Callable[..., Any], is_inner: bool) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._is_inner = function, is_inner
+        self._function = function
+        self._is_inner = is_inner
 
     @functools.cached_property
     def dispatcher(self) -> Any:
+        """numba's own dispatcher, which compiles the function when it is called."""
         import numba
 
         from almsim._jit_cache import attach_cache
 
-        options: Any = {"no_cpython_wrapper": True, "_nrt": False} if self._is_inner else {"nogil": True}
-        options |= {"no_cfunc_wrapper": True, "error_model": "numpy"}
-        made = numba.njit(**options)(self._function)
-        if not self._is_inner:
-            attach_cache(made)
-        return made
+        # With NumPy's error model, a division by zero gives inf or NaN instead of raising.
+        options: Any = {"no_cfunc_wrapper": True, "error_model": "numpy"}
+        if self._is_inner:
+            # It needs no cache of its own, since its machine code becomes part of each caller's.
+            options |= {"no_cpython_wrapper": True, "_nrt": False}
+            return numba.njit(**options)(self._function)
+        dispatcher = numba.njit(**options, nogil=True)(self._function)
+        attach_cache(dispatcher)
+        return dispatcher
 
     @property
     def _numba_type_(self) -> Any:
+        """numba reads this when it compiles a function that calls this one."""
         return self.dispatcher._numba_type_
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.dispatcher(*arguments, **keywords)
 
     def __reduce__(self) -> str:
+        """Pickle by name, like a plain function."""
         return self._function.__qualname__
 
 
 def compiled(function: Function) -> Function:
-    """Compile without fast-math, so that results do not depend on the instruction set."""
-    return cast(Function, _Deferred(function, is_inner=False))
+    """Compile a function on its first call, and cache the machine code on disk.
+
+    There is no fast-math, so results do not depend on the processor's instruction set.
+    """
+    return cast(Function, _LazyDispatcher(function, is_inner=False))
 
 
 def inner(function: Function) -> Function:
-    """For compiled callers only. It cannot allocate, and in return it compiles sooner."""
-    return cast(Function, _Deferred(function, is_inner=True))
+    """Compile a function that only other compiled functions call.
+
+    Python cannot call it, and it cannot allocate arrays. In return it takes less time to compile.
+    """
+    return cast(Function, _LazyDispatcher(function, is_inner=True))
 
 
 def is_cold(function: Any) -> bool:
-    """Whether `function` has yet to be compiled for this install and this Python."""
-    index = f"*.{function.__name__}-*.py{sys.version_info[0]}{sys.version_info[1]}*.nbi"
+    """Tell whether a `compiled` function must still be compiled, since neither this process nor the cache has it."""
+    if function.dispatcher.signatures:
+        return False
     folder = function.dispatcher.stats.cache_path
-    return not (function.dispatcher.signatures or (folder and any(Path(folder).glob(index))))
+    index_files = f"*.{function.__name__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
+    return not (folder and any(Path(folder).glob(index_files)))
