@@ -11,7 +11,7 @@ from pathlib import Path
 from almsim.errors import StoreError
 from almsim.schema.labels import Label
 from almsim.store.encoding.root import ROOT, SPARE
-from almsim.store.layout.extension import differences, with_settings
+from almsim.store.layout.extension import data_differences, differences, with_settings
 from almsim.store.manifest import Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
@@ -31,9 +31,13 @@ def stores_in(folder: str) -> Iterator[tuple[str, Store | StoreError]]:
                 yield location, error
 
 
+def _checksums(manifest: Manifest) -> dict[str, str]:
+    return {market: source["checksum"] for market, source in manifest.sources.items()}
+
+
 def _shared_cells(stored: Manifest, wanted: Manifest, data: object) -> int:
     """-1 unless the run lies along the store's own axes, or sweeps through its fixed settings, on like data."""
-    same_data = stored.sources.keys() & wanted.sources.keys() or stored.runs[0]["config"].get("data") == data
+    same_data = _checksums(stored).items() & _checksums(wanted).items() or stored.runs[0]["config"].get("data") == data
     if differences(stored, wanted) or not same_data or stored.part != wanted.part:
         return -1
     shared = {name: len(set(labels) & set(stored.settings[name])) for name, labels in wanted.settings.items()}
@@ -60,14 +64,15 @@ def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str,
     best, most = "", -1
     for path in _default_stores(wanted.experiment):
         with contextlib.suppress(StoreError):
-            shared = _shared_cells(with_settings(Store.open(path).manifest, earlier, wanted), wanted, data_settings)
-            if shared > most:
+            store = Store.open(path)
+            shared = _shared_cells(with_settings(store.manifest, earlier, wanted), wanted, data_settings)
+            if shared > most and not data_differences(store, wanted):
                 best, most = str(path), shared
     if best:
         return best
     # Axes have no say in the name, so that other values along them go to the same store.
     fixed = {name: labels for name, labels in wanted.settings.items() if name not in wanted.axes}
-    data = {name: source["checksum"] for name, source in wanted.sources.items()}
+    data = _checksums(wanted)
     sizes = {name: len(labels) for name, labels in wanted.dimensions.items()}
     identity = json.dumps([wanted.seed, wanted.numerics, fixed, data, sizes, list(wanted.fields)], sort_keys=True)
     identity += str(wanted.part) if wanted.part.total > 1 else ""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from almsim.errors import StoreError
 from almsim.schema.corrections import Correction
-from almsim.schema.fields import FILL, NAME, Field
+from almsim.schema.fields import FILL, NAME, Field, Sources
 from almsim.schema.labels import Label
 from almsim.schema.parts import Part
 from almsim.schema.statistics import Statistic
@@ -122,6 +122,11 @@ class Manifest:
             elif labels[0] is not None:
                 found[name] = ((), values.reshape(()), attributes)  # type: ignore[assignment]
         return dict(found)
+
+    def record_sources(self, sources: Sources) -> None:
+        """List `sources` as the store's inputs, in place of any for the same markets."""
+        for market, source in sources.items():
+            self.sources[market] = {"checksum": source.checksum, "description": source.description}
 
     def to_json(self) -> dict[str, Any]:
         document = {entry.name: getattr(self, entry.name) for entry in fields(self)}

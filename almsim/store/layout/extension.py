@@ -10,7 +10,9 @@ import numpy as np
 
 from almsim.schema.labels import Label, check_labels
 from almsim.store.layout.limits import check_size
+from almsim.store.lookup_tables import is_lookup_table
 from almsim.store.manifest import FORMAT_VERSION, Manifest
+from almsim.store.reader import Store
 
 
 def same_code(stored: Manifest, versions: Collection[str]) -> bool:
@@ -36,10 +38,6 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
     found = []
     if stored.seed != wanted.seed:
         found.append(f"seed is {stored.seed} in the store and {wanted.seed} here")
-    for name in sorted(stored.sources.keys() & wanted.sources.keys()):
-        old, new = stored.sources[name]["checksum"], wanted.sources[name]["checksum"]
-        if old != new:
-            found.append(f"the data of {name} has checksum {old[:12]} in the store and {new[:12]} here")
     if stored.part != wanted.part and wanted.part.total > 1:
         held = f"part {stored.part}" if stored.part.total > 1 else "a whole study"
         found.append(f"it holds {held}, and part {wanted.part} needs a store of its own")
@@ -55,6 +53,19 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
     if not same_code(stored, wanted.versions):
         found.append(code_difference(stored, wanted.numerics))
     return found
+
+
+def data_differences(store: Store, wanted: Manifest) -> list[str]:
+    """Return a phrase for each market whose data in `wanted` is not that of the store.
+
+    Lookup tables are passed over, since their checksums may differ. `with_used_entries` checks them.
+    """
+    reasons = []
+    for market in sorted(store.manifest.sources.keys() & wanted.sources.keys()):
+        old, new = store.manifest.sources[market]["checksum"], wanted.sources[market]["checksum"]
+        if old != new and not is_lookup_table(store, market):
+            reasons.append(f"the data of {market} has checksum {old[:12]} in the store and {new[:12]} here")
+    return reasons
 
 
 def _layout(manifest: Manifest) -> set[tuple[Any, ...]]:

@@ -9,9 +9,10 @@ from typing import Any
 from almsim.errors import AlmsimError, StoreError
 from almsim.schema.fields import Sources
 from almsim.store.encoding.blocks import block_key
-from almsim.store.layout.extension import differences, extended, with_settings
+from almsim.store.layout.extension import data_differences, differences, extended, with_settings
 from almsim.store.layout.limits import check_fits
 from almsim.store.layout.relayout import next_layout, packed, rewrite
+from almsim.store.lookup_tables import with_used_entries
 from almsim.store.manifest import FORMAT_VERSION, Index, Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import Files
@@ -33,7 +34,7 @@ def find_store(files: Files, wanted: Manifest, experiment: Experiment | None, ac
             raise StoreError(f"{files.location} exists and is not an almsim store. Give another store.")
         return None
     store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {}, wanted)
-    if found := differences(store.manifest, wanted):
+    if found := differences(store.manifest, wanted) + data_differences(store, wanted):
         raise StoreError(
             f"{action} cannot be added to {files.location}: {'; '.join(found)}. Otherwise give another store."
         )
@@ -95,6 +96,13 @@ def open_writer(
         writer = Writer(files, packed(fresh, longest), {}, renew_lock)
         writer.keep_sources(sources)
         return writer, {}
+    # Any source whose checksum still differs is a lookup table, since `find_store` refuses all others.
+    tables = {
+        market: with_used_entries(source, old, market)
+        for market, source in sources.items()
+        if market in old.manifest.sources and old.manifest.sources[market]["checksum"] != source.checksum
+    }
+    sources = {**sources, **tables}
     check_all(old)
     if old.damage:
         observer.note(f"Repairing damage: {', '.join(list(old.damage)[:5])}{', ...' * (len(old.damage) > 5)}.")
@@ -103,6 +111,7 @@ def open_writer(
     if old.lost:
         _restore_constants(old, prepared, renew_lock)
     grown = extended(old.manifest, wanted)
+    grown.record_sources(tables)
     check_fits(grown, longest)
     manifest = next_layout(old.manifest, grown, max(longest, grown.length))
     writer = Writer(files, manifest, old.documents, renew_lock)

@@ -9,13 +9,14 @@ import numpy as np
 
 from almsim.errors import StoreError
 from almsim.provenance import NUMERICS
-from almsim.schema.fields import DONE, PENDING
+from almsim.schema.fields import DONE, PENDING, Source
 from almsim.schema.labels import cell_text
 from almsim.schema.parts import Part
 from almsim.store.encoding.blocks import Damage
-from almsim.store.layout.extension import differences, extended, with_settings
+from almsim.store.layout.extension import data_differences, differences, extended, with_settings
 from almsim.store.layout.limits import check_fits
 from almsim.store.layout.relayout import ROWS_AT_ONCE, copy_cell
+from almsim.store.lookup_tables import used_entries, with_used_entries
 from almsim.store.manifest import NUMERICS_VARIABLE, Index, Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import Files
@@ -57,12 +58,24 @@ def _union(stores: Sequence[Store]) -> Manifest:
         like = replace(_whole(own), fields=fields, statistics=union.statistics, tables=union.tables, level=union.level)
         if own.built_in and own.numerics.isdecimal() and int(own.numerics) <= NUMERICS:
             like.same_code = [union.numerics]
-        if found := differences(union, like):
+        if found := differences(union, like) + data_differences(store, union):
             raise StoreError(f"{store.files.location} does not fit the other stores: {'; '.join(found)}.")
         union = extended(union, like)
         union.fields_since = dict.fromkeys(lacking, union.revision) | own.fields_since | union.fields_since
     blank = np.zeros_like(union.requested)
     return replace(union, requested=blank, runs=[], wrong=set(), files={}, keys="default", generation=0)
+
+
+def _joined_tables(stores: Sequence[Store]) -> dict[str, Source]:
+    """For each market whose lookup table is not the same in all stores, return the entries that any of them uses."""
+    tables = {}
+    for market in {market for store in stores for market in store.manifest.sources}:
+        users = [store for store in stores if market in store.manifest.sources]
+        if len({store.manifest.sources[market]["checksum"] for store in users}) > 1:
+            tables[market] = used_entries(users[0], market)
+            for store in users[1:]:
+                tables[market] = with_used_entries(tables[market], store, market)
+    return tables
 
 
 def _holders(stores: Sequence[Store], union: Manifest) -> dict[Index, Holders]:
@@ -135,13 +148,17 @@ def merge_stores(out: Files, stores: Sequence[Store], experiment: Experiment | N
         check_all(present)
         assess(present, experiment)
     everything = [*stores, *([present] if present else [])]
-    for holders in _holders(everything, _union(everything)).values():
+    every_cell = _holders(everything, _union(everything))
+    tables = _joined_tables(everything)
+    union.record_sources(tables)
+    for holders in every_cell.values():
         _check_agreement(holders)
     sources = {}
     for store in stores:
         for name in store.manifest.sources:
             with contextlib.suppress(Damage):  # Another store may have a whole copy.
                 sources[name] = store.sources()[name]
+    sources |= tables
     longest = max(store.manifest.length for store in stores)
     check_fits(union, longest)
     with writer_lock(out) as renew_lock:
