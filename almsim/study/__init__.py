@@ -1,1 +1,4 @@
-"""The loop: design -> cells -> batches -> summary. It knows nothing of GARCH."""
+"""The engine of a simulation study: from a design to its cells, their replications and their summary.
+
+It works with any `Experiment`, and knows nothing of volatility models.
+"""

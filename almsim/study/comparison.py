@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +11,8 @@ import numpy as np
 
 from almsim.errors import InputError
 from almsim.schema.labels import Label
-from almsim.study.execution.worker import is_the_machines_fault, stream_key, users_line
+from almsim.study.execution.failures import is_environment_error, user_code_location
+from almsim.study.execution.worker import stream_key
 from almsim.study.experiment import Cell, Experiment
 
 
@@ -20,13 +20,14 @@ class Comparison(Experiment):
     """A study of several methods on common samples. Subclass it, declare `methods`, and write `sample`.
 
     Every field gets the dimension `method`. A method that raises has no result in that replication, and the
-    others keep theirs. Its failures are counted, and each statistic says how many results it rests on.
+    others keep theirs. Its failures are counted, and each statistic says how many results it is based on.
 
     Attributes
     ----------
     methods
         Functions of a sample, by name. Each returns a dict of the fields, or just the value if there is one
-        field. It is also given `cell`, and a stream `rng` of its own, if it has parameters of those names.
+        field. A function with a parameter named `cell` is given the cell, and one with a parameter named `rng`
+        is given a random stream of its own.
 
     Examples
     --------
@@ -44,52 +45,57 @@ class Comparison(Experiment):
     methods: Mapping[str, Callable[..., Any]] = {}
 
     def __init_subclass__(cls) -> None:
-        cls.fields = {
-            name: spec
-            if spec.per_cell or spec.dims[:1] == ("method",)
-            else replace(spec, dtype="float64", dims=("method", *spec.dims), optional=True)
-            for name, spec in cls.fields.items()
-        }
+        """Give each field the dimension `method`, and let it hold NaN for a method that failed."""
+        cls.fields = dict(cls.fields)  # The parent class keeps its own.
+        for name, spec in cls.fields.items():
+            if not spec.per_cell and spec.dims[:1] != ("method",):
+                cls.fields[name] = replace(spec, dtype="float64", dims=("method", *spec.dims), optional=True)
 
     def dimensions(self, cells: Sequence[Cell]) -> Mapping[str, Sequence[Label]]:
-        """The methods' names. Add to them if a field has other dimensions."""
+        """Return the labels of the dimension `method`. Override this to add any other dimension of a field."""
         if not self.methods:
             raise InputError(f"{type(self).__name__} declares no methods.")
         return {"method": list(self.methods)}
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
         """Draw the sample once, and apply each method to a copy of it."""
-        sample, seed = self.sample(cell, rng), int(rng.integers(2**63))
+        sample = self.sample(cell, rng)
         if sample is None:
             raise NotImplementedError(f"{type(self).__name__} does not define sample(cell, rng).")
-        names = [name for name, spec in self.fields.items() if not spec.per_cell]
-        results = [_attempt(*entry, copy.deepcopy(sample), cell, seed, names) for entry in self.methods.items()]
+        seed = int(rng.integers(2**63))
+        fields = [name for name, spec in self.fields.items() if not spec.per_cell]
+        results = [_apply_method(name, method, sample, cell, seed, fields) for name, method in self.methods.items()]
         if not any(results):
             raise RuntimeError("every method failed")
-        return {name: np.broadcast_arrays(*(result.get(name, math.nan) for result in results)) for name in names}
+        # Broadcasting gives a failed method's NaN the shape of the other methods' values.
+        return {field: np.broadcast_arrays(*(result.get(field, np.nan) for result in results)) for field in fields}
 
 
-def _attempt(
+def _apply_method(
     name: str, method: Callable[..., Any], sample: Any, cell: Cell, seed: int, fields: list[str]
 ) -> Mapping[str, Any]:
-    """A method's result, or nothing if it fails."""
+    """Apply one method to a copy of the sample, and return its fields. If it fails, warn and return none."""
     try:
-        asked = inspect.signature(method).parameters
-    except ValueError:  # a function written in C
-        asked = {}  # type: ignore[assignment]
-    given: dict[str, Any] = {"cell": cell} if "cell" in asked else {}
-    if "rng" in asked:
-        given["rng"] = np.random.default_rng([seed, *stream_key({"method": name})])
+        parameters = list(inspect.signature(method).parameters)
+    except ValueError:  # A function written in C may have no signature.
+        parameters = []
+    keywords: dict[str, Any] = {"cell": cell} if "cell" in parameters else {}
+    if "rng" in parameters:
+        # The stream depends on the method's name, so the order of the methods changes no result.
+        keywords["rng"] = np.random.default_rng([seed, *stream_key({"method": name})])
+    sample = copy.deepcopy(sample)
     try:
-        result = method(sample, **given)
+        result = method(sample, **keywords)
     except Exception as error:
-        if is_the_machines_fault(error):
+        if is_environment_error(error):
             raise
-        # Warnings are counted by their class, so each method gets its own.
-        kind = type(f"a failure of the method {name}", (UserWarning,), {})
-        warnings.warn(f"{type(error).__name__}: {error} ({users_line(error)})", kind, stacklevel=1)
+        # The worker counts warnings by the name of their class, so each method gets a class of its own.
+        category = type(f"a failure of the method {name}", (UserWarning,), {})
+        warnings.warn(f"{type(error).__name__}: {error} ({user_code_location(error)})", category, stacklevel=1)
         return {}
-    result = result if isinstance(result, Mapping) or fields[1:] else {fields[0]: result}
+    if len(fields) == 1 and not isinstance(result, Mapping):
+        return {fields[0]: result}
     if not isinstance(result, Mapping) or result.keys() - fields:
+        # The worker stops the run on this type of error. Most others would only fail the replication.
         raise NotImplementedError(f"the method {name} must return a dict of {fields}, not {result!r:.60}.")
     return result

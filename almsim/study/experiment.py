@@ -1,4 +1,8 @@
-"""What an experiment tells the engine. The built-in designs and users' own share this interface."""
+"""The interface between an experiment and the engine that runs it. Built-in and users' experiments share it.
+
+A cell is one combination of a design's settings. A replication simulates one sample in a cell and returns its
+fields, such as an estimate or a p-value. A statistic, such as a bias, summarises a field over a cell's replications.
+"""
 
 from __future__ import annotations
 
@@ -18,11 +22,13 @@ if TYPE_CHECKING:
 
     Figures = Mapping[str, Figure] | Iterable[tuple[str, Figure]]
 
-Cell = Mapping[str, Any]
+Cell = Mapping[str, Any]  # a cell's settings, and whatever `Experiment.prepare` added to them
 
 
 class Experiment:
     """A simulation study. Subclass it, declare `fields` and `statistics`, and write `replicate`.
+
+    A cell is one combination of the design's settings. A replication simulates and analyses one sample in a cell.
 
     Attributes
     ----------
@@ -31,22 +37,23 @@ class Experiment:
     statistics
         How the replications of a cell are summarised, by name. Each gets a Monte Carlo standard error.
     tables
-        What is printed, by name. Without any, the whole summary is.
+        The tables to print, by name. If there are none, the whole summary is printed.
     needs
-        The data that it can use: `returns`, and the shipped `fits` of the paper's markets.
+        The data that the experiment can use: `returns`, and the shipped `fits` of the paper's markets.
     axes
         Settings that are dimensions of the result even when they have one value.
     estimation_settings
         Settings that do not affect the sample. Cells that differ only in these see the same samples.
     runs_once
-        Each cell is one computation, not a Monte Carlo study; its fields are its summary.
+        Whether each cell is a single computation, not a Monte Carlo study. The summary then holds the fields.
     earlier_settings
         For each setting added after stores were made: the value that those stores in effect used.
     prepares_on_workers
-        `prepare` reads no file, and only its own market's source, so many markets may be prepared on the cluster.
+        Whether many markets may be prepared on the cluster. Set it only if `prepare` reads no file, and uses only
+        the source of its cell's market.
     version
-        Stores made under another version are never extended. By default, a checksum of the code that
-        can change a replication.
+        The version of the experiment's code. Stores made under another version are never extended. By default it
+        is a checksum of the code that can change a replication.
 
     Examples
     --------
@@ -73,74 +80,86 @@ class Experiment:
     prepares_on_workers: bool = False
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
-        """One replication. `cell` holds the settings, what `prepare` added, and `replication`, the number.
+        """Run one replication, drawing all randomness from `rng`, and return its fields by name.
 
-        An exception marks the replication as failed; it is counted and never redrawn.
+        `cell` holds the settings, what `prepare` added, and the replication's number under the key `replication`.
+        An exception marks the replication as failed. Failures are counted and never redrawn.
         """
         raise NotImplementedError(f"{type(self).__name__} does not define replicate(cell, rng).")
 
     def prepare(self, cell: Cell, sources: Sources) -> Mapping[str, Any]:
-        """Check a cell's settings and return anything to add to them. Runs once, before any cluster starts."""
+        """Check a cell's settings and return anything to add to them. It runs once a cell, before any replication."""
         return {}
 
     def complete(self, design: dict[str, list[Label]]) -> dict[str, list[Label]]:
-        """The values of each setting, after adding any that the summary needs."""
+        """Return the values of each setting, after adding any that the summary needs, such as a null hypothesis."""
         return design
 
     def sample_settings(self, cell: Cell) -> Mapping[str, Label]:
-        """The settings that, with the seed and the replication's number, fix the random stream."""
-        as_earlier = [name for name, value in self.earlier_settings.items() if cell.get(name) == value]
-        ignored = {*self.estimation_settings, *self.unused_settings(cell), *as_earlier}
+        """Return the settings that, with the seed and the replication's number, determine the random stream."""
+        # A setting that was added later must not change the streams of the stores that were made without it.
+        at_earlier_value = [name for name, value in self.earlier_settings.items() if cell.get(name) == value]
+        ignored = {*self.estimation_settings, *self.unused_settings(cell), *at_earlier_value}
         return {name: value for name, value in cell.items() if name not in ignored}
 
     def unused_settings(self, cell: Cell) -> Collection[str]:
-        """The settings that have no effect in this cell. Cells that differ only in them are run and printed once."""
+        """Return the settings that have no effect in this cell.
+
+        Cells that differ only in such settings are computed once and printed once.
+        """
         return ()
 
     def market_without_data(self, design: Mapping[str, Any]) -> str | None:
-        """A label for `design.market`, if this design gives all that data would otherwise supply."""
+        """Return a label for `design.market` if the design needs no data, because it gives every parameter itself."""
         return None
 
     def compared_with(self, cell: Cell) -> Mapping[str, Label]:
-        """The settings by which another cell differs, if a rate of this one rests on it too.
+        """Name another cell on which a rate of this cell depends, by returning the settings in which it differs.
 
-        `precision` extends both.
+        For example, size-adjusted power takes its critical value from the cell of the null hypothesis.
+        With `precision`, both cells get more replications until that rate is precise enough.
         """
         return {}
 
     def dimensions(self, cells: Sequence[Cell]) -> Mapping[str, Sequence[Label]]:
-        """The labels of the fields' own dimensions."""
+        """Return the labels of each dimension that the fields name in their `dims`."""
         return {}
 
     def count(self, cell: Cell, requested: int) -> int:
-        """How many replications a cell has."""
+        """Return how many replications to run in a cell, given the number that the user requested."""
         return 1 if self.runs_once else requested
 
     def sample(self, cell: Cell, rng: np.random.Generator) -> Any:
-        """The data that `replicate` draws from the same `rng`, for `replay` to show."""
+        """Return the data that `replicate` would draw from the same `rng`, so that `replay` can show it."""
         return None
 
     def warm_up(self) -> None:
-        """Compile in the driver whatever local workers would otherwise each compile."""
+        """Compile code once in the main process, so that local workers need not each compile it."""
 
     def is_cold(self) -> bool:
-        """Whether a slow first compilation lies ahead, of which a run should tell its user."""
+        """Return whether code has yet to be compiled, so that a run can tell the user to expect a delay."""
         return False
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
-        """Add figures that `statistics` cannot express. Some or all replications may not be done yet."""
+        """Return the summary, with any results added that `statistics` cannot express.
+
+        It is also called during a run, when some or all of the replications are not done yet.
+        """
         return summary
 
     def caveats(self, summary: xr.Dataset) -> Iterable[str]:
-        """Sentences on what a reader must know before trusting the tables."""
+        """Return sentences on what a reader must know before trusting the tables."""
         return ()
 
     def findings(self, summary: xr.Dataset) -> Iterable[str]:
-        """A sentence or two on what the results show, to open a report. By default, they come from `statistics`."""
+        """Return a sentence or two on what the results show, to open a report.
+
+        By default they are written from `statistics`.
+        """
         return ()
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Figures:
-        """matplotlib figures by name, as a dict or as pairs. A figure's label (`set_label`) is its caption.
+        """Return matplotlib figures by name, as a dict or as pairs. A figure's label (`set_label`) is its caption.
 
         Without this method, each statistic is drawn over the grid.
         """
@@ -148,10 +167,10 @@ class Experiment:
 
 
 class Sequential:
-    """An experiment whose cells need no more replications once their answer is certain."""
+    """A mixin for an experiment whose cells stop early, once more replications could not change their answer."""
 
     def settled(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
-        """Over the grid: whether the replications up to `cap` could no longer change the answer.
+        """Return for each cell whether its answer would stay the same if it ran to `cap` replications.
 
         `summary` has the declared statistics, and may lack what `summarise` adds.
         """
@@ -159,20 +178,31 @@ class Sequential:
 
 
 class BatchedExperiment(Experiment):
-    """An experiment that is faster on several replications of a cell at once, and gives each the same result."""
+    """An experiment that is faster when it runs a group of a cell's replications at once.
+
+    A replication must give the same result in any group as it does alone.
+    """
 
     max_group_size = 1
 
     def replicate_group(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> Sequence[Mapping[str, Any]]:
-        """`rngs` has each replication's stream under its number. After an exception, each is run again alone."""
+        """Run several replications, and return their fields in the order of `rngs`.
+
+        `rngs` maps each replication's number to its random stream. If this raises, the worker runs the
+        replications again one by one, so that only those that fail alone count as failed.
+        """
         raise NotImplementedError
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
+        """Run one replication, as a group of one."""
         return self.replicate_group(cell, {cell.get("replication", 0): rng})[0]
 
 
 def tables_of(experiment: Experiment) -> dict[str, Table]:
-    """A class may use the name `tables` for something else, such as critical values."""
+    """Return an experiment's tables by name, whether it declares one table, a list or a dict.
+
+    Anything that is not a `Table` is ignored, since a user's class may keep, say, critical values under `tables`.
+    """
     declared: Any = experiment.tables
     if isinstance(declared, Table):
         declared = [declared]
@@ -184,5 +214,6 @@ def tables_of(experiment: Experiment) -> dict[str, Table]:
 
 
 def overrides(experiment: Experiment, method: str) -> bool:
-    own = getattr(type(experiment), method)
-    return callable(own) and own is not getattr(Experiment, method)
+    """Return whether the experiment's class replaces the default of an `Experiment` method."""
+    implementation = getattr(type(experiment), method)
+    return callable(implementation) and implementation is not getattr(Experiment, method)

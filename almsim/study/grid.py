@@ -1,4 +1,8 @@
-"""The cells of a design: every combination of its settings, case by case, less those that a rule leaves out."""
+"""Expanding a design into its cells.
+
+A design gives each setting one value or a list of values, and a cell is one combination of them. The user may also
+give `cases`, each of which replaces the values of some settings, and an `exclude` rule that removes cells.
+"""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -8,33 +12,41 @@ from almsim.errors import InputError
 from almsim.schema.labels import Label, check_labels
 from almsim.schema.rules import check_rule, holds
 
-Values = dict[str, list[Label]]
-Grid = list[dict[str, Label]]
+Values = dict[str, list[Label]]  # the values of each setting
+Grid = list[dict[str, Label]]  # the settings of each cell
 
 
-def _rectangle(settings: Mapping[str, Any]) -> Values:
-    return {name: check_labels(name, value if isinstance(value, list) else [value]) for name, value in settings.items()}
+def as_list(value: Any) -> list[Any]:
+    """Return a list unchanged, and wrap any other value in one."""
+    return value if isinstance(value, list) else [value]
 
 
-def rectangles(
-    design: Mapping[str, Any], cases: Sequence[Mapping[str, Any]], complete: Callable[..., Values]
+def expand_cases(
+    design: Mapping[str, Any], cases: Sequence[Mapping[str, Any]], complete: Callable[[Values], Values]
 ) -> list[Values]:
-    """A case replaces the design's values of the settings that it names."""
+    """Return the values of every setting in each case. A design without cases counts as one case.
+
+    `complete` is the experiment's method of that name, which may add values that its summary needs.
+    """
     merged = [{**design, **case} for case in cases or [{}]]
-    names = list(dict.fromkeys(name for settings in merged for name in settings))
+    names = dict.fromkeys(itertools.chain(*merged))
     for number, settings in enumerate(merged, 1):
-        if lacking := [name for name in names if name not in settings]:
-            raise InputError(f"Case {number} lacks {lacking[0]}. Give it in every case, or in the design.")
-    return [complete(_rectangle({name: settings[name] for name in names})) for settings in merged]
+        if missing := [name for name in names if name not in settings]:
+            raise InputError(f"Case {number} lacks {missing[0]}. Give it in every case, or in the design.")
+    return [complete({name: check_labels(name, as_list(case[name])) for name in names}) for case in merged]
 
 
-def spanned(parts: Sequence[Values]) -> Values:
-    return {name: check_labels(name, [label for part in parts for label in part[name]]) for name in parts[0]}
+def all_values(cases: Sequence[Values]) -> Values:
+    """Return the values that each setting takes in any of the cases, without repeats."""
+    return {name: check_labels(name, [label for case in cases for label in case[name]]) for name in cases[0]}
 
 
-def cells_of(parts: Sequence[Values], values: Values, exclude: str) -> Grid:
-    """`values` is what `parts` span."""
-    combinations = dict.fromkeys(each for part in parts for each in itertools.product(*part.values()))
+def list_cells(cases: Sequence[Values], values: Values, exclude: str) -> Grid:
+    """List the cells of all the cases once each, except those for which the `exclude` rule holds.
+
+    `values` is `all_values(cases)`.
+    """
+    combinations = dict.fromkeys(combination for case in cases for combination in itertools.product(*case.values()))
     grid = [dict(zip(values, combination, strict=True)) for combination in combinations]
     if not exclude:
         return grid

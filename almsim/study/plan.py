@@ -1,139 +1,98 @@
-"""From a design to its cells, checked before anything is stored or started."""
+"""Turning a study into a plan: its cells, prepared and checked before anything is stored."""
 
 import math
-import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from almsim.errors import AlmsimError, InputError, unknown
+from almsim.errors import AlmsimError, InputError
 from almsim.schema.corrections import Correction
-from almsim.schema.fields import COUNTS, FILL, NAME, Sources
+from almsim.schema.fields import Sources
 from almsim.schema.labels import Label, check_labels
 from almsim.schema.parts import Part
-from almsim.schema.rules import check_rule
 from almsim.schema.statistics import SHARES
-from almsim.schema.tables import TABLE_NAME
 from almsim.store.layout.limits import check_size
-from almsim.store.manifest import NUMERICS_VARIABLE
-from almsim.study.experiment import Cell, Experiment, Sequential, overrides, tables_of
-from almsim.study.grid import Grid, cells_of, rectangles, spanned
+from almsim.study.experiment import Cell, Experiment, Sequential, overrides
+from almsim.study.grid import Grid, Values, all_values, as_list, expand_cases, list_cells
+from almsim.study.validation import check_fields, check_names, check_statistics, check_tables
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """One run's request. A list in `design` is an axis of the grid."""
+    """What the user asks one run to compute."""
 
     name: str
     experiment: Experiment
-    design: Mapping[str, Any]
-    replications: int
+    design: Mapping[str, Any]  # the value of each setting; a list of values makes the setting an axis of the grid
+    replications: int  # for each cell; the maximum, if the cell can stop early
     seed: int = 0
-    level: float = 0.05
-    precision: float | None = None
-    batch_size: int | None = None
-    retry_failed: bool = False
-    recompute: bool = False
-    time_limit: float | None = None
-    part: Part = Part()  # noqa: RUF009
-    corrections: tuple[Correction, ...] = ()
+    level: float = 0.05  # the nominal level of tests and intervals
+    precision: float | None = None  # stop a cell once its rates have this Monte Carlo standard error
+    batch_size: int | None = None  # replications in a batch; by default it follows from their measured cost
+    retry_failed: bool = False  # run again the replications that are stored as failed
+    recompute: bool = False  # run again those that older numerics made, or that are marked as wrong
+    time_limit: float | None = None  # the seconds after which a replication is stored as failed
+    part: Part = Part()  # noqa: RUF009  (which shard this is, if the replications are split among several jobs)
+    corrections: tuple[Correction, ...] = ()  # changes to almsim's numbers that older stores may predate
     built_in: str = ""  # which of almsim's own experiments it is, if any
-    cases: Sequence[Mapping[str, Any]] = ()
+    cases: Sequence[Mapping[str, Any]] = ()  # each replaces the values of some settings in `design`
     exclude: str = ""  # a rule for the cells to leave out
     versions: tuple[str, ...] = ("",)  # the code's version, then others that mean the same code
-    sources: Sources = field(default_factory=dict)
-    config: Mapping[str, Any] = field(default_factory=dict)
+    sources: Sources = field(default_factory=dict)  # the data, by market
+    config: Mapping[str, Any] = field(default_factory=dict)  # the whole configuration, for the store's record
+
+    @property
+    def nominal_count(self) -> int:
+        """The replications of a cell, as far as they are known before it is prepared."""
+        return 1 if self.experiment.runs_once else self.replications
 
     @property
     def is_sequential(self) -> bool:
-        """A part cannot see the replications of the others, so it runs all of its own."""
+        """Whether a cell stops once its answer is certain.
+
+        A study that is split into parts never stops early, since no part sees the replications of the others.
+        """
         return isinstance(self.experiment, Sequential) and self.part.total == 1
 
 
 @dataclass(frozen=True, eq=False)
 class PlannedCell:
+    """One cell of the grid, ready to run."""
+
     settings: dict[str, Label]
-    prepared: Cell
-    count: int  # with a precision, the cap
-    precision: float | None = None
-    is_sequential: bool = False  # it stops once its experiment says that it is settled
+    prepared: Cell  # the settings, and what the experiment's `prepare` added to them
+    count: int  # how many replications to run; the maximum, if the cell can stop early
+    precision: float | None = None  # stop once its rates have this Monte Carlo standard error
+    is_sequential: bool = False  # stop once the experiment says that the answer is certain
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A study's cells, and the dimensions of its results."""
+
     study: Study
-    values: dict[str, list[Label]]
-    axes: list[str]
+    values: Values  # of every setting
+    axes: list[str]  # the settings that are dimensions of the results
     cells: list[PlannedCell]
-    dimensions: dict[str, list[Label]]
-    is_resumed: bool = False
+    dimensions: Values  # the labels of the fields' own dimensions, such as `parameter`
+    is_resumed: bool = False  # the plan finishes what earlier runs asked of a store, and asks for no new cells
 
     @property
-    def notes(self) -> list[str]:
-        """What `prepare` wanted the user to know: a text, or a list of them."""
-        given = [cell.prepared.get("note") for cell in self.cells]
-        notes = [note for each in given for note in (each if isinstance(each, list) else [each])]
-        return list(dict.fromkeys(str(note) for note in notes if note))
+    def notes(self) -> list[str | Warning]:
+        """The messages for the user that `prepare` returned under the key `note`, without repeats.
+
+        A cell may give one message or a list. Each is a text, or an instance of `Warning`.
+        """
+        notes = [note for cell in self.cells for note in as_list(cell.prepared.get("note"))]
+        return list({str(note): note for note in notes if note}.values())
 
 
+# A function that prepares every cell of a grid, in this process or on a cluster.
 Preparer = Callable[[Study, Grid], list[Cell]]
 
 
-def _check_names(study: Study, values: Mapping[str, list[Label]]) -> None:
-    fields, statistics = study.experiment.fields, study.experiment.statistics
-    if not fields:
-        raise InputError(f"Experiment {study.name} declares no fields.")
-    for name in (*values, *fields, *statistics, *(dim for spec in fields.values() for dim in spec.dims)):
-        if not NAME.fullmatch(str(name)) or name in ("replication", "status", "note", NUMERICS_VARIABLE, *COUNTS):
-            raise InputError(f"{name!r} cannot name a setting, field or statistic: it is reserved or no identifier.")
-    for name in sorted(set(values) & {*fields, *statistics}):
-        raise InputError(f"{name!r} names both a design setting and a result: rename one.")
-    for name, spec in fields.items():
-        if spec.dtype not in FILL:
-            raise unknown(f"dtype of field {name}", spec.dtype, FILL)
-    drawn = [name for name, spec in fields.items() if not spec.per_cell]
-    for name, statistic in statistics.items():
-        for used in filter(None, (statistic.of, statistic.error)):
-            if used not in drawn:
-                raise unknown(f"field in statistic {name}:", used, drawn)
-        if statistic.reference and statistic.reference not in (*values, *fields):
-            raise unknown(f"setting or field in statistic {name}:", statistic.reference, [*values, *fields])
-    if study.precision and study.part.total > 1:
-        raise InputError("precision looks at all of a cell's replications, so it cannot be used with part.")
-    has_rates = any(statistic.kind in SHARES for statistic in statistics.values())
-    if study.precision and not has_rates and not overrides(study.experiment, "summarise"):
-        raise InputError(f"precision needs a rejection rate, p-value or frequency, and {study.name} has none.")
-
-
-def _check_tables(experiment: Experiment, dims: Collection[str]) -> None:
-    shown = [name for name, spec in experiment.fields.items() if spec.per_cell or experiment.runs_once]
-    variables = [*experiment.statistics, *shown, *COUNTS]
-    for name, table in tables_of(experiment).items():
-        if not TABLE_NAME.fullmatch(str(name)):
-            raise InputError(f"{name!r} cannot name a table: it becomes a file's name. Use letters, digits, - and _.")
-        for dim in filter(None, (table.across, *table.only)):
-            if dim not in dims and not overrides(experiment, "summarise"):
-                raise unknown(f"dimension in table {name}:", dim, dims)
-        for column in table.columns:
-            if (
-                re.sub("_(mcse|count|low|high)$", "", column) not in variables
-                and column not in variables
-                and not overrides(experiment, "summarise")
-            ):
-                raise unknown(f"variable in table {name}:", column, variables)
-
-
-def _check_comparisons(experiment: Experiment, labels: Mapping[str, list[Label]]) -> None:
-    for name, statistic in experiment.statistics.items():
-        if statistic.null:
-            check_rule(statistic.null, labels)
-        if statistic.along and statistic.along not in labels:
-            raise unknown(f"dimension in statistic {name}:", statistic.along, labels)
-        if statistic.along and len(labels[statistic.along]) > 1 and statistic.against not in labels[statistic.along]:
-            raise unknown(f"reference in statistic {name}:", statistic.against, labels[statistic.along])
-
-
 def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources: Sources) -> Cell:
+    """Return a cell's settings together with what the experiment's `prepare` adds to them."""
     try:
         return {**settings, **experiment.prepare(settings, sources)}
     except AlmsimError:
@@ -142,33 +101,44 @@ def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources:
         raise InputError(f"Cannot prepare the cell {dict(settings)}: {type(error).__name__}: {error}") from error
 
 
-def prepare_here(study: Study, grid: Grid) -> list[Cell]:
+def prepare_in_process(study: Study, grid: Grid) -> list[Cell]:
+    """Prepare every cell of the grid without using a cluster."""
     return [prepare_cell(study.experiment, settings, study.sources) for settings in grid]
 
 
-def make_plan(study: Study, prepare: Preparer = prepare_here) -> Plan:
+def _check_precision(study: Study) -> None:
+    """Check that a study which is to stop at a precision can measure one."""
+    if study.part.total > 1:
+        raise InputError("precision looks at all of a cell's replications, so it cannot be used with part.")
+    has_rates = any(statistic.kind in SHARES for statistic in study.experiment.statistics.values())
+    if not has_rates and not overrides(study.experiment, "summarise"):
+        raise InputError(f"precision needs a rejection rate, p-value or frequency, and {study.name} has none.")
+
+
+def make_plan(study: Study, prepare: Preparer = prepare_in_process) -> Plan:
+    """Expand a study's design into cells and prepare them. Raise `InputError` if the study cannot run."""
     experiment = study.experiment
-    parts = rectangles(study.design, study.cases, experiment.complete)
-    values = spanned(parts)
-    _check_names(study, values)
-    cell_count = math.prod(map(len, values.values()))
-    check_size(cell_count, 1 if experiment.runs_once else study.replications, len(experiment.fields))
+    cases = expand_cases(study.design, study.cases, experiment.complete)
+    values = all_values(cases)
+    if not experiment.fields:
+        raise InputError(f"Experiment {study.name} declares no fields.")
+    check_names(experiment, values)
+    if study.precision:
+        _check_precision(study)
+    check_size(math.prod(map(len, values.values())), study.nominal_count, len(experiment.fields))
+
+    grid = list_cells(cases, values, study.exclude)
+    prepared = prepare(study, grid)
+    cells = [
+        PlannedCell(settings, cell, experiment.count(cell, study.replications), study.precision, study.is_sequential)
+        for settings, cell in zip(grid, prepared, strict=True)
+    ]
+    dimensions = {name: check_labels(name, list(labels)) for name, labels in experiment.dimensions(prepared).items()}
+    check_fields(experiment, dimensions.keys() - values.keys(), prepared)
+    check_tables(experiment, [*values, *dimensions])
+    check_statistics(experiment, values | dimensions)
+
+    # A setting that was given as a list is an axis even if the list has only one value.
     listed = {name for name, value in study.design.items() if isinstance(value, list)}
     axes = [name for name in values if name in experiment.axes or name in listed or len(values[name]) > 1]
-    grid = cells_of(parts, values, study.exclude)
-    cells = [
-        PlannedCell(
-            settings, prepared, experiment.count(prepared, study.replications), study.precision, study.is_sequential
-        )
-        for settings, prepared in zip(grid, prepare(study, grid), strict=True)
-    ]
-    labelled = experiment.dimensions([cell.prepared for cell in cells])
-    dimensions = {name: check_labels(name, list(labels)) for name, labels in labelled.items()}
-    for name, spec in experiment.fields.items():
-        if not set(spec.dims) <= set(dimensions) - set(values):
-            raise InputError(f"Field {name} has the dims {spec.dims}, which dimensions() must label.")
-        if spec.per_cell and any(name not in cell.prepared for cell in cells):
-            raise InputError(f"Field {name} is per cell, so prepare() must return it.")
-    _check_tables(experiment, [*values, *dimensions])
-    _check_comparisons(experiment, {**values, **dimensions})
     return Plan(study, values, axes, cells, dimensions)

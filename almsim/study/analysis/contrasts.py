@@ -1,7 +1,9 @@
-"""Comparisons along a dimension, on the replications that both sides have."""
+"""Paired comparisons of a statistic along one dimension, such as each method against a reference method.
 
-import itertools
-import math
+Replications with the same number are paired, and those that only one side has are left out. Where both sides used
+the same samples, the Monte Carlo standard error of a comparison is much smaller than that of either side.
+"""
+
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any
@@ -14,84 +16,99 @@ from almsim.errors import unknown
 from almsim.schema.estimators import Estimate, paired_difference, precision_gain
 from almsim.schema.selection import position
 from almsim.schema.statistics import Statistic
-from almsim.store.manifest import Index
+from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.study.analysis.cell_reader import CellReader
 
+# Takes a sample and the reference's sample, paired row by row, and returns an estimate and its standard error.
 Compare = Callable[[Floats, Floats], Estimate]
 
 
-def _dims(store: Store, statistic: Statistic) -> dict[str, int]:
-    return {**store.manifest.grid, **store.manifest.inner(store.manifest.fields[statistic.of])}
-
-
 def _labels(store: Store, dim: str) -> list[Any]:
-    return {**store.manifest.settings, **store.manifest.dimensions}[dim]
+    """Return the labels of a setting, or of a field's own dimension."""
+    return (store.manifest.settings | store.manifest.dimensions)[dim]
 
 
-def _pairs(
-    store: Store, statistic: Statistic, along: str, base: int, level: float
+def summary_sizes(manifest: Manifest, field: str) -> dict[str, int]:
+    """Return the size of each dimension of a statistic of `field`: the grid's axes, then the field's own dimensions."""
+    return manifest.grid | manifest.inner(manifest.variables[field])
+
+
+def _paired_samples(
+    store: Store, statistic: Statistic, along: str, reference: Any, level: float
 ) -> Iterator[tuple[Index, Floats, Floats]]:
-    """Each position in the summary, with its own sample and the reference's."""
-    dims, axes = _dims(store, statistic), len(store.manifest.axes)
-    reader, changed = lru_cache(maxsize=4)(partial(CellReader, store)), list(dims).index(along)
-    for index in store.cells_by_tile():
-        for place in itertools.product(*map(range, list(dims.values())[axes:])):
-            own = index + place
-            other = (*own[:changed], base, *own[changed + 1 :])
-            if store.manifest.requested[other[:axes]]:
-                numbers, samples = zip(
-                    *(reader(at[:axes]).numbered_sample(statistic, at[axes:], level) for at in (own, other)),
-                    strict=True,
-                )
-                _, own_rows, other_rows = np.intersect1d(
-                    numbers[0], numbers[1], assume_unique=True, return_indices=True
-                )
-                yield own, samples[0][own_rows], samples[1][other_rows]
+    """Yield each position in the summary, with its sample and the reference's, on the replications that both have."""
+    manifest = store.manifest
+    n_axes = len(manifest.axes)
+    sizes = summary_sizes(manifest, statistic.of)
+    axis = list(sizes).index(along)
+    reference_position = position(along, _labels(store, along), reference)
+    read_cell = lru_cache(maxsize=4)(partial(CellReader, store))
+
+    def numbers_and_sample(index: Index) -> tuple[Any, Floats]:
+        cell = read_cell(index[:n_axes])
+        return cell.sample_numbers(statistic, index[n_axes:]), cell.sample(statistic, index[n_axes:], level)
+
+    for cell_index in store.cells_by_tile():
+        for element in np.ndindex(*list(sizes.values())[n_axes:]):
+            index = cell_index + element
+            base_index = (*index[:axis], reference_position, *index[axis + 1 :])
+            if manifest.requested[base_index[:n_axes]]:
+                numbers, sample = numbers_and_sample(index)
+                base_numbers, base_sample = numbers_and_sample(base_index)
+                _, rows, base_rows = np.intersect1d(numbers, base_numbers, assume_unique=True, return_indices=True)
+                yield index, sample[rows], base_sample[base_rows]
 
 
-def _compared(
-    store: Store, name: str, along: str, reference: Any, level: float, compare: Compare, words: str
+def _comparison_variables(
+    store: Store, name: str, along: str, reference: Any, level: float, compare: Compare, long_name: str
 ) -> dict[str, Any]:
+    """Compare the statistic `name` with the reference. Return the estimates, standard errors and counts of pairs."""
     statistic = store.manifest.statistics[name]
-    dims = _dims(store, statistic)
-    values, errors, counts = (np.full(list(dims.values()), fill) for fill in (math.nan, math.nan, 0))
-    base = position(along, _labels(store, along), reference)
-    for at, own, other in _pairs(store, statistic, along, base, level):
-        if len(own):
-            (values[at], errors[at]), counts[at] = compare(own, other), len(own)
+    dims, shape = zip(*summary_sizes(store.manifest, statistic.of).items(), strict=True)
+    estimates, errors = np.full(shape, np.nan), np.full(shape, np.nan)
+    counts = np.zeros(shape, int)
+    for index, sample, base_sample in _paired_samples(store, statistic, along, reference, level):
+        if len(sample):
+            estimates[index], errors[index] = compare(sample, base_sample)
+            counts[index] = len(sample)
     return {
-        name: (list(dims), values, {"long_name": words}),
-        f"{name}_mcse": (list(dims), errors, {"long_name": f"Monte Carlo standard error: {words}"}),
-        f"{name}_count": (list(dims), counts, {"long_name": f"pairs of replications behind it: {words}"}),
+        name: (dims, estimates, {"long_name": long_name}),
+        f"{name}_mcse": (dims, errors, {"long_name": f"Monte Carlo standard error: {long_name}"}),
+        f"{name}_count": (dims, counts, {"long_name": f"pairs of replications behind it: {long_name}"}),
     }
 
 
 def gains_in_precision(store: Store, level: float) -> dict[str, Any]:
-    """For the summary. A store that lacks the reference has no gain over it."""
+    """Return the summary's variables for each `Statistic.precision_gain` whose reference is in the store."""
     variables: dict[str, Any] = {}
     for name, statistic in store.manifest.statistics.items():
-        along = statistic.along
-        if along and along in _dims(store, statistic) and statistic.against in _labels(store, along):
-            variables |= _compared(store, name, along, statistic.against, level, precision_gain, statistic.long_name)
+        along, reference = statistic.along, statistic.against
+        if along and along in summary_sizes(store.manifest, statistic.of) and reference in _labels(store, along):
+            variables |= _comparison_variables(
+                store, name, along, reference, level, precision_gain, statistic.long_name
+            )
     return variables
 
 
 def contrasts(store: Store, along: str, reference: Any, level: float) -> xr.Dataset:
-    """Each statistic that varies along the dimension, minus its value at `reference`, by default the first label."""
+    """Return each statistic that varies along a dimension, minus its value at the label `reference`.
+
+    If `reference` is None, it is the dimension's first label.
+    """
     manifest = store.manifest
     statistics = {
-        name: each for name, each in manifest.statistics.items() if each.kind not in ("value", "precision_gain")
+        name: spec for name, spec in manifest.statistics.items() if spec.kind not in ("value", "precision_gain")
     }
-    possible = list(dict.fromkeys(dim for statistic in statistics.values() for dim in _dims(store, statistic)))
-    if along not in possible:
-        raise unknown("dimension of a statistic", along, possible)
+    dims = dict.fromkeys(dim for statistic in statistics.values() for dim in summary_sizes(manifest, statistic.of))
+    if along not in dims:
+        raise unknown("dimension of a statistic", along, list(dims))
     labels = _labels(store, along)
     reference = labels[0 if reference is None else position(along, labels, reference)]
     variables: dict[str, Any] = {}
     for name, statistic in statistics.items():
-        if along in _dims(store, statistic):
-            words = f"{statistic.long_name}, minus that of {along}={reference}"
+        if along in summary_sizes(manifest, statistic.of):
+            long_name = f"{statistic.long_name}, minus that of {along}={reference}"
             difference = partial(paired_difference, statistic.kind, statistic.probability)
-            variables |= _compared(store, name, along, reference, level, difference, words)
+            variables |= _comparison_variables(store, name, along, reference, level, difference, long_name)
     return xr.Dataset(variables, manifest.coordinates(), {"along": along, "reference": reference, "level": level})

@@ -1,91 +1,101 @@
-"""From a store's replications to its summary."""
+"""Computing a store's summary: the statistics of each cell, their Monte Carlo standard errors, and counts."""
 
-import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from almsim.schema.estimators import p_value_bounds
 from almsim.schema.fields import DONE, FAILED
-from almsim.schema.statistics import Statistic
 from almsim.store.lazy import replications_of
-from almsim.store.manifest import Index
+from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.study.analysis.cell_reader import CellReader
-from almsim.study.analysis.contrasts import gains_in_precision
+from almsim.study.analysis.contrasts import gains_in_precision, summary_sizes
 from almsim.study.execution.duplicate_cells import unused_flags
 from almsim.study.experiment import Experiment, overrides
 from almsim.study.maintenance.corrections import correction_variables
 
+# The counts of replications that every summary has, and how their long names end.
 _COUNTS = {"done": "finished", "failed": "that failed", "pending": "not yet run", "requested": "requested"}
+# The variables that accompany a statistic, such as `bias_mcse`: their suffixes, and how their long names begin.
+_COMPANIONS = {
+    "mcse": "Monte Carlo standard error",
+    "count": "replications behind it",
+    "low": "its least value, whatever the failed draws would have been",
+    "high": "its greatest value, whatever the failed draws would have been",
+}
 
 
-class OutOfTime(Exception):
-    """A summary was given up."""
+class SummaryAbandoned(Exception):
+    """The caller of `summarise` asked it to give up before it had finished."""
 
 
-class _Summary:
-    def __init__(self, store: Store, level: float) -> None:
-        self._store, self._manifest, self._level = store, store.manifest, level
-        self.variables: dict[str, tuple[list[str], NDArray[Any], dict[str, str]]] = {}
-        self._constants = [name for name, spec in self._manifest.fields.items() if spec.per_cell]
-        self._taken = {*self._manifest.statistics, *self._manifest.settings, *self._constants}
-        for name, statistic in self._manifest.statistics.items():
+class _SummaryBuilder:
+    """Holds the summary's variables, which start empty and are filled in cell by cell.
+
+    A statistic of the kind "value" is not estimated. It copies a field of an experiment that runs once a cell.
+    """
+
+    def __init__(self, manifest: Manifest) -> None:
+        self._manifest = manifest
+        self._per_cell_fields = [name for name, spec in manifest.fields.items() if spec.per_cell]
+        # A companion such as `bias_count` is left out if the experiment uses that name for something else.
+        self._reserved = {*manifest.statistics, *manifest.settings, *self._per_cell_fields}
+        self.variables: dict[str, xr.Variable] = {}
+        for name, statistic in manifest.statistics.items():
             self._declare(name, statistic.long_name, statistic.of)
-            if statistic.kind != "value":
-                self._beside(name, "mcse", "Monte Carlo standard error", statistic)
-                self._beside(name, "count", "replications behind it", statistic, fill=0)
-            if statistic.kind == "p_value":
-                self._beside(name, "low", "its least value, whatever the failed draws would have been", statistic)
-                self._beside(name, "high", "its greatest value, whatever the failed draws would have been", statistic)
-        for name in self._constants:
-            self._declare(name, self._manifest.fields[name].long_name, name)
-        for name, words in _COUNTS.items():
-            self._declare(name, f"replications {words}", "status", fill=0)
+            for suffix in {"value": (), "p_value": _COMPANIONS}.get(statistic.kind, ("mcse", "count")):
+                if f"{name}_{suffix}" not in self._reserved:
+                    long_name = f"{_COMPANIONS[suffix]}: {statistic.long_name}"
+                    self._declare(f"{name}_{suffix}", long_name, statistic.of, fill=0 if suffix == "count" else np.nan)
+        for name in self._per_cell_fields:
+            self._declare(name, manifest.fields[name].long_name, name)
+        for name, description in _COUNTS.items():
+            self._declare(name, f"replications {description}", "status", fill=0)
 
-    def _declare(self, name: str, long_name: str, like: str, fill: float = np.nan) -> None:
-        sizes = {**self._manifest.grid, **self._manifest.inner(self._manifest.variables[like])}
-        self.variables[name] = (list(sizes), np.full(list(sizes.values()), fill), {"long_name": long_name})
+    def _declare(self, name: str, long_name: str, field: str, fill: float = np.nan) -> None:
+        """Add an empty variable over the grid and the dimensions of `field`."""
+        sizes = summary_sizes(self._manifest, field)
+        self.variables[name] = xr.Variable(list(sizes), np.full(list(sizes.values()), fill), {"long_name": long_name})
 
-    def _beside(self, name: str, suffix: str, words: str, statistic: Statistic, fill: float = np.nan) -> None:
-        if f"{name}_{suffix}" not in self._taken:
-            self._declare(f"{name}_{suffix}", f"{words}: {statistic.long_name}", statistic.of, fill)
+    def _set_companions(self, name: str, index: Index, **by_suffix: float) -> None:
+        for suffix, value in by_suffix.items():
+            if f"{name}_{suffix}" not in self._reserved:
+                self.variables[f"{name}_{suffix}"].data[index] = value
 
-    def _put_beside(self, name: str, at: Index, **values: float) -> None:
-        for suffix, value in values.items():
-            if f"{name}_{suffix}" not in self._taken:
-                self.variables[f"{name}_{suffix}"][1][at] = value
-
-    def add(self, index: Index) -> None:
-        cell, share = CellReader(self._store, index), self._manifest.share(index)
-        done, failed = (int(np.count_nonzero(cell.status == code)) for code in (DONE, FAILED))
-        pending = len(share) - int(np.count_nonzero(cell.status[share.start :: share.step]))
+    def add_cell(self, index: Index, cell: CellReader, level: float) -> None:
+        """Fill in one cell's counts, per-cell fields and statistics."""
+        done = int(np.count_nonzero(cell.status == DONE))
+        failed = int(np.count_nonzero(cell.status == FAILED))
+        # If the study is split into parts, only the replications of this store's part can be pending.
+        shard = self._manifest.share(index)
+        pending = len(shard) - int(np.count_nonzero(cell.status[shard.start :: shard.step]))
         for name, count in zip(_COUNTS, (done, failed, pending, done + failed + pending), strict=True):
-            self.variables[name][1][index] = count
-        if not done + failed:
+            self.variables[name].data[index] = count
+        if done + failed == 0:
             return
-        for name in self._constants:
-            self.variables[name][1][index] = cell.values(name)
+        for name in self._per_cell_fields:
+            self.variables[name].data[index] = cell.values(name)
         for name, statistic in self._manifest.statistics.items():
             if statistic.kind == "value":
-                self.variables[name][1][index] = cell.values(statistic.of)[0] if done else math.nan
-                continue
-            for place, sample in () if statistic.along else cell.samples(statistic, self._level):
-                self.variables[name][1][index + place], error = statistic.estimate(sample)
-                self._put_beside(name, index + place, mcse=error, count=len(sample))
-                if statistic.kind == "p_value":
-                    low, high = p_value_bounds(sample, failed)
-                    self._put_beside(name, index + place, low=low, high=high)
+                self.variables[name].data[index] = cell.values(statistic.of)[0] if done else np.nan
+            elif not statistic.along:  # Those that compare along a dimension come from `gains_in_precision`.
+                for element in np.ndindex(cell.values(statistic.of).shape[1:]):
+                    sample = cell.sample(statistic, element, level)
+                    self.variables[name].data[index + element], error = statistic.estimate(sample)
+                    self._set_companions(name, index + element, mcse=error, count=len(sample))
+                    if statistic.kind == "p_value":
+                        low, high = p_value_bounds(sample, failed)
+                        self._set_companions(name, index + element, low=low, high=high)
 
-    def put_codes_in_words(self) -> None:
+    def decode_categories(self) -> None:
+        """Replace the integer codes of categorical fields by their meanings. A missing code becomes empty text."""
         for name, statistic in self._manifest.statistics.items():
             if statistic.kind == "value" and (meanings := self._manifest.fields[statistic.of].meanings):
-                dims, codes, attributes = self.variables[name]
-                words = np.array([*meanings, ""], dtype=object)[np.nan_to_num(codes, nan=-1).astype(int)]
-                self.variables[name] = (dims, np.asarray(words, dtype=object), attributes)
+                codes = self.variables[name]
+                labels = np.array([*meanings, ""], dtype=object)[np.nan_to_num(codes.data, nan=-1).astype(int)]
+                self.variables[name] = xr.Variable(codes.dims, np.asarray(labels, dtype=object), codes.attrs)
 
 
 def summarise(
@@ -94,17 +104,21 @@ def summarise(
     level: float | None = None,
     give_up: Callable[[], bool] = lambda: False,
 ) -> xr.Dataset:
-    """Counts, per-cell values and statistics over what is done; then whatever `experiment` adds."""
+    """Summarise the replications that are done, at the nominal `level`, which by default is the store's.
+
+    The declared statistics need only the store. If the `experiment` is given, its own `summarise` then adds to them.
+    `give_up` is asked before each cell, and `SummaryAbandoned` is raised if it returns True.
+    """
     manifest = store.manifest
     level = manifest.level if level is None else level
-    cells = _Summary(store, level)
+    builder = _SummaryBuilder(manifest)
     for index in store.cells_by_tile():
         if give_up():
-            raise OutOfTime
-        cells.add(index)
-    cells.put_codes_in_words()
-    summary = xr.Dataset(cells.variables | gains_in_precision(store, level), manifest.coordinates())
+            raise SummaryAbandoned
+        builder.add_cell(index, CellReader(store, index), level)
+    builder.decode_categories()
+    summary = xr.Dataset(builder.variables | gains_in_precision(store, level), manifest.coordinates())
     if experiment is not None and overrides(experiment, "summarise"):
         summary = experiment.summarise(summary.assign_attrs(level=level), replications_of(store), store.sources())
-    remarks = correction_variables(store) | unused_flags(manifest, experiment)
-    return summary.assign(remarks).assign_attrs(experiment=manifest.experiment, level=level)
+    flags = correction_variables(store) | unused_flags(manifest, experiment)
+    return summary.assign(flags).assign_attrs(experiment=manifest.experiment, level=level)

@@ -1,4 +1,8 @@
-"""Cells that differ only in settings without effect. One is computed, and the others get copies."""
+"""Computing duplicate cells only once.
+
+Cells are duplicates if they differ only in settings that have no effect in them, such as the degrees of freedom when
+the innovations are Gaussian. One of them is computed, and the others get copies of its replications.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -15,12 +19,16 @@ from almsim.study.plan import PlannedCell
 
 
 def _unused_axes(manifest: Manifest, experiment: Experiment, index: Index) -> list[str]:
+    """Return the axes of the grid whose setting has no effect in a cell."""
     unused = experiment.unused_settings(manifest.settings_at(index))
     return [axis for axis in manifest.axes if axis in unused]
 
 
 def unused_flags(manifest: Manifest, experiment: Experiment | None) -> dict[str, tuple[list[str], Any, dict[str, str]]]:
-    """For the summary, so that tables show twins once without the experiment's code."""
+    """Return summary variables that flag, for each axis, the cells in which it has no effect.
+
+    With them a table can show duplicates once, even where the experiment's code is not available.
+    """
     flags: dict[str, Any] = defaultdict(lambda: np.zeros(manifest.requested.shape, np.int8))
     if experiment is not None and overrides(experiment, "unused_settings"):
         for index in manifest.cells():
@@ -33,53 +41,61 @@ def unused_flags(manifest: Manifest, experiment: Experiment | None) -> dict[str,
 
 
 class DuplicateCells:
-    """`may_reuse` is false when a run redoes replications, which a stored twin outside the run would undo."""
+    """Groups the duplicates among a run's `cells`, and copies replications within each group.
+
+    With `may_reuse`, stored cells outside the run supply copies too. A run that redoes replications must not allow
+    that, or it would copy back the very results that it is to replace.
+    """
 
     def __init__(
         self, writer: Writer, experiment: Experiment, cells: Mapping[Index, PlannedCell], may_reuse: bool
     ) -> None:
-        self._writer, self._cells, manifest = writer, cells, writer.manifest
+        self._writer = writer
+        self._cells = cells
+        manifest = writer.manifest
         groups: dict[tuple[int, ...], list[Index]] = defaultdict(list)
-        # Parts share out the replications cell by cell, so twins there hold different ones.
+        # A study that is split into parts divides each cell differently, so duplicates there hold other replications.
         if overrides(experiment, "unused_settings") and manifest.part.total == 1:
-            stored = [index for index in manifest.cells() if may_reuse and index not in manifest.wrong]
-            for index in dict.fromkeys([*cells, *stored]):
+            reusable = [index for index in manifest.cells() if may_reuse and index not in manifest.wrong]
+            for index in dict.fromkeys([*cells, *reusable]):
                 if unused := _unused_axes(manifest, experiment, index):
-                    key = tuple(-1 if axis in unused else at for axis, at in zip(manifest.axes, index, strict=True))
-                    groups[key].append(index)
-        self._group_of = {index: group for group in groups.values() if group[1:] for index in group}
+                    # Duplicates have the same index once their positions along the unused axes are masked.
+                    masked = tuple(-1 if axis in unused else i for axis, i in zip(manifest.axes, index, strict=True))
+                    groups[masked].append(index)
+        self._groups = {index: group for group in groups.values() if len(group) > 1 for index in group}
 
-    def leaders(self, indices: Iterable[Index]) -> list[Index]:
-        """Those to compute: of twins, the one that is to have the most replications."""
-        chosen: dict[Index, Index] = {}
+    def representatives(self, indices: Iterable[Index]) -> list[Index]:
+        """Return the cells to compute. Of each group of duplicates, it is the one with the most replications."""
+        chosen: dict[Index, Index] = {}  # by the first cell of the group
         for index in sorted(indices, key=lambda index: -self._writer.manifest.requested[index]):
-            chosen.setdefault(self._group_of.get(index, [index])[0], index)
+            group = self._groups.get(index, [index])
+            chosen.setdefault(group[0], index)
         return list(chosen.values())
 
-    def copy(self, is_published: bool) -> None:
-        """Give each cell of the run what it lacks and a twin has.
+    def copy_results(self, is_committed: bool) -> None:
+        """Give each cell of the run the replications that it lacks and one of its duplicates has.
 
-        Nothing may be written to a layout not yet published.
+        `is_committed` says whether the store's present layout has been committed. Nothing may be written to one that
+        has not, so it is committed before the first copy.
         """
-        for index in sorted(self._group_of.keys() & self._cells.keys(), key=self._writer.locate):
-            count = int(self._writer.manifest.requested[index])
-            lacking = self._pending(index, count)
-            for twin in self._group_of[index] if lacking.any() else ():
-                numbers = np.flatnonzero(lacking & ~self._pending(twin, count))
-                if not len(numbers):
+        fields = [name for name, spec in self._writer.manifest.variables.items() if not spec.per_cell]
+        for target in sorted(self._groups.keys() & self._cells.keys(), key=self._writer.locate):
+            count = int(self._writer.manifest.requested[target])
+            is_missing = self._is_pending(target, count)
+            for source in self._groups[target]:
+                if not is_missing.any():
+                    break
+                numbers = np.flatnonzero(is_missing & ~self._is_pending(source, count))
+                if len(numbers) == 0:
                     continue
-                if not is_published:
+                if not is_committed:
                     self._writer.commit(None)
-                    is_published = True
-                self._copy_rows(twin, index, numbers)
-                lacking[numbers] = False
+                    is_committed = True
+                columns = {name: self._writer.cell(name, source)[numbers] for name in fields}
+                self._writer.add(target, self._cells[target].prepared, numbers, columns)
+                is_missing[numbers] = False
         self._writer.flush()
 
-    def _pending(self, index: Index, count: int) -> np.ndarray:
-        status = self._writer.cell("status", index)[:count]
-        return np.pad(status, (0, count - len(status))) == PENDING
-
-    def _copy_rows(self, source: Index, target: Index, numbers: np.ndarray) -> None:
-        drawn = [name for name, spec in self._writer.manifest.variables.items() if not spec.per_cell]
-        columns = {name: self._writer.cell(name, source)[numbers] for name in drawn}
-        self._writer.add(target, self._cells[target].prepared, numbers, columns)
+    def _is_pending(self, index: Index, count: int) -> np.ndarray:
+        """Flag which of a cell's first `count` replications have not been run."""
+        return self._writer.cell("status", index, count) == PENDING

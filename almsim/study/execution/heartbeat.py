@@ -1,9 +1,13 @@
-"""A small file that says which replication is running, for whoever must know when it hangs or crashes.
+"""A small temporary file that says which replication is running, so that one that hangs or crashes can be named.
 
-Run as a script, this watches a serial run from outside. It imports nothing of almsim, so that it starts at once.
+A process that aborts, or hangs in compiled code, cannot report anything itself. So a worker writes to its heartbeat
+before each replication, and another process reads it: the scheduler, the parent of an isolated batch, or a watchdog.
+
+The watchdog is this file, run as a script beside a serial run. It imports nothing of almsim, so that it starts at once.
 """
 
 import contextlib
+import math
 import mmap
 import os
 import select
@@ -11,23 +15,30 @@ import signal
 import struct
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-_SIGNAL, _SIZE = struct.Struct("<ddqq"), 512
+# The file holds the four numbers of `Running`, and then the name of the cell, padded with zeros.
+_HEADER = struct.Struct("<ddqq")
+_FILE_SIZE = 512
+# A replication is overdue after this many times the usual cost, but never before OVERDUE_SECONDS.
+OVERDUE_FACTOR = 20
+OVERDUE_SECONDS = 10.0
+OVERDUE_FIRST_SECONDS = 30.0  # while the usual cost is unknown
 # How long a replication that cannot be interrupted may hold up SIGTERM.
 GRACE_SECONDS = 3.0
 
 
 class Running(NamedTuple):
-    """`began` is 0 while code compiles. After `patience` seconds the replication is worth a remark."""
+    """The replication that a heartbeat names."""
 
-    began: float
-    patience: float
-    piece: int
-    number: int
+    began: float  # as `time.time()`, or 0 while numba compiles
+    overdue_after: float  # the seconds after which the user is told that it may hang
+    row: int  # within its batch
+    number: int  # within its cell
     cell: str
 
     @property
@@ -36,95 +47,136 @@ class Running(NamedTuple):
 
     @property
     def seconds(self) -> float:
+        """How long it has been running."""
         return time.time() - self.began if self.began else 0.0
 
-    def remark(self) -> str:
+    def overdue_message(self) -> str:
         return f"{self.name} has been running for {self.seconds:.0f} s. If it hangs, time_limit=SECONDS fails it."
 
 
-class Heartbeat:
-    """Without a `path`, or where it cannot be written, it signals to no one."""
-
-    def __init__(self, path: str | None) -> None:
-        self._path = path
-        self._memory = mmap.mmap(-1, _SIZE)
-        with contextlib.suppress(OSError):
-            if path:
-                with open(path, "x+b", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                    file.truncate(_SIZE)
-                    self._memory = mmap.mmap(file.fileno(), _SIZE)
-
-    def enter(self, cell: str) -> None:
-        room = _SIZE - _SIGNAL.size
-        self._memory[_SIGNAL.size :] = cell.encode(errors="replace")[:room].ljust(room, b"\0")
-
-    def begin(self, piece: int, number: int, patience: float) -> None:
-        _SIGNAL.pack_into(self._memory, 0, time.time(), patience, piece, number)
-
-    def set_clock(self, running: bool) -> None:
-        struct.pack_into("<d", self._memory, 0, time.time() if running else 0.0)
-
-    def close(self) -> None:
-        remove(self._path)
+def _path(name: str) -> str:
+    """Return the path of a heartbeat in this machine's temporary folder. An absolute path is returned unchanged."""
+    return os.path.join(tempfile.gettempdir(), name)
 
 
-def remove(path: str | None) -> None:
-    with contextlib.suppress(OSError, TypeError):
-        os.unlink(path)  # type: ignore[arg-type]
+class Heartbeat(contextlib.ExitStack):
+    """The writer of a heartbeat file, which exists until the `with` block ends.
+
+    The file is mapped into memory, so that writing it adds almost nothing to the cost of a replication.
+    """
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.callback(remove, name)
+        try:
+            with open(_path(name), "x+b", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+                file.truncate(_FILE_SIZE)
+                self._memory = mmap.mmap(file.fileno(), _FILE_SIZE)
+        except OSError:  # The batch still runs, and writes to memory that no one reads.
+            self._memory = mmap.mmap(-1, _FILE_SIZE)
+        if numba_events := sys.modules.get("numba.core.event"):
+            self._pause_clock_while_compiling(numba_events)
+
+    def set_cell(self, name: str) -> None:
+        """Record the cell of the replications that follow."""
+        length = _FILE_SIZE - _HEADER.size
+        self._memory[_HEADER.size :] = name.encode(errors="replace")[:length].ljust(length, b"\0")
+
+    def set_replication(self, row: int, number: int, usual_seconds: float | None) -> None:
+        """Record that a replication begins now. `usual_seconds` is what one usually takes, if that is known."""
+        overdue_after = max(OVERDUE_SECONDS, OVERDUE_FACTOR * usual_seconds) if usual_seconds else OVERDUE_FIRST_SECONDS
+        _HEADER.pack_into(self._memory, 0, time.time(), overdue_after, row, number)
+
+    def _pause_clock_while_compiling(self, numba_events: Any) -> None:
+        """Stop the replication's clock while numba compiles, and then restart it, so that compiling is no hang."""
+        memory = self._memory
+
+        class Listener(numba_events.Listener):
+            depth = 0  # Compilations nest, when one function calls another.
+
+            def on_start(self, _: Any) -> None:
+                self.depth += 1
+                struct.pack_into("<d", memory, 0, 0.0)
+
+            def on_end(self, _: Any) -> None:
+                self.depth = max(self.depth - 1, 0)
+                struct.pack_into("<d", memory, 0, 0.0 if self.depth else time.time())
+
+        self.enter_context(numba_events.install_listener("numba:compiler_lock", Listener()))
 
 
-def read(path: str) -> Running | None:
+def remove(name: str) -> None:
+    """Delete a heartbeat file, if it is on this machine."""
+    with contextlib.suppress(OSError):
+        os.unlink(_path(name))
+
+
+def read(name: str) -> Running | None:
+    """Return the running replication, or None if the file is not on this machine or no replication has begun."""
     try:
-        with open(path, "rb") as file:
-            data = file.read(_SIZE)
-        began, patience, piece, number = _SIGNAL.unpack_from(data)
+        with open(_path(name), "rb") as file:
+            data = file.read(_FILE_SIZE)
+        began, overdue_after, row, number = _HEADER.unpack_from(data)
     except (OSError, struct.error):
         return None
-    cell = "".join(char for char in data[_SIGNAL.size :].decode(errors="replace") if char.isprintable())
-    return Running(began, patience, piece, number, cell) if patience else None
+    cell = "".join(char for char in data[_HEADER.size :].decode(errors="replace") if char.isprintable())
+    return Running(began, overdue_after, row, number, cell) if overdue_after else None
+
+
+def read_all(names: list[str]) -> list[Running]:
+    """Return the running replications of those heartbeats that are on this machine."""
+    return [running for running in map(read, names) if running]
 
 
 @contextlib.contextmanager
-def watched(path: str, talkative: bool) -> Iterator[None]:
-    """A process that hangs in compiled code, or aborts, can say nothing itself. Its watcher can."""
+def watchdog(name: str, report_overdue: bool) -> Iterator[None]:
+    """Keep a watchdog process beside this one while it runs replications itself. Windows goes without."""
     if sys.platform == "win32":
         yield
         return
-    command = [sys.executable, "-I", "-S", __file__, path, str(os.getpid()), str(int(talkative))]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as watcher:
-        assert watcher.stdin is not None
-        os.set_blocking(watcher.stdin.fileno(), False)
-        is_main = threading.current_thread() is threading.main_thread()
-        # Python passes the numbers of signals on at once, even while it cannot handle them.
-        previous = signal.set_wakeup_fd(watcher.stdin.fileno()) if is_main else None
+    command = [sys.executable, "-I", "-S", __file__, _path(name), str(os.getpid()), str(int(report_overdue))]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as process:
+        assert process.stdin is not None
+        os.set_blocking(process.stdin.fileno(), False)
+        is_main_thread = threading.current_thread() is threading.main_thread()
+        # Python writes the number of each signal to this descriptor at once, even while it cannot run a handler.
+        previous_descriptor = signal.set_wakeup_fd(process.stdin.fileno()) if is_main_thread else None
         try:
             yield
         finally:
-            if previous is not None:
-                signal.set_wakeup_fd(previous)
-            watcher.kill()
+            if previous_descriptor is not None:
+                signal.set_wakeup_fd(previous_descriptor)
+            process.kill()
 
 
-def _watch(path: str, driver: int, talkative: bool) -> None:
-    told, stuck_at, deadline = None, None, float("inf")
+def _watch(path: str, driver_pid: int, report_overdue: bool) -> None:
+    """Be the watchdog: name a replication that is overdue or has crashed, and kill a driver that ignores SIGTERM.
+
+    Standard input delivers the numbers of the signals that the driver receives, and closes when the driver dies.
+    """
+    last_reported = None
+    kill_times: dict[str, float] = {}  # for the replication that was running when SIGTERM came, by its name
     while True:
-        ready, _, _ = select.select([0], [], [], 0.5)
-        signals, running = os.read(0, 64) if ready else None, read(path)
+        has_input, _, _ = select.select([sys.stdin], [], [], 0.5)
+        signals = os.read(sys.stdin.fileno(), 64) if has_input else None
+        running = read(path)
         if signals == b"":
-            if running:
-                advice = "If it is to blame, cluster=local or time_limit=SECONDS stores it as failed and goes on."
-                print(f"{running.name} was running when the process died. {advice}", file=sys.stderr)
-            remove(path)
-            return
-        if signals and signal.SIGTERM in signals and running:
-            stuck_at, deadline = running[2:], time.monotonic() + GRACE_SECONDS
-        if running and running[2:] == stuck_at and time.monotonic() > deadline:
-            os.kill(driver, signal.SIGKILL)
-            stuck_at = None
-        if talkative and running and running.seconds > running.patience and running[2:] != told:
-            told = running[2:]
-            print(running.remark(), flush=True)
+            break
+        if running is None:
+            continue
+        if signals and signal.SIGTERM in signals:
+            kill_times = {running.name: time.monotonic() + GRACE_SECONDS}
+        if time.monotonic() > kill_times.get(running.name, math.inf):
+            os.kill(driver_pid, signal.SIGKILL)
+            kill_times = {}
+        if report_overdue and running.seconds > running.overdue_after and running.name != last_reported:
+            last_reported = running.name
+            print(running.overdue_message(), flush=True)
+    if running:
+        advice = "If it is to blame, cluster=local or time_limit=SECONDS stores it as failed and goes on."
+        print(f"{running.name} was running when the process died. {advice}", file=sys.stderr)
+    remove(path)
 
 
 if __name__ == "__main__":
-    _watch(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "1")
+    _watch(path=sys.argv[1], driver_pid=int(sys.argv[2]), report_overdue=sys.argv[3] == "1")

@@ -1,16 +1,20 @@
-"""Running a batch in a process of its own, so that a replication that crashes or hangs can be named and failed."""
+"""Running a batch in a child process, so that a replication that crashes or hangs can be named and stored as failed.
+
+The parent learns from the child's heartbeat which replication was running. It adds that one to the batch's known
+failures, and runs the batch again in a new child. A healthy child is kept for the next batch.
+"""
 
 import contextlib
 import ctypes
+import functools
 import pickle
 import signal
 import subprocess
 import sys
 import threading
-import uuid
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
@@ -18,120 +22,133 @@ import cloudpickle
 
 from almsim.cluster.base import one_thread
 from almsim.errors import AlmsimError, ClusterError
-from almsim.study.execution import heartbeat as beacon
+from almsim.study.execution import heartbeat
 from almsim.study.execution.worker import Batch, Outcome, run_batch
 from almsim.study.experiment import Experiment
 
-IDLE_SECONDS = 20.0
-# The first replication in a process may import libraries, which is no fault of its sample.
+IDLE_SECONDS = 20.0  # A child exits after this long without a batch.
+# The first replication in a process may import libraries, so it gets this long on top of the time limit.
 FIRST_GRACE_SECONDS = 5.0
-_FROM_OUTSIDE = (-signal.SIGKILL, -signal.SIGTERM) if sys.platform != "win32" else ()
+# The exit statuses of a child that something else may have killed: a person, or the system when memory is short.
+_EXTERNAL_KILLS = (-signal.SIGKILL, -signal.SIGTERM) if sys.platform != "win32" else ()
 _BOOT = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
-_own = threading.local()
+_this_thread = threading.local()  # Each thread of a worker has its own `child`.
 
 
 def serve(descriptor: int) -> None:
-    """The child's loop."""
-    with contextlib.suppress(OSError, AttributeError):  # On Linux it dies with its parent, even inside compiled code.
+    """Be the child: run each batch that arrives on the pipe, and send back its outcome or an error."""
+    # prctl(PR_SET_PDEATHSIG) makes Linux kill the child when its parent dies, even inside compiled code.
+    with contextlib.suppress(OSError, AttributeError):
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)
-    connection, experiment, known = Connection(descriptor), None, None
+    connection = Connection(descriptor)
+    load_experiment = functools.lru_cache(maxsize=1)(pickle.loads)
     with contextlib.suppress(EOFError, BrokenPipeError):
         while connection.poll(IDLE_SECONDS):
-            code, work = connection.recv()
+            pickled_experiment, pickled_batch = connection.recv()
             try:
-                if code != known:
-                    experiment, known = pickle.loads(code), code
-                assert experiment is not None
+                experiment = load_experiment(pickled_experiment)
                 with one_thread():
-                    connection.send(run_batch(experiment, pickle.loads(work)))
+                    connection.send(run_batch(experiment, pickle.loads(pickled_batch)))
             except ImportError as error:
                 connection.send(ClusterError(f"A worker lacks a module that the experiment needs: {error}."))
             except AlmsimError as error:
                 connection.send(error)
 
 
-class _Child:
-    def __init__(self) -> None:
-        self.connection, theirs = Pipe()
-        with theirs:
-            command = [sys.executable, "-c", _BOOT, str(theirs.fileno()), *map(str, sys.path)]
-            self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], start_new_session=True
-            )
-        self.is_new = True
+@dataclass(frozen=True)
+class _Crash:
+    """The child died before it had finished a batch."""
 
-    def end(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        self.connection.close()
+    row: int | None  # of the replication that was running, if any was
+    exit_status: int  # negative for a signal
+
+    def __str__(self) -> str:
+        with contextlib.suppress(ValueError):
+            return signal.Signals(-self.exit_status).name
+        return f"exit status {self.exit_status}"
+
+
+@dataclass(frozen=True)
+class _Timeout:
+    """The replication in this row ran past the time limit, so the child was killed."""
+
+    row: int
+
+
+class _Child:
+    """A child process that runs `serve`, and the pipe to it."""
+
+    def __init__(self) -> None:
+        self.connection, child_end = Pipe()
+        with child_end:
+            command = [sys.executable, "-c", _BOOT, str(child_end.fileno()), *map(str, sys.path)]
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, pass_fds=[child_end.fileno()], start_new_session=True
+            )
 
 
 def end_child() -> None:
-    if child := vars(_own).pop("child", None):
-        child.end()
+    """Kill this thread's child process, if it has one."""
+    if child := vars(_this_thread).pop("child", None):
+        child.process.kill()
+        child.process.wait()
+        child.connection.close()
 
 
-def _attempt(code: bytes, batch: Batch) -> Outcome | tuple[beacon.Running | None, int | None]:
-    """The outcome; or what was running, with the child's exit status, which is None if its time ran out."""
-    if not hasattr(_own, "child") or _own.child.process.poll() is not None:
+def _run_in_child(pickled_experiment: bytes, batch: Batch) -> Outcome | _Crash | _Timeout:
+    """Try once to run the batch in this thread's child, which is started if need be."""
+    is_new = not hasattr(_this_thread, "child") or _this_thread.child.process.poll() is not None
+    if is_new:
         end_child()
-        _own.child = _Child()
-    child, path = _own.child, str(batch.beacon_path)
-    first = (0, int(batch.pieces[0].numbers[0])) if child.is_new else None
-    child.is_new = False
+        _this_thread.child = _Child()
+    child = _this_thread.child
     try:
-        child.connection.send((code, cloudpickle.dumps(batch)))
+        child.connection.send((pickled_experiment, cloudpickle.dumps(batch)))
         while not child.connection.poll(0.1):
-            running = beacon.read(path) if batch.time_limit else None
-            grace = FIRST_GRACE_SECONDS if running and (running.piece, running.number) == first else 0
-            if running and batch.time_limit and running.seconds > batch.time_limit + grace:
-                end_child()
-                return running, None
+            if batch.time_limit and (running := heartbeat.read(batch.heartbeat_name)):
+                grace = FIRST_GRACE_SECONDS if is_new and running.row == 0 else 0
+                if running.seconds > batch.time_limit + grace:
+                    end_child()
+                    return _Timeout(running.row)
         result: Outcome | AlmsimError = child.connection.recv()
     except (EOFError, ConnectionError):
-        return beacon.read(path), child.process.wait()
+        running = heartbeat.read(batch.heartbeat_name)
+        return _Crash(running.row if running else None, child.process.wait())
     except BaseException:
         end_child()
         raise
     finally:
-        beacon.remove(path)
+        heartbeat.remove(batch.heartbeat_name)
     if isinstance(result, AlmsimError):
         raise result
     return result
 
 
-def _ending(status: int) -> str:
-    with contextlib.suppress(ValueError):
-        return signal.Signals(-status).name
-    return f"exit status {status}"
-
-
 def run_isolated(experiment: Experiment, batch: Batch) -> Outcome:
+    """Run a batch in a child process. Replications that crash it, or run past the time limit, are failures."""
     try:
-        code = cloudpickle.dumps(experiment)
+        pickled_experiment = cloudpickle.dumps(experiment)
     except (pickle.PicklingError, TypeError) as error:
-        raise ClusterError(
-            f"time_limit runs the experiment in another process, to which it cannot be sent: {error}."
-        ) from error
-    batch = replace(batch, beacon=batch.beacon or f"almsim-{uuid.uuid4().hex}")
-    deaths: Counter[tuple[int, int] | None] = Counter()
-    while not isinstance(result := _attempt(code, batch), Outcome):
-        running, status = result
-        place = running and (running.piece, running.number)
-        deaths[place] += 1
-        if place is None and deaths[place] > 2:
-            raise ClusterError(f"A process for the replications dies before it runs any ({_ending(status or 0)}).")
-        # One kill may have come from a person, or from a lack of memory for which others are to blame.
-        if place is not None and (status not in _FROM_OUTSIDE or deaths[place] > 1):
-            late = f"it ran past time_limit={batch.time_limit or 0:g} s"
-            cause = late if status is None else f"it killed its process ({_ending(status)})"
-            batch = replace(batch, verdicts={**batch.verdicts, place: cause})
-    result.crashed = any(cause.startswith("it killed") for cause in batch.verdicts.values())
-    return result
+        message = f"time_limit runs the experiment in another process, to which it cannot be sent: {error}."
+        raise ClusterError(message) from error
+    timed_out: dict[int, str] = {}  # the cause of each row's failure
+    crashed: dict[int, str] = {}
+    deaths: Counter[int | None] = Counter()
+    while True:
+        result = _run_in_child(pickled_experiment, replace(batch, known_failures=timed_out | crashed))
+        if isinstance(result, Outcome):
+            return replace(result, crashed=bool(crashed))
+        deaths[result.row] += 1
+        if isinstance(result, _Timeout):
+            timed_out[result.row] = f"it ran past time_limit={batch.time_limit:g} s"
+        elif result.row is None:
+            if deaths[None] > 2:
+                raise ClusterError(f"A process for the replications dies before it runs any ({result}).")
+        # A replication is blamed for a kill that may have come from outside only if it happens a second time.
+        elif result.exit_status not in _EXTERNAL_KILLS or deaths[result.row] > 1:
+            crashed[result.row] = f"it killed its process ({result})"
 
 
-def run_anyhow(experiment: Experiment, batch: Batch, should_stop: Callable[[], bool]) -> Outcome:
-    """What an executor runs."""
-    if batch.isolated or batch.time_limit:
-        return run_isolated(experiment, batch)
-    return run_batch(experiment, batch, should_stop)
+def run_task(experiment: Experiment, batch: Batch, should_stop: Callable[[], bool]) -> Outcome:
+    """Run a batch, in a child process if it asks for one. This is the task that the scheduler gives an executor."""
+    return run_isolated(experiment, batch) if batch.isolated else run_batch(experiment, batch, should_stop)

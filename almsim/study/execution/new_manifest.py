@@ -1,4 +1,4 @@
-"""The manifest that a plan asks for."""
+"""Describing the store that a plan needs, as a manifest. An existing store is compared with it, and extended to it."""
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from almsim.study.experiment import overrides, tables_of
 from almsim.study.plan import Plan
 
 
-def describe(plan: Plan) -> Manifest:
-    """The manifest of a new store for `plan`, with nothing requested or packed yet."""
-    study, experiment = plan.study, plan.study.experiment
-    values = {
+def new_manifest(plan: Plan) -> Manifest:
+    """Return the manifest of a new store for `plan`. No replications are requested yet, and no chunks are sized."""
+    study = plan.study
+    experiment = study.experiment
+    # An experiment that runs once a cell has nothing to average, so its fields go into the summary as they are.
+    copied_fields = {
         name: Statistic("value", spec.long_name, name)
         for name, spec in experiment.fields.items()
         if experiment.runs_once and not spec.per_cell
@@ -31,7 +33,7 @@ def describe(plan: Plan) -> Manifest:
         axes=list(plan.axes),
         dimensions=plan.dimensions,
         fields=dict(experiment.fields),
-        statistics={**values, **experiment.statistics},
+        statistics={**copied_fields, **experiment.statistics},
         chunk=1,
         tile=[1] * len(plan.axes),
         part=study.part,

@@ -1,16 +1,22 @@
-"""Who hears how a run goes."""
+"""The interface through which a run reports its progress."""
 
 
 class Observer:
-    """Hears how a run goes. This one says nothing."""
+    """Receives a run's messages and progress. This base class ignores them, and `report.progress` shows them."""
 
-    listens = False
+    listens = False  # whether anyone sees the messages; if not, the run does not look for overdue replications
 
-    def note(self, text: str) -> None: ...
+    def note(self, text: str) -> None:
+        """Show a message."""
 
     def expect(self, count: int, stored: int, noun: str) -> None:
-        """`count` more replications, or cells that run once, are to run; `stored` were there already."""
+        """Announce that `count` more units are to run, and that `stored` were there already.
 
-    def advance(self, count: int) -> None: ...
+        `noun` names the unit: "replication", or "cell" in an experiment that runs once a cell.
+        """
 
-    def close(self) -> None: ...
+    def advance(self, count: int) -> None:
+        """Report that `count` more units have finished."""
+
+    def close(self) -> None:
+        """Report that the computing is over, whether it finished or was stopped."""

@@ -1,26 +1,29 @@
-"""Committing a store with a summary of what it holds."""
+"""Committing a store together with a summary of what it holds, which makes its new state visible to readers."""
 
-import time
 from collections.abc import Callable
 
 from almsim.errors import InputError, StoreError
 from almsim.store.encoding.blocks import Damage
 from almsim.store.writer import Writer
-from almsim.study.analysis.summary import OutOfTime, summarise
+from almsim.study.analysis.summary import SummaryAbandoned, summarise
 from almsim.study.experiment import Experiment
 
 
 def publish(
     writer: Writer, experiment: Experiment | None, final: bool, give_up: Callable[[], bool] = lambda: False
 ) -> None:
-    """A `final` summary stands until the next run; any other is replaced by readers' own."""
+    """Summarise the store and commit it. If `give_up` returns True meanwhile, commit it without a summary.
+
+    Readers use a `final` summary until the next run. Any other will soon be out of date, so they compute their own.
+    """
     try:
         summary = summarise(writer, experiment, give_up=give_up)
-    except OutOfTime:
+    except SummaryAbandoned:
         writer.commit(None)
     except Exception as error:
         if isinstance(error, StoreError) and not isinstance(error, Damage):
             raise
+        # A mistake in the experiment's own `summarise` must cost no results, so commit the declared statistics.
         writer.commit(summarise(writer))
         if final:
             raise InputError(f"The results are stored, but summarise() raised {error!r}.") from error
@@ -29,14 +32,9 @@ def publish(
 
 
 def clear_lost(writer: Writer) -> None:
-    """Make the damaged blocks pending. No summary may vouch for them meanwhile."""
+    """Reset the damaged blocks, so that their replications run again. The summary is invalidated first."""
     if writer.lost:
         writer.commit(None)
-    for at in list(writer.lost):
-        writer.clear(at)
-        del writer.lost[at]
-
-
-def within(seconds: float) -> Callable[[], bool]:
-    deadline = time.monotonic() + seconds
-    return lambda: time.monotonic() > deadline
+    for block in list(writer.lost):
+        writer.clear(block)
+        del writer.lost[block]

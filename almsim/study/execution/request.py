@@ -1,4 +1,4 @@
-"""A request, and the cluster that starts when its first replication is missing."""
+"""The entry to the engine: a `Request` says what to run and where, and a `Runner` runs it."""
 
 import contextlib
 import warnings
@@ -13,74 +13,93 @@ from almsim.cluster.settings import Cluster
 from almsim.errors import AlmsimWarning
 from almsim.store.locate import is_surely_new
 from almsim.store.reader import Store
-from almsim.study.execution.in_process import MAX_REPLICATIONS, InProcessPolicy
+from almsim.study.execution.in_process import InProcessPolicy
 from almsim.study.execution.observer import Observer
-from almsim.study.execution.preparation import prepare_anywhere
+from almsim.study.execution.preparation import prepare_by_market
 from almsim.study.execution.run import run_study
 from almsim.study.execution.signals import signals_raised
 from almsim.study.experiment import Cell
 from almsim.study.grid import Grid
-from almsim.study.plan import Plan, Study, make_plan, prepare_here
+from almsim.study.plan import Plan, Study, make_plan, prepare_in_process
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """A study, the cluster to run it on, and the store for its results."""
+
     study: Study
     cluster: Cluster
-    location: str | None
-    around: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext  # entered for the whole run
+    location: str | None  # of the store; None gives it a default name
+    # The whole run happens inside this context, in which the user's own modules are sent to workers with the batches.
+    code_context: Callable[[], contextlib.AbstractContextManager[Any]] = contextlib.nullcontext
 
 
 class Runner(contextlib.ExitStack):
-    """Runs studies into one store on one cluster, and stops that cluster at the end."""
+    """Runs one or more studies into one store. Use it in a `with` block.
+
+    The cluster starts only when there is work for it, and stops when the block ends. A Dask `client` takes the
+    place of the request's cluster, and is left open. With `wait`, a run waits for another writer of the store.
+    """
 
     def __init__(self, request: Request, observer: Observer, client: Any = None, wait: bool = False) -> None:
         super().__init__()
-        self.study, self.location = request.study, request.location
-        self._cluster, self._observer, self._client, self._wait = request.cluster, observer, client, wait
-        self._is_local = client is None and self._cluster.kind == "local"
-        self._executor = cache(self._connect)
-        # A user's own code goes to workers however little there is, since there a crash costs only one replication.
-        may_stay = client is None and self._cluster == Cluster() and bool(self.study.built_in)
-        self._stay = InProcessPolicy(may_stay and not self.study.time_limit, self.study.experiment.warm_up)
-        for market, source in self.study.sources.items():
+        self.study = study = request.study
+        self.location = request.location
+        self._observer = observer
+        self._wait = wait
+        self._cluster_kind = request.cluster.kind if client is None else "remote"
+        self._get_executor = cache(lambda: self._connect(request.cluster, client))
+        # Small jobs stay in this process only if the user has asked nothing of the cluster. A user's own code goes
+        # to workers however little there is, because a crash there costs only one replication.
+        has_default_cluster = client is None and request.cluster == Cluster()
+        allow_in_process = has_default_cluster and bool(study.built_in) and not study.time_limit
+        self._in_process = InProcessPolicy(allow_in_process, study.experiment.warm_up)
+        for market, source in study.sources.items():
             if "return" in source.arrays:
                 observer.note(f"{market}: read {source.description}")
-        if self.study.experiment.is_cold():
+        if study.experiment.is_cold():
             observer.note("Code compiles on first use, which takes about 10 s. Later runs reuse it.")
-        self.enter_context(request.around())
-        self._caught = self.enter_context(signals_raised())
+        self.enter_context(request.code_context())
+        self._signals = self.enter_context(signals_raised())
 
-    def _connect(self) -> Executor:
-        self._stay.end()
+    def _connect(self, cluster: Cluster, client: Any) -> Executor:
+        """Start or join the cluster. While local workers start, compile the code that they will load."""
+        self._in_process.is_allowed = False
         experiment = self.study.experiment
-        if self._is_local and not self.study.built_in:
-            experiment.warm_up()
         preload = [type(experiment).__module__, "numba"] if self.study.built_in else []
-        executor = self.enter_context(connect(self._cluster, self._client, self._observer.note, preload))
-        if self._is_local and self.study.built_in and experiment.is_cold():
-            experiment.warm_up()  # Meanwhile the workers start, and then they load what is compiled.
+        executor = self.enter_context(connect(cluster, client, self._observer.note, preload))
+        # A user's experiment may define `warm_up` without `is_cold`, so it is always warmed up.
+        if self._cluster_kind == "local" and (not self.study.built_in or experiment.is_cold()):
+            experiment.warm_up()
         return executor
 
     def prepare(self, study: Study, grid: Grid) -> list[Cell]:
-        if self._client is None and self._cluster.kind == "serial":
-            return prepare_here(study, grid)
-        is_large = not study.experiment.runs_once and len(grid) * study.replications > MAX_REPLICATIONS
-        fits_data = any("return" in source.arrays for source in study.sources.values())
-        if self._is_local and study.built_in and is_large and fits_data and is_surely_new(self.location, study.name):
-            self._executor()  # The workers start while the cells are prepared.
-        return prepare_anywhere(self._executor, self._observer, study, grid)
+        """Prepare the grid's cells, on the cluster if the experiment allows it and there are many markets."""
+        # Preparing is slow if it fits data. If local workers are sure to be needed, they can start meanwhile.
+        fits_data = study.built_in and any("return" in source.arrays for source in study.sources.values())
+        needs_workers = self._cluster_kind == "local" and not self._in_process.accepts(len(grid) * study.nominal_count)
+        if fits_data and needs_workers and is_surely_new(self.location, study.name):
+            self._get_executor()
+        if self._cluster_kind != "serial" and study.experiment.prepares_on_workers and study.sources:
+            return prepare_by_market(self._get_executor, self._observer, study, grid)
+        return prepare_in_process(study, grid)
 
     def run(self, study: Study) -> tuple[Plan, Store]:
+        """Plan a study and run it. Return the plan and the store."""
         plan = make_plan(study, self.prepare)
         return plan, self.run_plan(plan)
 
     def run_plan(self, plan: Plan) -> Store:
+        """Show the plan's notes and warnings, and compute what the store lacks of it."""
         for note in plan.notes:
-            if note.startswith("Warning: "):
-                warnings.warn(note.removeprefix("Warning: "), AlmsimWarning, stacklevel=4)
+            if isinstance(note, Warning):
+                warnings.warn(note, stacklevel=4)
+            elif str(note).startswith("Warning: "):
+                warnings.warn(str(note).removeprefix("Warning: "), AlmsimWarning, stacklevel=4)
             else:
-                self._observer.note(note)
-        store = run_study(plan, self.location, self._executor, self._observer, self._wait, self._caught, self._stay)
-        self.location = store.files.location
+                self._observer.note(str(note))
+        store = run_study(
+            plan, self.location, self._get_executor, self._observer, self._wait, self._signals, self._in_process
+        )
+        self.location = store.files.location  # Later studies go into the same store, even if it was named by default.
         return store

@@ -1,172 +1,199 @@
-"""Feeding batches to an executor, and their results to the store."""
+"""Sending batches of replications to an executor, and passing their results on to the store."""
 
 import contextlib
 import itertools
 import math
-import os
-import tempfile
 import time
 import uuid
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from almsim.cluster.base import Executor, Lost
 from almsim.errors import ClusterError
 from almsim.schema.labels import cell_text
-from almsim.store.manifest import Index
-from almsim.store.writer import Writer
-from almsim.study.execution import heartbeat as beacon
+from almsim.store.manifest import Index, Manifest
+from almsim.study.execution import heartbeat
 from almsim.study.execution.background_writer import BackgroundWriter
-from almsim.study.execution.isolation import end_child, run_anyhow
+from almsim.study.execution.isolation import end_child, run_task
 from almsim.study.execution.observer import Observer
-from almsim.study.execution.work_queue import Missing, WorkQueue, batch_seconds
-from almsim.study.execution.worker import OVERDUE_SECONDS, Batch, Outcome, Piece, stream_key
+from almsim.study.execution.work_queue import CellWork, WorkQueue, batch_seconds
+from almsim.study.execution.worker import Batch, Outcome, Piece, stream_key
 from almsim.study.plan import Study
 
-LARGEST_BATCH, BATCH_VALUES = 2**15, 2**20
-MAX_LOSSES = 5
-# A worker is worth a place in a queue for this many seconds of work.
-WORTH_A_WORKER = 10.0
-
-
-def _read_beacons(names: Sequence[str]) -> list[beacon.Running]:
-    found = [beacon.read(os.path.join(tempfile.gettempdir(), name)) for name in names]
-    return [running for running in found if running]
+# These bound the memory that a batch's results take.
+MAX_BATCH_REPLICATIONS = 2**15
+MAX_BATCH_VALUES = 2**20
+MAX_WORKER_DEATHS = 5  # how often the same replications are sent again after their worker has died
+SECONDS_PER_WORKER = 10.0  # A job queue is asked for one worker for each so many seconds of remaining work.
 
 
 class Scheduler:
-    def __init__(self, study: Study, writer: Writer, observer: Observer, should_stop: Callable[[], bool]) -> None:
-        self._study, self._writer, self._observer, self._should_stop = study, writer, observer, should_stop
-        self._task = partial(run_anyhow, study.experiment)
-        self._shapes, self._axes = writer.manifest.shapes, writer.manifest.axes
-        self._name, self._serial_numbers = f"almsim-{uuid.uuid4().hex[:12]}", itertools.count()
-        self._in_flight: dict[Batch, tuple[list[Missing], float]] = {}
-        self._cells: dict[Index, Piece] = {}
-        self._has_crashed = False
-        self._remarked: set[Any] = set()
-        self._next_look = self._next_question = time.monotonic() + OVERDUE_SECONDS
+    """Keeps an executor supplied with batches, stores what comes back, and resends what a dead worker held."""
+
+    def __init__(self, study: Study, manifest: Manifest, writer: BackgroundWriter, observer: Observer) -> None:
+        self._study = study
+        self._manifest = manifest
+        self._writer = writer
+        self._observer = observer
+        self._task = partial(run_task, study.experiment)
+        self._hang_reporter = _HangReporter(observer)
+        self._in_flight: dict[Batch, list[CellWork]] = {}  # batches that were sent and have not come back
+        self._piece_templates: dict[tuple[Executor, Index], Piece] = {}
+        self._serial_heartbeat = f"almsim-{uuid.uuid4().hex}"
+        # Once a replication has killed its process, others may well do so, and all later batches are isolated.
+        self._isolate_all = bool(study.time_limit)
 
     def run(
         self,
         executor: Executor,
-        missing: list[Missing],
-        after_flush: Callable[[], None],
-        goes_on: Callable[[WorkQueue], bool] = lambda _: True,
-    ) -> list[Missing]:
-        """Return what is left when `goes_on` says no."""
-        width = sum(math.prod(shape) for shape in self._shapes.values())
-        backlog = WorkQueue(missing, max(1, min(LARGEST_BATCH, BATCH_VALUES // width)), self._study.batch_size)
-        with contextlib.ExitStack() as stack:
-            scribe = BackgroundWriter(self._writer, after_flush, threaded=not executor.is_serial)
-            stack.callback(scribe.close)
-            stack.callback(self._abandon, executor)
-            if executor.is_serial:
-                path = os.path.join(tempfile.gettempdir(), self._name)
-                stack.enter_context(beacon.watched(path, self._observer.listens))
-            while (backlog.count or self._in_flight) and not self._should_stop() and goes_on(backlog):
-                self._feed(executor, backlog)
-                for batch, outcome in executor.collect(self._should_stop):
-                    self._take_back(batch, outcome, backlog, scribe)
-                scribe.tend()
-                self._look_for_hangs(executor)
-        return backlog.waiting()
+        work: list[CellWork],
+        should_stop: Callable[[], bool],
+        should_continue: Callable[[WorkQueue], bool] = lambda _: True,
+    ) -> list[CellWork]:
+        """Run `work` on the executor and store the results. Return the replications that were not sent.
 
-    def _abandon(self, executor: Executor) -> None:
+        `should_stop` reports a signal, and interrupts running batches. `should_continue` is asked between batches.
+        """
+        values_per_replication = sum(math.prod(shape) for shape in self._manifest.shapes.values())
+        max_size = max(1, min(MAX_BATCH_REPLICATIONS, MAX_BATCH_VALUES // values_per_replication))
+        queue = WorkQueue(work, max_size, self._study.batch_size)
+        with self._writer.writing(threaded=not executor.is_serial), contextlib.ExitStack() as stack:
+            stack.callback(self._cancel_batches, executor)
+            if executor.is_serial:
+                stack.enter_context(heartbeat.watchdog(self._serial_heartbeat, self._observer.listens))
+            while (queue.count or self._in_flight) and not should_stop() and should_continue(queue):
+                self._submit_batches(executor, queue)
+                for batch, outcome in executor.collect(should_stop):
+                    if isinstance(outcome, Lost):
+                        self._requeue_lost(batch, queue)
+                    else:
+                        self._accept_outcome(batch, outcome, queue)
+                self._writer.poll()
+                if self._observer.listens and not executor.is_serial:
+                    self._hang_reporter.check(executor, list(self._in_flight))
+        return list(queue.waiting)
+
+    def _cancel_batches(self, executor: Executor) -> None:
+        """Give up any unfinished batches, and leave no process or file behind."""
         executor.cancel()
         end_child()
         for batch in self._in_flight:
-            beacon.remove(batch.beacon_path)
+            heartbeat.remove(batch.heartbeat_name)
         self._in_flight.clear()
 
-    def _feed(self, executor: Executor, backlog: WorkQueue) -> None:
-        count = backlog.count + sum(batch.size for batch in self._in_flight)
-        executor.want(
-            count
-            if backlog.recent_cost is None
-            else min(count, math.ceil(count * backlog.recent_cost / WORTH_A_WORKER))
-        )
-        slots, batches = executor.slots(), []
-        most = 1 if executor.is_serial else 2 * slots + 1
-        while backlog.count and len(self._in_flight) < most:
-            entries = backlog.take(slots)
+    def _submit_batches(self, executor: Executor, queue: WorkQueue) -> None:
+        """Tell the executor how many workers the work could occupy, and send it batches until it has enough."""
+        unfinished = queue.count + sum(batch.size for batch in self._in_flight)
+        seconds_each = queue.recent_cost or SECONDS_PER_WORKER
+        executor.want(min(unfinished, math.ceil(unfinished * seconds_each / SECONDS_PER_WORKER)))
+        slots = executor.slots()
+        # Each slot has a second batch waiting, so that it need not idle until the driver answers.
+        max_in_flight = 1 if executor.is_serial else 2 * slots + 1
+        batches = []
+        while queue.count and len(self._in_flight) < max_in_flight:
+            entries = queue.take_batch(slots)
+            # A batch that takes twice the time that was meant is cut short, unless the user chose its size.
+            # Until a cost has been measured, a short limit brings the first measurement back soon.
+            max_seconds = 2 * batch_seconds(slots if queue.recent_cost else 1)
             batch = Batch(
-                [self._piece(entry, executor) for entry in entries],
+                [self._make_piece(entry, executor) for entry in entries],
                 self._study.seed,
-                self._shapes,
-                seconds=math.inf if self._study.batch_size else 2 * batch_seconds(slots if backlog.recent_cost else 1),
-                usual_seconds=backlog.cost(entries[0].index),
-                beacon=self._name if executor.is_serial else f"{self._name}-{next(self._serial_numbers)}",
-                isolated=self._has_crashed or any(entry.losses for entry in entries),
+                self._manifest.shapes,
+                max_seconds=math.inf if self._study.batch_size else max_seconds,
+                usual_seconds=queue.cost(entries[0].index),
+                isolated=self._isolate_all or any(entry.worker_deaths for entry in entries),
                 time_limit=self._study.time_limit,
             )
-            self._in_flight[batch] = entries, time.monotonic()
+            if executor.is_serial:  # The watchdog reads one file throughout.
+                batch = replace(batch, heartbeat_name=self._serial_heartbeat)
+            self._in_flight[batch] = entries
             batches.append(batch)
         if batches:
             executor.submit(self._task, batches)
 
-    def _piece(self, entry: Missing, executor: Executor) -> Piece:
-        if entry.index not in self._cells:
-            settings = entry.cell.settings
-            stream = stream_key(self._study.experiment.sample_settings(settings))
-            self._cells[entry.index] = Piece(
-                executor.share(entry.cell.prepared), stream, np.empty(0, np.int64), cell_text(settings, self._axes)
+    def _make_piece(self, entry: CellWork, executor: Executor) -> Piece:
+        """Describe some replications for a worker. The cell's data is broadcast to each executor only once."""
+        key = (executor, entry.index)
+        if key not in self._piece_templates:
+            stream = stream_key(self._study.experiment.sample_settings(entry.cell.settings))
+            name = cell_text(entry.cell.settings, self._manifest.axes)
+            self._piece_templates[key] = Piece(executor.share(entry.cell.prepared), stream, np.empty(0, np.int64), name)
+        return replace(self._piece_templates[key], numbers=np.asarray(entry.numbers))
+
+    def _requeue_lost(self, batch: Batch, queue: WorkQueue) -> None:
+        """Put back a batch whose worker died. It will run isolated, in case one of its replications was the cause."""
+        entries = self._in_flight.pop(batch)
+        heartbeat.remove(batch.heartbeat_name)
+        if any(entry.worker_deaths >= MAX_WORKER_DEATHS for entry in entries):
+            raise ClusterError(
+                f"Workers died repeatedly while they held {_describe_batch(batch)}. "
+                "One of these may need more memory, or more time, than a worker has."
             )
-        return replace(self._cells[entry.index], numbers=np.asarray(entry.numbers))
+        queue.put_back([replace(entry, worker_deaths=entry.worker_deaths + 1) for entry in entries])
 
-    def _take_back(self, batch: Batch, outcome: Outcome | Lost, backlog: WorkQueue, scribe: BackgroundWriter) -> None:
-        entries, _ = self._in_flight.pop(batch)
-        if isinstance(outcome, Lost):
-            beacon.remove(batch.beacon_path)
-            if max(entry.losses for entry in entries) >= MAX_LOSSES:
-                raise ClusterError(
-                    f"Workers died repeatedly while they held {_span(batch)}. "
-                    "One of these may need more memory, or more time, than a worker has."
-                )
-            for entry in reversed(entries):
-                backlog.put_back(replace(entry, losses=entry.losses + 1))
-            return
-        self._has_crashed |= outcome.crashed
-        left, ran, returned = len(outcome.columns["status"]), [], []
-        if left:
-            self._observer.advance(left)
-        for entry, seconds in itertools.zip_longest(entries, outcome.piece_seconds):
-            count = min(left, len(entry.numbers))
-            left -= count
+    def _accept_outcome(self, batch: Batch, outcome: Outcome, queue: WorkQueue) -> None:
+        """Store the replications that ran, record their cost, and put back the rest if the batch was cut short."""
+        self._isolate_all |= outcome.crashed
+        rows_left = len(outcome.columns["status"])
+        if rows_left:
+            self._observer.advance(rows_left)
+        finished, unfinished = [], []
+        for entry, seconds in itertools.zip_longest(self._in_flight.pop(batch), outcome.piece_seconds):
+            count = min(rows_left, len(entry.numbers))
+            rows_left -= count
             if count:
-                backlog.learn(entry.index, seconds / count)
-                ran.append(replace(entry, numbers=entry.numbers[:count]))
+                queue.record_cost(entry.index, seconds / count)
+                finished.append(replace(entry, numbers=entry.numbers[:count]))
             if count < len(entry.numbers):
-                returned.append(replace(entry, numbers=entry.numbers[count:], losses=min(entry.losses, 1)))
-        scribe.keep(ran, outcome)
-        for entry in reversed(returned):
-            backlog.put_back(entry)
+                # This worker survived, so the count of deaths starts again. It stays at 1 to keep the rest isolated.
+                deaths = min(entry.worker_deaths, 1)
+                unfinished.append(replace(entry, numbers=entry.numbers[count:], worker_deaths=deaths))
+        self._writer.put(finished, outcome)
+        queue.put_back(unfinished)
 
-    def _look_for_hangs(self, executor: Executor) -> None:
+
+@dataclass
+class _HangReporter:
+    """Tells the user, once each, about replications on a cluster that take far longer than usual."""
+
+    observer: Observer
+    reported: set[str | Batch] = field(default_factory=set)  # names of replications, and batches of silent workers
+    next_check: float = 0.0
+    next_remote_check: float = 0.0
+
+    def check(self, executor: Executor, in_flight: list[Batch]) -> None:
+        """Read the heartbeats of the batches that are late, at most every two seconds."""
         now = time.monotonic()
-        if executor.is_serial or now < self._next_look or not self._observer.listens:
+        if now < self.next_check:
             return
-        self._next_look = now + 2
-        late = OVERDUE_SECONDS + 4 * (batch_seconds(executor.slots()) - 1)
-        overdue = {str(batch.beacon): batch for batch, (_, sent) in self._in_flight.items() if now - sent > late}
-        running = _read_beacons(list(overdue))
-        if overdue and not running and now > self._next_question:  # They are on other machines.
-            self._next_question = now + OVERDUE_SECONDS
-            answers = executor.ask(partial(_read_beacons, list(overdue)))
-            running = [each for answer in answers or () for each in answer]
-            if answers is None and (oldest := next(iter(overdue.values()))) not in self._remarked:
-                self._remarked.add(oldest)
-                self._observer.note(f"A worker does not answer. The oldest unfinished batch holds {_span(oldest)}.")
-        for each in running:
-            if each.seconds > each.patience and each.name not in self._remarked:
-                self._remarked.add(each.name)
-                self._observer.note(each.remark())
+        self.next_check = now + 2
+        # A batch may wait behind another, and each may take twice as long as it was meant to.
+        late_after = heartbeat.OVERDUE_SECONDS + 4 * (batch_seconds(executor.slots()) - 1)
+        late = [batch for batch in in_flight if now - batch.created > late_after]
+        read_heartbeats = partial(heartbeat.read_all, [batch.heartbeat_name for batch in late])
+        replications = read_heartbeats()
+        if late and not replications and now > self.next_remote_check:  # The workers are on other machines.
+            self.next_remote_check = now + heartbeat.OVERDUE_SECONDS
+            answers = executor.ask(read_heartbeats)
+            replications = list(itertools.chain(*answers or []))
+            if answers is None:
+                oldest = _describe_batch(late[0])
+                self._report_once(late[0], f"A worker does not answer. The oldest unfinished batch holds {oldest}.")
+        for running in replications:
+            if running.seconds > running.overdue_after:
+                self._report_once(running.name, running.overdue_message())
+
+    def _report_once(self, subject: str | Batch, message: str) -> None:
+        if subject not in self.reported:
+            self.reported.add(subject)
+            self.observer.note(message)
 
 
-def _span(batch: Batch) -> str:
-    first = batch.pieces[0]
-    more = f", and {len(batch.pieces) - 1} more cells" if len(batch.pieces) > 1 else ""
+def _describe_batch(batch: Batch) -> str:
+    """Say which replications a batch holds, for a message."""
+    first, *others = batch.pieces
+    more = f", and {len(others)} more cells" if others else ""
     return f"replications {first.numbers[0]} to {first.numbers[-1]} of {first.name or 'the one cell'}{more}"

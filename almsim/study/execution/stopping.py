@@ -1,7 +1,11 @@
-"""Stopping a cell once every rate that is printed for it is precise enough, or its answer is certain."""
+"""Stopping a cell early: once its printed rates are precise enough, or once its answer is certain.
+
+Such a cell runs from checkpoint to checkpoint. The decision at each uses only the replications before it, whatever
+else the store holds. So a cell stops at the same count on any cluster, and however often its run was interrupted.
+"""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -17,12 +21,16 @@ FIRST_CHECKPOINT = 100
 
 
 def next_checkpoint(count: int, cap: int) -> int:
-    """100, 200, ..., growing by about a quarter. They are fixed, so no cluster can move a stopping point."""
+    """Return the checkpoint after `count`, up to `cap`. They are 100, 200, ..., and later grow by about a quarter."""
     return min(count + max(FIRST_CHECKPOINT, count // 400 * 100), cap)
 
 
 def printed_rates(manifest: Manifest, summary: xr.Dataset) -> list[str]:
-    """The declared rates and p-values, and those that `summarise` adds under a name with `rate` or `power` in it."""
+    """Return the names of the rates to which `precision` applies: those in a table, or all if no table has any.
+
+    A rate is a declared rate or p-value, or a variable that the experiment's `summarise` adds under a name with the
+    word `rate` or `power` in it. It must have a Monte Carlo standard error.
+    """
     rates = []
     for name in map(str, summary.data_vars):
         declared = manifest.statistics.get(name)
@@ -34,9 +42,10 @@ def printed_rates(manifest: Manifest, summary: xr.Dataset) -> list[str]:
 
 
 def _largest_error(summary: xr.Dataset, name: str, axes: Sequence[str]) -> np.ndarray:
+    """Return for each cell the largest standard error of a rate, over the rate's own dimensions such as `test`."""
     error = summary[f"{name}_mcse"]
     if f"{name}_count" in summary:
-        # Two hits and two misses are added, so that a run with few hits does not look exact.
+        # Add two successes and two failures (Agresti and Coull), so that a rate near 0 or 1 does not look exact.
         count = summary[f"{name}_count"].where(lambda counts: counts > 0)
         rate = (summary[name] * count + 2) / (count + 4)
         error = np.sqrt(rate * (1 - rate) / count)  # type: ignore[assignment]
@@ -44,58 +53,74 @@ def _largest_error(summary: xr.Dataset, name: str, axes: Sequence[str]) -> np.nd
     return np.asarray(over_grid.max([dim for dim in over_grid.dims if dim not in axes]).transpose(*axes))
 
 
-class Stopping:
-    """Each cell's count. A round looks only at the replications below those counts, whatever else is stored."""
+class StoppingRule:
+    """Keeps `targets`, the number of replications that each cell is to have by the end of the current round.
+
+    A cell's partner is the cell on which its derived rates also depend (`Experiment.compared_with`), such as the
+    null that gives the critical value of a size-adjusted power. A cell without one is its own partner.
+    """
 
     def __init__(self, store: Store, experiment: Experiment, cells: dict[Index, PlannedCell]) -> None:
-        self._store, self._experiment, self._cells = store, experiment, cells
-        self.counts = {
+        self._store = store
+        self._experiment = experiment
+        self._cells = cells
+        self.targets = {
             index: min(cell.count, FIRST_CHECKPOINT) if cell.precision or cell.is_sequential else cell.count
             for index, cell in cells.items()
         }
-        self._open = {index for index, cell in cells.items() if self.counts[index] < cell.count}
-        self._partners = {index: self._partner(cells[index]) for index in self._open}
+        self._undecided = {index for index, cell in cells.items() if self.targets[index] < cell.count}
+        self._partners = {index: self._find_partner(index) for index in self._undecided}
 
-    def _partner(self, cell: PlannedCell) -> Index:
-        manifest, other = self._store.manifest, {**cell.settings, **self._experiment.compared_with(cell.settings)}
-        is_planned = manifest.holds(other) and manifest.index(other) in self._cells
-        return manifest.index(other if is_planned else cell.settings)
+    def _find_partner(self, index: Index) -> Index:
+        manifest = self._store.manifest
+        settings = self._cells[index].settings
+        partner = {**settings, **self._experiment.compared_with(settings)}
+        is_planned = manifest.holds(partner) and manifest.index(partner) in self._cells
+        return manifest.index(partner) if is_planned else index
 
-    def _with_partners(self, indices: Iterable[Index]) -> set[Index]:
-        return {each for index in indices for each in (index, self._partners.get(index, index))}
-
-    def _settled(self, summary: xr.Dataset) -> set[Index]:
-        experiment, settled = self._experiment, set()
-        if isinstance(experiment, Sequential):
-            for cap in {self._cells[index].count for index in self._open}:
-                flags = np.asarray(experiment.settled(summary, cap).transpose(*self._store.manifest.axes))
-                settled |= {index for index in self._open if self._cells[index].count == cap and flags[index]}
-        return settled
+    def max_further_replications(self) -> int:
+        """Return how many replications later rounds would add if no cell stopped early."""
+        return sum(cell.count - self.targets[index] for index, cell in self._cells.items())
 
     def advance(self) -> set[Index]:
-        """Once the counts are complete: move the imprecise cells to their next checkpoint, and return them."""
-        if not self._open:
+        """Move the targets of the cells that must go on to their next checkpoint, and return those cells.
+
+        Call it only when every cell has reached its target.
+        """
+        if not self._undecided:
             return set()
+        extended = {index for index in self._cells_needing_more() if self.targets[index] < self._cells[index].count}
+        for index in extended:
+            self.targets[index] = next_checkpoint(self.targets[index], self._cells[index].count)
+        # A cell that has stopped is looked at again if its partner goes on, since its error can then rise.
+        self._undecided = {index for index, partner in self._partners.items() if {index, partner} & extended}
+        return extended
+
+    def _cells_needing_more(self) -> set[Index]:
+        """Return the undecided cells whose answer is still open, and any partners that they need to go on too."""
         manifest = self._store.manifest
         limits = np.zeros_like(manifest.requested)
-        for index in self._with_partners(self._open):
-            limits[index] = self.counts[index]
-        # What the experiment adds can take long, and only `precision` looks at it.
-        needs_all = any(self._cells[index].precision for index in self._open)
-        summary = summarise(self._store.limited_to(limits), self._experiment if needs_all else None)
+        for index in self._undecided | {self._partners[index] for index in self._undecided}:
+            limits[index] = self.targets[index]
+        # The experiment's own `summarise` can take long, and only `precision` looks at what it adds.
+        uses_precision = any(self._cells[index].precision for index in self._undecided)
+        summary = summarise(self._store.limited_to(limits), self._experiment if uses_precision else None)
         errors = {name: _largest_error(summary, name, manifest.axes) for name in printed_rates(manifest, summary)}
-        moving = set()
-        for index in self._open - self._settled(summary):
+        needing_more = set()
+        for index in self._undecided - self._certain_cells(summary):
             precision = self._cells[index].precision
-            if precision is None:
-                moving.add(index)
-                continue
-            imprecise = {name for name, error in errors.items() if error[index] > precision}
-            if imprecise:
-                moving |= self._with_partners([index]) if imprecise - manifest.statistics.keys() else {index}
-        moved = {index for index in moving if self.counts[index] < self._cells[index].count}
-        for index in moved:
-            self.counts[index] = next_checkpoint(self.counts[index], self._cells[index].count)
-        # A cell's error can rise again as its partner goes on.
-        self._open = {index for index, partner in self._partners.items() if {index, partner} & moved}
-        return moved
+            imprecise = {name for name, error in errors.items() if precision and error[index] > precision}
+            if imprecise or precision is None:
+                needing_more.add(index)
+            if imprecise - manifest.statistics.keys():  # Only a derived rate depends on the partner.
+                needing_more.add(self._partners[index])
+        return needing_more
+
+    def _certain_cells(self, summary: xr.Dataset) -> set[Index]:
+        """Return the undecided cells whose answer no further replications could change, by the experiment's rule."""
+        if not isinstance(self._experiment, Sequential):
+            return set()
+        caps = {index: self._cells[index].count for index in self._undecided}
+        axes = self._store.manifest.axes
+        is_certain = {cap: self._experiment.settled(summary, cap).transpose(*axes).values for cap in set(caps.values())}
+        return {index for index, cap in caps.items() if is_certain[cap][index]}
