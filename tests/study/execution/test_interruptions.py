@@ -1,3 +1,5 @@
+"""A run that is stopped, killed or out of disk space keeps its work, and can be finished."""
+
 import itertools
 import os
 import shutil
@@ -8,9 +10,11 @@ import psutil
 import pytest
 
 import almsim
-from tests.support import ZTEST, assert_same, done_in, dying_after, serial, started, stored, summary, wait_until
+from tests.support import ZTEST, assert_same, done_in, dying_after, serial, started, stored, wait_until
 
 RUN = ["-m", "almsim", f"experiment={ZTEST}", "replications=400", "batch_size=10", "store=s"]
+
+
 SLOW = {"ZTEST_SLEEP": "0.03"}
 
 
@@ -63,6 +67,14 @@ def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
     finish_and_compare()
 
 
+@pytest.mark.slow
+def test_a_signal_while_workers_start_is_a_clean_stop():
+    with started("-m", "almsim", f"experiment={ZTEST}", "cluster.workers=2", "replications=1000000") as driver:
+        wait_until(lambda: len(psutil.Process(driver.pid).children()) >= 3)
+        driver.send_signal(signal.SIGTERM)
+        assert (driver.communicate(timeout=60)[1], driver.returncode) == ("Stopped.\n", 143)
+
+
 @pytest.mark.parametrize("stride", [47, pytest.param(11, marks=pytest.mark.slow)])
 @pytest.mark.faults
 def test_a_disk_that_fills_at_any_write_leaves_a_store_that_reads_and_resumes(monkeypatch, stride):
@@ -85,34 +97,3 @@ def test_a_disk_that_fills_at_any_write_leaves_a_store_that_reads_and_resumes(mo
         serial(ZTEST, *grown, f"store={store}")
         assert_same("clean", store)
     assert room > 50
-
-
-@pytest.mark.parametrize(("fault", "cause"), [("raise", "on purpose"), ("nan", "NaN for mean")])
-def test_failures_are_counted_and_never_redrawn(monkeypatch, fault, cause):
-    monkeypatch.setenv("ZTEST_FAULT", fault)
-    results = serial(ZTEST, "store=s")
-    assert results["summary"]["failed"].values.tolist() == [5, 5] and cause in results.attrs["runs"][0]["failures"][0]
-    monkeypatch.delenv("ZTEST_FAULT")
-    assert summary(ZTEST, "store=s")["failed"].sum() == 10
-    serial(ZTEST, "store=s", "retry_failed=true")
-    serial(ZTEST, "store=clean")
-    assert_same("clean", "s")
-
-
-@pytest.mark.parametrize(
-    ("fault", "cause"), [("extra", "typo"), ("shape", r"shape \(2,\) for mean"), ("text", "declared as float64")]
-)
-def test_wrong_fields_stop_the_run_and_lose_nothing(monkeypatch, fault, cause):
-    serial(ZTEST, "replications=5", "store=s")
-    monkeypatch.setenv("ZTEST_FAULT", fault)
-    with pytest.raises(almsim.InputError, match=cause):
-        serial(ZTEST, "store=s")
-    assert done_in("s") >= 10 and not stored("s", "summary")["failed"].any()
-
-
-@pytest.mark.slow
-def test_a_signal_while_workers_start_is_a_clean_stop():
-    with started("-m", "almsim", f"experiment={ZTEST}", "cluster.workers=2", "replications=1000000") as driver:
-        wait_until(lambda: len(psutil.Process(driver.pid).children()) >= 3)
-        driver.send_signal(signal.SIGTERM)
-        assert (driver.communicate(timeout=60)[1], driver.returncode) == ("Stopped.\n", 143)
