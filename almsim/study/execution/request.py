@@ -94,7 +94,7 @@ class Runner(contextlib.ExitStack):
         for note in plan.notes:
             if isinstance(note, Warning):
                 warnings.warn(note, stacklevel=4)
-            elif str(note).startswith("Warning: "):
+            elif str(note).startswith("Warning: "):  # for designs that still give a warning as text
                 warnings.warn(str(note).removeprefix("Warning: "), AlmsimWarning, stacklevel=4)
             else:
                 self._observer.note(str(note))
