@@ -1,4 +1,8 @@
-"""The model's parameters and the restrictions on them."""
+"""The parameters of ALM-GARCH, and the restrictions on them that the tests compare.
+
+The model has a *branch* for each sign of the return. A shock raises the variance by the branch's amplitude xi times its
+square, and k days later the fraction (gamma / (gamma + k))^p of that is left, where gamma is the branch's offset.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,28 +15,39 @@ from almsim.checks import check_number
 from almsim.errors import InputError
 
 NAMES = ("mu", "xi_pos", "xi_neg", "gamma_pos", "gamma_neg")
-# For each restriction, the position in NAMES whose value each parameter takes.
+# Indices into an array of the parameters, which is called theta.
+MU, XI_POS, XI_NEG, GAMMA_POS, GAMMA_NEG = range(5)
+AMPLITUDES, OFFSETS = slice(XI_POS, GAMMA_POS), slice(GAMMA_POS, None)
+BRANCHES = ((XI_POS, GAMMA_POS), (XI_NEG, GAMMA_NEG))
+
+# For each restriction, the index of the parameter whose value each parameter takes. A restriction is named after the
+# asymmetry that it rules out: `level` has equal amplitudes, `memory` has equal offsets, and `joint` has both.
 TIES = {
-    "joint": (0, 1, 1, 3, 3),
-    "memory": (0, 1, 2, 3, 3),
-    "level": (0, 1, 1, 3, 4),
-    "full": (0, 1, 2, 3, 4),
+    "joint": (MU, XI_POS, XI_POS, GAMMA_POS, GAMMA_POS),
+    "memory": (MU, XI_POS, XI_NEG, GAMMA_POS, GAMMA_POS),
+    "level": (MU, XI_POS, XI_POS, GAMMA_POS, GAMMA_NEG),
+    "full": (MU, XI_POS, XI_NEG, GAMMA_POS, GAMMA_NEG),
 }
 RESTRICTIONS = tuple(TIES)
+JOINT, MEMORY, LEVEL, FULL = range(4)  # indices into RESTRICTIONS
+# Each pair is a model and one that is nested in it. The smaller models come first.
+NESTINGS = ((MEMORY, JOINT), (LEVEL, JOINT), (FULL, MEMORY), (FULL, LEVEL))
+# A test compares the restriction of its name with the full model.
 DEGREES_OF_FREEDOM = {"level": 1, "memory": 1, "joint": 2}
 TESTS = tuple(DEGREES_OF_FREEDOM)
+# The ways to start the filter; see `recursion.initial_age`.
 STARTS = ("paper", "balanced")
-# The paper calls a branch with a smaller amplitude inactive.
+# The paper calls a branch inactive if its amplitude is below this.
 INACTIVE_XI = 1e-4
 
 
 def persistence(gamma: Any, p: float) -> Any:
-    """rho(gamma) = (gamma / (gamma + 1))^p, the one-step persistence ratio."""
+    """Return rho(gamma) = (gamma / (gamma + 1))^p, the fraction of a shock's effect that is left after one day."""
     return (gamma / (gamma + 1)) ** p
 
 
 def offset(rho: float, p: float) -> float:
-    """The gamma whose persistence is `rho`."""
+    """Return the gamma whose persistence is `rho`."""
     return float(1 / (rho ** (-1 / p) - 1))
 
 
@@ -67,7 +82,8 @@ class Params:
 
     def __post_init__(self) -> None:
         for name in (*NAMES, "p"):
-            value = check_number(name, getattr(self, name), int(name == "p"), closed=name.startswith("xi"))
+            # p must exceed 1 and the others 0, except that an amplitude may be 0.
+            value = check_number(name, getattr(self, name), 1 if name == "p" else 0, closed=name in NAMES[AMPLITUDES])
             object.__setattr__(self, name, value)
         if self.xi_pos == self.xi_neg == 0:
             raise InputError("xi_pos and xi_neg cannot both be 0.")
@@ -104,4 +120,5 @@ class Params:
 
 
 def from_array(theta: Floats, p: float) -> Params:
-    return Params(theta[0], theta[1], theta[2], theta[3], theta[4], p)
+    """Make `Params` from an array in the order of NAMES."""
+    return Params(theta[MU], theta[XI_POS], theta[XI_NEG], theta[GAMMA_POS], theta[GAMMA_NEG], p)

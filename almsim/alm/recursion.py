@@ -1,4 +1,9 @@
-"""The plain recursion: the definition of the model, against which the lane kernel is tested."""
+"""The recursion that defines ALM-GARCH, written plainly. The estimator's faster kernel is tested against it.
+
+The conditional variance is sigma^2 = mu + X. All past shocks are merged into one power-law kernel, which two numbers
+describe: its `level` X, and its `age` c. An older kernel decays more slowly, and X / c is called its slope.
+`theta` is the array of `Params.to_array`.
+"""
 
 import math
 
@@ -6,22 +11,22 @@ import numpy as np
 
 from almsim._jit import compiled
 from almsim._types import Floats
-from almsim.alm.params import Params
+from almsim.alm.params import GAMMA_NEG, GAMMA_POS, MU, XI_NEG, XI_POS, Params
 
 
 @compiled
 def update(level: float, age: float, shock: float, theta: Floats, p: float) -> tuple[float, float]:
-    """One step of the chain (X, c) after the return `shock`.
+    """Return the state (X, c) that follows the return `shock`.
 
     With r(c) = c / (c + 1), z = shock^2 and s the sign of the shock (zero counts as positive)::
 
         X'      = X r(c)^p             + xi_s z
         X' / c' = (X / c) r(c)^(p + 1) + xi_s z / gamma_s
     """
-    branch = 0 if shock >= 0 else 1
-    injected = theta[1 + branch] * shock * shock
+    xi, gamma = (theta[XI_POS], theta[GAMMA_POS]) if shock >= 0 else (theta[XI_NEG], theta[GAMMA_NEG])
+    injected = xi * shock * shock
     surviving = level * (age / (age + 1)) ** p
-    slope = surviving / (age + 1) + injected / theta[3 + branch]
+    slope = surviving / (age + 1) + injected / gamma
     if slope == 0:  # Nothing left and nothing injected: the kernel only ages.
         return 0.0, age + 1
     return surviving + injected, (surviving + injected) / slope
@@ -29,34 +34,38 @@ def update(level: float, age: float, shock: float, theta: Floats, p: float) -> t
 
 @compiled
 def run_filter(returns: Floats, theta: Floats, p: float, level: float, age: float) -> tuple[Floats, float, float]:
-    """sigma^2 = mu + X before each return, and the state after the last."""
+    """Filter from the given state. Return the variance of each return, and the level and age after the last one."""
     variance = np.empty(len(returns))
     for day in range(len(returns)):
-        variance[day] = theta[0] + level
+        variance[day] = theta[MU] + level
         level, age = update(level, age, returns[day], theta, p)
     return variance, level, age
 
 
 @compiled
 def run_forward(innovations: Floats, theta: Floats, p: float, level: float, age: float) -> tuple[Floats, Floats]:
-    """The returns sigma * innovation, and their variances."""
+    """Simulate from the given state. Return the returns, sigma * innovation, and their variances."""
     returns, variance = np.empty(len(innovations)), np.empty(len(innovations))
     for day in range(len(innovations)):
-        variance[day] = theta[0] + level
+        variance[day] = theta[MU] + level
         returns[day] = math.sqrt(variance[day]) * innovations[day]
         level, age = update(level, age, returns[day], theta, p)
     return returns, variance
 
 
 def initial_age(params: Params, start: str) -> float:
-    """c before the second return. Under `balanced`, an inactive branch has no say in it."""
+    """Return the age c at which the filter starts, before the second return.
+
+    The paper uses gamma_pos, which then affects the likelihood even if its branch is inactive. The `balanced` start
+    avoids that: it is the harmonic mean of the two offsets, weighted by their amplitudes.
+    """
     if start == "paper":
         return params.gamma_pos
     return (params.xi_pos + params.xi_neg) / (params.xi_pos / params.gamma_pos + params.xi_neg / params.gamma_neg)
 
 
 def variance_path(returns: Floats, params: Params, start: str = "paper", level: float | None = None) -> Floats:
-    """The conditional variance of each return.
+    """Return the conditional variance of each return.
 
     The first return is neither scored nor filtered, so its variance is NaN. The filter starts at
     X = `level`, by default the mean squared return.
@@ -67,9 +76,10 @@ def variance_path(returns: Floats, params: Params, start: str = "paper", level: 
 
 
 def gaussian_terms(returns: Floats, variance: Floats) -> Floats:
-    """Each return's share of the quasi-log-likelihood, which has no 2 pi term."""
+    """Return each day's term of the Gaussian quasi-log-likelihood, without the constant in 2 pi."""
     return -0.5 * (np.log(variance) + returns**2 / variance)
 
 
 def quasi_loglik(returns: Floats, params: Params, start: str = "paper") -> float:
+    """Return the Gaussian quasi-log-likelihood of all returns but the first."""
     return float(gaussian_terms(returns, variance_path(returns, params, start))[1:].sum())

@@ -1,21 +1,34 @@
-"""How to estimate, and the coordinates in which the optimiser moves."""
+"""The estimator's settings, the parameters' bounds, and the coordinates in which the optimiser moves.
 
-import math
+`theta` always means (mu, xi_pos, xi_neg, gamma_pos, gamma_neg). A `point` is the same in the optimiser's coordinates:
+
+    (mu / mean squared return, xi_pos, xi_neg, u_pos, u_neg),    u = 1 / (1 + gamma).
+
+A point does not depend on the units of the returns. Both boundaries that fits really reach, xi_pos = 0 and
+gamma_pos = infinity, are a finite step away from it.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.params import STARTS
+from almsim.alm.params import AMPLITUDES, MU, OFFSETS, STARTS
 from almsim.checks import check_choice, check_number
 
-MU_RANGE, XI_RANGE, GAMMA_RANGE = (1e-4, 10.0), (1e-8, 3.0), (0.05, 1e5)
-FLOOR_KINDS = ("hard", "penalty")
+MU_RANGE = (1e-4, 10.0)  # as a fraction of the mean squared return
+XI_RANGE = (1e-8, 3.0)
+GAMMA_RANGE = (0.05, 1e5)
 
 
 @dataclass(frozen=True)
 class Options:
-    """How to estimate: the exponent, the filter's start, and the floor on xi_pos."""
+    """The estimator's settings.
+
+    `p` is the power-law exponent, which is not estimated. `start` chooses the filter's initial age (see
+    `alm.recursion.initial_age`). `floor` keeps xi_pos from being small, in the way that `floor_kind` says: a "hard"
+    floor is a bound, and a "penalty", or soft floor, subtracts max(0, log(floor / xi_pos))^2 from the log-likelihood.
+    """
 
     p: float = 1.2
     start: str = "paper"
@@ -26,28 +39,27 @@ class Options:
         object.__setattr__(self, "p", check_number("p", self.p, 1, 1e4))
         object.__setattr__(self, "floor", check_number("floor", self.floor, 0, XI_RANGE[1], closed=True))
         check_choice("start", self.start, STARTS)
-        check_choice("floor_kind", self.floor_kind, FLOOR_KINDS)
+        check_choice("floor_kind", self.floor_kind, ("hard", "penalty"))
 
     @property
     def soft_floor(self) -> float:
+        """The xi_pos below which the penalty applies. It is 0 if there is no penalty."""
         return self.floor if self.floor_kind == "penalty" else 0.0
 
-    def penalty(self, xi_pos: float) -> tuple[float, float]:
-        """max(0, log(floor / xi_pos))^2, which a soft floor takes from the likelihood, and its derivative."""
-        shortfall = math.log(self.soft_floor / xi_pos) if xi_pos < self.soft_floor else 0.0
-        return shortfall**2, -2 * shortfall / xi_pos
-
     def bounds(self) -> tuple[Floats, Floats]:
-        """In the optimiser's coordinates."""
-        oldest, youngest = 1 / (1 + GAMMA_RANGE[1]), 1 / (1 + GAMMA_RANGE[0])
+        """Return the lower and the upper bounds of a point."""
+        min_u, max_u = 1 / (1 + GAMMA_RANGE[1]), 1 / (1 + GAMMA_RANGE[0])
         hard_floor = self.floor if self.floor_kind == "hard" else 0.0
-        lower = [MU_RANGE[0], max(hard_floor, XI_RANGE[0]), XI_RANGE[0], oldest, oldest]
-        return np.array(lower), np.array([MU_RANGE[1], XI_RANGE[1], XI_RANGE[1], youngest, youngest])
+        lower = [MU_RANGE[0], max(hard_floor, XI_RANGE[0]), XI_RANGE[0], min_u, min_u]
+        return np.array(lower), np.array([MU_RANGE[1], XI_RANGE[1], XI_RANGE[1], max_u, max_u])
 
 
 def to_theta(points: Floats, mean_square: float | Floats) -> Floats:
-    return np.concatenate([points[..., :1] * mean_square, points[..., 1:3], 1 / points[..., 3:] - 1], axis=-1)
+    """Convert points, which lie along the last axis, to the model's parameters."""
+    mu = points[..., MU, None] * mean_square
+    return np.concatenate([mu, points[..., AMPLITUDES], 1 / points[..., OFFSETS] - 1], axis=-1)
 
 
 def to_point(theta: Floats, mean_square: float) -> Floats:
-    return np.concatenate([theta[:1] / mean_square, theta[1:3], 1 / (1 + theta[3:])])
+    """Convert the model's parameters to a point."""
+    return np.array([theta[MU] / mean_square, *theta[AMPLITUDES], *(1 / (1 + theta[OFFSETS]))])

@@ -1,4 +1,4 @@
-"""The quasi-maximum-likelihood optima of one series, under all four restrictions."""
+"""Fit a series by quasi-maximum likelihood under all four restrictions, and test them by likelihood ratios."""
 
 import math
 from collections.abc import Sequence
@@ -9,113 +9,121 @@ import numpy as np
 from numpy.typing import NDArray
 
 from almsim._types import Floats
-from almsim.alm.params import DEGREES_OF_FREEDOM, INACTIVE_XI, RESTRICTIONS, TESTS, Params, from_array
+from almsim.alm.params import AMPLITUDES, DEGREES_OF_FREEDOM, FULL, INACTIVE_XI, RESTRICTIONS, TESTS, Params, from_array
 from almsim.estimation.kernel.layout import CHOICES
-from almsim.estimation.optimiser.multistart import FINISHED
-from almsim.estimation.optimiser.search import Searcher
-from almsim.estimation.optimiser.starts import FULL, random_starts
+from almsim.estimation.optimiser.multistart import POLISH_TOLERANCE
+from almsim.estimation.optimiser.search import GlobalSearch
+from almsim.estimation.optimiser.starts import random_points
 from almsim.estimation.options import Options, to_theta
 
 # A smaller LR is the optimiser's noise. Setting it to 0 keeps the ties that a bootstrap p-value counts.
 LR_RESOLUTION = 1e-4
-# The samples that share lanes take 32 bytes a return.
+# The most returns in all the samples that are fitted together. It limits memory, since each return takes 32 bytes.
 MAX_RETURNS_TOGETHER = 2**20
 
 
 def likelihood_ratio(full: float, null: float) -> float:
+    """Return the LR statistic from the log-likelihoods of the full and the restricted model."""
     lr = 2 * (full - null)
     return 0.0 if abs(lr) < LR_RESOLUTION else float(lr)
 
 
 def chi2_p_value(lr: float, test: str) -> float:
+    """Return the chi-squared p-value of `lr`, by the closed form for the test's one or two degrees of freedom."""
     return math.erfc(math.sqrt(lr / 2)) if DEGREES_OF_FREEDOM[test] == 1 else math.exp(-lr / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Optima:
-    """Arrays with one row a restriction, in the order of RESTRICTIONS."""
+    """The four fits of one series. Each array has a row for each restriction, in the order of RESTRICTIONS."""
 
     options: Options
     quasi_loglik: Floats
     theta: Floats
     converged: NDArray[np.bool_]
-    pinned: NDArray[np.bool_]  # by parameter: at a bound, or the amplitude of an inactive branch
+    pinned: NDArray[np.bool_]  # whether each parameter is at a bound, or is the amplitude of an inactive branch
     kurtosis: float  # of the full fit's standardised residuals
-    largest_square: float  # among them
+    largest_square: float  # the largest square of those residuals
 
     def params(self, restriction: str) -> Params:
+        """Return the estimates under a restriction."""
         return from_array(self.theta[RESTRICTIONS.index(restriction)], self.options.p)
 
     def lr(self, test: str) -> float:
+        """Return the LR statistic of the restriction `test` against the full model."""
         return likelihood_ratio(self.quasi_loglik[FULL], self.quasi_loglik[RESTRICTIONS.index(test)])
 
     def lr_robust(self, test: str) -> float:
-        """Under innovations of kurtosis kappa, LR is (kappa - 1) / 2 times a chi-squared."""
-        # Only returns that all have one size reach the least kurtosis, 1.
+        """Return LR corrected for heavy tails. With a kurtosis of kappa, LR is (kappa - 1) / 2 times a chi-squared."""
+        # The guard is for returns that all have the same size, whose kurtosis is 1.
         return 2 * self.lr(test) / max(self.kurtosis - 1, 0.01)
 
     def test_results(self, test: str) -> dict[str, float]:
-        """Both statistics and their chi-squared p-values, under the names that stores use."""
-        plain, robust = self.lr(test), self.lr_robust(test)
+        """Return both statistics and their chi-squared p-values, under the names that stores use."""
         return {
-            "lr": plain,
-            "p_value_chi2": chi2_p_value(plain, test),
-            "lr_robust": robust,
-            "p_value_robust": chi2_p_value(robust, test),
+            "lr": self.lr(test),
+            "p_value_chi2": chi2_p_value(self.lr(test), test),
+            "lr_robust": self.lr_robust(test),
+            "p_value_robust": chi2_p_value(self.lr_robust(test), test),
         }
 
     def all_test_results(self) -> dict[str, list[float]]:
+        """Return the same as `test_results`, with a list of values in the order of TESTS under each name."""
         results = [self.test_results(test) for test in TESTS]
         return {name: [result[name] for result in results] for name in results[0]}
 
 
-def _optima(searcher: Searcher, options: Options) -> list[Optima]:
-    best = searcher.best
-    points = best["point"]
-    pinned = (points <= best["lower"] * (1 + 1e-6)) | (points >= best["upper"] * (1 - 1e-6))
-    pinned[..., 1:3] |= points[..., 1:3] < INACTIVE_XI
-    values, theta = searcher.quasi_loglik(best), to_theta(points, searcher.mean_squares[:, None, None])
-    of_residuals = searcher.kurtosis().tolist(), best["largest"][:, FULL].tolist()
-    columns = zip(values, theta, searcher.converged(), pinned, *of_residuals, strict=True)
-    return [Optima(options, *each) for each in columns]
+def _collect_optima(search: GlobalSearch, options: Options) -> list[Optima]:
+    """Return the `Optima` of each sample of a finished search."""
+    points = search.best["point"]
+    pinned = (points <= search.best["lower"] * (1 + 1e-6)) | (points >= search.best["upper"] * (1 - 1e-6))
+    pinned[..., AMPLITUDES] |= points[..., AMPLITUDES] < INACTIVE_XI
+    theta = to_theta(points, search.mean_squares[:, None, None])
+    largest_squares = search.best["largest_square"][:, FULL].tolist()
+    values = search.quasi_loglik(search.best)
+    samples = zip(values, theta, search.converged(), pinned, search.kurtosis().tolist(), largest_squares, strict=True)
+    return [Optima(options, *fields) for fields in samples]
 
 
 def maximise_all(samples: Sequence[Floats], options: Options) -> list[Optima]:
-    """The same bits as `maximise` gives for each, but sooner: one sample alone cannot fill the lanes."""
-    found: list[Optima] = []
-    for length, run in groupby(samples, len):
-        alike, together = list(run), min(max(MAX_RETURNS_TOGETHER // length, 1), CHOICES)
-        for first in range(0, len(alike), together):
-            searcher = Searcher(alike[first : first + together], options)
-            searcher.run()
-            found += _optima(searcher, options)
-    return found
+    """Fit each of several series, with exactly the results of `maximise`.
+
+    It is faster, because consecutive series of one length share the kernel's lanes, which one alone cannot fill.
+    """
+    optima: list[Optima] = []
+    for length, consecutive in groupby(samples, len):
+        same_length = list(consecutive)
+        batch_size = min(max(MAX_RETURNS_TOGETHER // length, 1), CHOICES)
+        for first in range(0, len(same_length), batch_size):
+            optima += _collect_optima(GlobalSearch(same_length[first : first + batch_size], options), options)
+    return optima
 
 
 def maximise(returns: Floats, options: Options) -> Optima:
-    """All four fits at once, so that each starts from the others and none depends on which was asked for."""
+    """Fit one series under all four restrictions.
+
+    They are always fitted together, so that each can start from the others, and no result depends on which was wanted.
+    """
     return maximise_all([returns], options)[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """`reached` has a row a restriction and a column a random start, with NaN where one stalled."""
+    """The result of checking the optima from random starts."""
 
-    optima: Optima
-    reached: Floats
-    gain: Floats  # of `optima` over what `maximise` gives
+    optima: Optima  # including any better optimum that the check found
+    reached: Floats  # the quasi-log-likelihood by restriction and start, or NaN if that search did not converge
+    gain: Floats  # by restriction, how much higher `optima` is than the result of `maximise`
 
 
 def audit(returns: Floats, options: Options, count: int, rng: np.random.Generator) -> Audit:
-    """Search each restriction again from `count` random starts, and use any better optimum that they find."""
-    searcher = Searcher([returns], options)
-    searcher.run()
-    before = searcher.quasi_loglik(searcher.best)[0]
-    climbs = np.array(
-        [searcher.multistart.climb(0, restriction, random_starts(rng, count)) for restriction in range(4)]
-    )
-    reached = np.where(climbs["promise"] <= FINISHED, searcher.quasi_loglik(climbs), np.nan)
-    if searcher.keep(0, climbs.ravel()):
-        searcher.cross([0])
-    optima = _optima(searcher, options)[0]
+    """Fit a series, and then search each restriction again from `count` random starts."""
+    search = GlobalSearch([returns], options)
+    before = search.quasi_loglik(search.best)[0]
+    restrictions = range(len(RESTRICTIONS))
+    restarts = np.array([search.multistart.polish(0, index, random_points(rng, count)) for index in restrictions])
+    reached = np.where(restarts["predicted_gain"] <= POLISH_TOLERANCE, search.quasi_loglik(restarts), np.nan)
+    if search.keep_better(0, restarts.ravel()):
+        search.cross_check([0])
+    optima = _collect_optima(search, options)[0]
     return Audit(optima, reached, optima.quasi_loglik - before)

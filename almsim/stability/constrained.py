@@ -1,4 +1,4 @@
-"""Refitting under M* <= -margin."""
+"""Refit a series under the constraint that the stability certificate holds with a margin: M* <= -margin."""
 
 from functools import cache
 
@@ -6,77 +6,84 @@ import numpy as np
 from scipy.optimize import minimize
 
 from almsim._types import Floats
-from almsim.alm.params import RESTRICTIONS, TIES, Params, from_array
+from almsim.alm.params import FULL, NESTINGS, OFFSETS, RESTRICTIONS, TIES, Params, from_array
 from almsim.estimation.kernel.likelihood import evaluate
 from almsim.estimation.options import to_point, to_theta
 from almsim.estimation.qml import Optima
-from almsim.stability.certificate import Certificate, certificate
+from almsim.stability.certificate import certificate
 from almsim.stability.drift import envelope, log_drift
 
-_NESTED = {"joint": (), "memory": ("joint",), "level": ("joint",), "full": ("memory", "level")}
-# SLSQP works best when coordinates, objective and constraint are all of order one.
-_UNIT, _M_UNIT, _SLACK = 0.01, 1e-3, 1e-8
+Fit = tuple[float, Params]  # a quasi-log-likelihood, and the parameters that reach it
+
+# SLSQP works best when everything is of order one, so the coordinates and M* are measured in these units.
+_POINT_UNIT, _M_UNIT = 0.01, 1e-3
+# SLSQP may end just outside its constraint, so it is given one that is this much tighter.
+_SAFETY = 1e-8
 
 
-def _refit(
-    returns: Floats, optima: Optima, restriction: str, start: Params, margin: float
-) -> tuple[float, Params] | None:
-    options, mean_square = optima.options, float(np.mean(returns**2))
-    free, ties = np.unique(TIES[restriction], return_inverse=True)
+def _refit(returns: Floats, optima: Optima, restriction: str, start: Params, margin: float) -> Fit | None:
+    """Maximise the likelihood under the constraint by SLSQP, from `start`. Return None if it ends outside it.
+
+    SLSQP's vector x holds those of the optimiser's coordinates (see `estimation/options.py`) that are not tied.
+    """
+    options = optima.options
+    mean_square = float(np.mean(returns**2))
+    free, ties = np.unique(TIES[restriction], return_inverse=True)  # x[ties] has all five coordinates.
+    cached_certificate = cache(certificate)
 
     def params_at(x: Floats) -> Params:
-        return from_array(to_theta(_UNIT * x[ties], mean_square), options.p)
+        return from_array(to_theta(_POINT_UNIT * x[ties], mean_square), options.p)
 
-    def objective(x: Floats) -> tuple[float, Floats]:
+    def loss_and_gradient(x: Floats) -> tuple[float, Floats]:
+        """The loss is the log-likelihood that is given up against the unconstrained full fit."""
         theta = params_at(x).to_array()
-        value, gradient, _ = evaluate(returns, theta[None], options.p, options.start)
-        penalty, slope = options.penalty(theta[1])
-        value[0] -= penalty
-        gradient[0, 1] -= slope
-        chain = _UNIT * np.array([mean_square, 1, 1, *-((1 + theta[3:]) ** 2)])
-        return optima.quasi_loglik[-1] - value[0], -np.bincount(ties, gradient[0] * chain).astype(float)
+        (value,), (gradient,), _ = evaluate(returns, theta[None], options.p, options.start, options.soft_floor)
+        theta_by_x = _POINT_UNIT * np.array([mean_square, 1, 1, *-((1 + theta[OFFSETS]) ** 2)])
+        return optima.quasi_loglik[FULL] - value, -np.bincount(ties, gradient * theta_by_x).astype(float)
 
-    @cache
-    def saddle(params: Params) -> Certificate:
-        return certificate(params)
+    def slack(x: Floats) -> float:
+        """The constraint is that this is not negative."""
+        return (-margin - _SAFETY - cached_certificate(params_at(x)).m_star) / _M_UNIT
 
-    def room(x: Floats) -> float:
-        return (-margin - _SLACK - saddle(params_at(x)).m_star) / _M_UNIT
+    def slack_gradient(x: Floats) -> Floats:
+        """By forward differences. The envelope theorem allows lambda* and c* to be held fixed."""
+        saddle = cached_certificate(params_at(x))
+        shifted = [params_at(x + step) for step in (0, *1e-6 * np.eye(len(x)))]
+        age, weight = saddle.c_star, saddle.lambda_star
+        m_stars = np.array([log_drift(params, age) + weight * envelope(params, age) for params in shifted])
+        return np.asarray((m_stars[0] - m_stars[1:]) / 1e-6 / _M_UNIT)
 
-    def room_gradient(x: Floats) -> Floats:
-        # By the envelope theorem, lambda* and c* can be held fixed.
-        at = saddle(params_at(x))
-        moved = [params_at(x + step) for step in (0, *1e-6 * np.eye(len(x)))]
-        joint = np.array([log_drift(each, at.c_star) + at.lambda_star * envelope(each, at.c_star) for each in moved])
-        return np.asarray((joint[0] - joint[1:]) / 1e-6 / _M_UNIT)
-
-    lower, upper = (bound[free] / _UNIT for bound in options.bounds())
+    lower, upper = (bound[free] / _POINT_UNIT for bound in options.bounds())
     result = minimize(
-        objective,
-        np.clip(to_point(start.to_array(), mean_square)[free] / _UNIT, lower, upper),
+        loss_and_gradient,
+        np.clip(to_point(start.to_array(), mean_square)[free] / _POINT_UNIT, lower, upper),
         jac=True,
         method="SLSQP",
         bounds=list(zip(lower, upper, strict=True)),
-        constraints={"type": "ineq", "fun": room, "jac": room_gradient},
+        constraints={"type": "ineq", "fun": slack, "jac": slack_gradient},
         options={"ftol": 1e-7, "maxiter": 200},
     )
-    if saddle(params_at(result.x)).m_star > -margin:
+    if cached_certificate(params_at(result.x)).m_star > -margin:
         return None
-    return float(optima.quasi_loglik[-1] - result.fun), params_at(result.x)
+    return float(optima.quasi_loglik[FULL] - result.fun), params_at(result.x)
 
 
-def constrained_fits(returns: Floats, optima: Optima, margin: float) -> dict[str, tuple[float, Params]]:
-    """Each restriction's quasi-log-likelihood and parameters under M* <= -margin."""
-    found: dict[str, tuple[float, Params]] = {}
-    for restriction, value in zip(RESTRICTIONS, optima.quasi_loglik, strict=True):
-        free_fit, nested = optima.params(restriction), [found[name] for name in _NESTED[restriction]]
-        if certificate(free_fit).m_star <= -margin:
-            found[restriction] = float(value), free_fit
+def constrained_fits(returns: Floats, optima: Optima, margin: float) -> dict[str, Fit]:
+    """Return the best fit with M* <= -margin under each restriction.
+
+    An unconstrained optimum that satisfies the constraint is kept. Otherwise the model is refitted from that optimum,
+    and from the constrained fits of the models nested in it. Those fits compete too, so no LR is negative.
+    """
+    fits: dict[str, Fit] = {}
+    for index, restriction in enumerate(RESTRICTIONS):
+        unconstrained = optima.params(restriction)
+        if certificate(unconstrained).m_star <= -margin:
+            fits[restriction] = float(optima.quasi_loglik[index]), unconstrained
             continue
-        refits = [
-            _refit(returns, optima, restriction, start, margin) for start in (free_fit, *(fit[1] for fit in nested))
-        ]
-        if not any(refits):
+        nested_fits = [fits[RESTRICTIONS[nested]] for larger, nested in NESTINGS if larger == index]
+        starts = [unconstrained, *(params for _, params in nested_fits)]
+        refits = [fit for start in starts if (fit := _refit(returns, optima, restriction, start, margin))]
+        if not refits:
             raise ArithmeticError(f"no {restriction} fit with M* <= {-margin:g} was found")
-        found[restriction] = max([*filter(None, refits), *nested], key=lambda fit: fit[0])
-    return found
+        fits[restriction] = max(refits + nested_fits, key=lambda fit: fit[0])
+    return fits

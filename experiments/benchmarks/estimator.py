@@ -1,4 +1,4 @@
-"""The estimator against the ordinary implementation and against other packages, on one core.
+"""Time the estimator against the ordinary implementation and against other packages, on one core.
 
 python experiments/benchmarks/estimator.py [SAMPLES_A_CELL]
 """
@@ -10,6 +10,7 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import ordinary
@@ -22,54 +23,62 @@ from almsim.config.hydra.compose import compose
 from almsim.config.request import request_of
 from almsim.estimation.kernel.lanes import NARROW_BYTES
 from almsim.estimation.kernel.layout import CHOICES
-from almsim.estimation.optimiser.search import Searcher
+from almsim.estimation.kernel.likelihood import Likelihood
 from almsim.estimation.options import Options
+from almsim.estimation.qml import maximise_all
 from almsim.study.execution.worker import Batch, Piece, random_stream, run_batch
 from almsim.study.plan import make_plan
 
 PARAMS = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5)
 
 
+def points_explored(samples: list[Any]) -> list[int]:
+    """Fit the samples together, and return the number of points in each single-precision pass of the kernel."""
+    with mock.patch.object(Likelihood, "sums", autospec=True, side_effect=Likelihood.sums) as sums:
+        maximise_all(samples, Options())
+    return [call.args[2] for call in sums.call_args_list if call.kwargs["use_float32"]]
+
+
 def replications(samples: int) -> None:
+    """Compare a replication of `nullsize` with the baseline, in time and in the optima that it finds."""
     plan = make_plan(request_of(compose(["experiment=nullsize"])).study)
-    experiment, count = plan.study.experiment, 50 * samples
+    experiment = plan.study.experiment
+    count = 50 * samples
     shapes = {name: (5,) * len(spec.dims) for name, spec in experiment.fields.items()}
     almsim.fit(almsim.simulate(PARAMS, 500, 0))
     ordinary.both_fits(almsim.simulate(PARAMS, 200, 0), "joint")
-    ours = theirs = 0.0
+    almsim_seconds = baseline_seconds = 0.0
     gaps: list[float] = []
-    turns: list[int] = []
+    rounds: list[int] = []
     for number, cell in enumerate(plan.cells):
         began = time.process_time()
-        found = run_batch(experiment, Batch([Piece(cell.prepared, (number,), np.arange(count))], 1, shapes)).columns
-        ours += (time.process_time() - began) / count
+        columns = run_batch(experiment, Batch([Piece(cell.prepared, (number,), np.arange(count))], 1, shapes)).columns
+        almsim_seconds += (time.process_time() - began) / count
         for row in range(samples):
             began = time.process_time()
             returns = np.asarray(experiment.sample(cell.prepared, random_stream(1, (number,), row)))
             null, full = ordinary.both_fits(returns, cell.prepared["test"])
-            theirs += (time.process_time() - began) / samples
-            gaps += [found["quasi_loglik_null"][row] - null, found["quasi_loglik_full"][row] - full]
-        searcher = Searcher(
-            [experiment.sample(cell.prepared, random_stream(1, (number,), row)) for row in range(CHOICES)], Options()
-        )
-        searcher.run()
-        turns += searcher.multistart.explored
+            baseline_seconds += (time.process_time() - began) / samples
+            gaps += [columns["quasi_loglik_null"][row] - null, columns["quasi_loglik_full"][row] - full]
+        streams = [random_stream(1, (number,), row) for row in range(CHOICES)]
+        rounds += points_explored([experiment.sample(cell.prepared, stream) for stream in streams])
     cells = len(plan.cells)
     print(
-        f"replication, over {cells} cells: almsim {1e3 * ours / cells:.2f} ms, "
-        f"ordinary {1e3 * theirs / cells:.0f} ms: {theirs / ours:.0f} times"
+        f"replication, over {cells} cells: almsim {1e3 * almsim_seconds / cells:.2f} ms, "
+        f"ordinary {1e3 * baseline_seconds / cells:.0f} ms: {baseline_seconds / almsim_seconds:.0f} times"
     )
     print(
         f"of {len(gaps)} optima, short by over 0.01: almsim {sum(gap < -0.01 for gap in gaps)}, "
         f"ordinary {sum(gap > 0.01 for gap in gaps)}"
     )
     narrow = NARROW_BYTES // 4
-    passes, lanes = sum(turns), sum(narrow * math.ceil(used / narrow) for used in turns)
+    passes = sum(rounds)
+    lanes = sum(narrow * math.ceil(n_points / narrow) for n_points in rounds)
     print(f"exploring: {passes / cells / CHOICES:.0f} passes a replication, lanes {passes / lanes:.0%} occupied")
 
 
 def single_fits() -> None:
-    """Means over 20 samples, on each of which the fitters take turns."""
+    """Print each package's mean time for one fit, over 20 samples on which they run in turn."""
     fitters: dict[str, Callable[[Any], object]] = {
         "almsim, four restrictions": almsim.fit,
         "arch, GJR": lambda returns: arch_model(100 * returns, mean="zero", o=1).fit(disp="off"),
@@ -83,11 +92,12 @@ def single_fits() -> None:
         fitters["scivol, GARCH"] = lambda returns: (scivol.GARCH(1, 1) + scivol.Normal()).fit(returns)
     samples = [almsim.simulate(PARAMS, 4641, seed) for seed in range(20)]
     seconds = np.mean([[best_of(3, partial(fit, returns)) for fit in fitters.values()] for returns in samples], axis=0)
-    for name, each in zip(fitters, seconds, strict=True):
-        print(f"one fit by {name}: {1e3 * each:.1f} ms, {each / seconds[0]:.1f} times almsim's")
+    for name, mean in zip(fitters, seconds, strict=True):
+        print(f"one fit by {name}: {1e3 * mean:.1f} ms, {mean / seconds[0]:.1f} times almsim's")
 
 
-def length() -> None:
+def long_series() -> None:
+    """Print the time and memory of a fit at the paper's length, and at ten times that."""
     for n in (4641, 46_410):
         samples = [almsim.simulate(PARAMS, n, seed) for seed in range(20)]
         seconds = np.mean([best_of(2, partial(almsim.fit, returns)) for returns in samples])
@@ -104,4 +114,4 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         replications(int(sys.argv[1]) if sys.argv[1:] else 2)
         single_fits()
-        length()
+        long_series()

@@ -1,1 +1,9 @@
-"""The likelihood and its derivatives, computed for many parameter vectors at once with SIMD instructions."""
+"""The likelihood and its derivatives, computed for many parameter vectors at once with SIMD instructions.
+
+Each step of the variance filter depends on the step before, so one evaluation cannot be made parallel. But a SIMD
+instruction applies one operation to a short vector of numbers, and each position in that vector, a *lane*, can follow
+its own parameters and its own sample. Up to 16 evaluations then take about the time of one.
+
+`likelihood` is the entry point, `sweep` the loop over the days, `lanes` the vector type in which that loop is written,
+and `layout` names the rows of the tables that pass between them.
+"""

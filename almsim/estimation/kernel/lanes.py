@@ -1,8 +1,14 @@
-"""A vector type for numba, so that the kernel reads like scalar code and always vectorises.
+"""A SIMD vector type for numba, so that the kernel reads like scalar code and always vectorises.
 
-Every operation is an IEEE operation on each lane alone. A lane's result therefore depends neither
-on its position, nor on its neighbours, nor on the instructions to which LLVM lowers the vector.
-The functions here can be called from compiled code only.
+A value of the type `Lanes` is a short vector of floats. It supports + - * /, with other vectors or with numbers, and
+the public functions of this module. These can be called from compiled code only.
+
+Every operation is an IEEE operation on each lane alone. A lane's result therefore depends neither on its position,
+nor on its neighbours, nor on the instructions that LLVM chooses for the processor.
+
+Nothing here computes numbers itself: it all runs while numba compiles, and writes LLVM instructions with a `builder`.
+An `@intrinsic` function is given the *types* of its arguments. It returns the signature of the call, and a function
+`emit` that is given the LLVM values of the arguments and writes the instructions.
 """
 
 import math
@@ -15,254 +21,267 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, models, register_model, type_callable
 
 from almsim.estimation.kernel.layout import CHOICES
 
 intrinsic: Any = extending.intrinsic  # Its type hints count the typing context as an argument.
+_INT32 = ir.IntType(32)
 
-
-def _processor() -> tuple[str, list[str]]:
-    """The name and the features of the processor that numba compiles for."""
-    _, name, features = cpu_target.target_context.codegen().magic_tuple()
-    return name, features.split(",")
-
-
-_NAME, _FEATURES = _processor()
-# Zen 4 has the 512-bit instructions too, but runs each as two halves.
-HAS_WIDE = "+avx512f" in _FEATURES and _NAME != "znver4"
-# Of a vector. The width decides the speed alone.
+# The processor that numba compiles for.
+_, _CPU_NAME, _FEATURE_LIST = cpu_target.target_context.codegen().magic_tuple()
+_CPU_FEATURES = _FEATURE_LIST.split(",")
+# Whether wide vectors pay. Zen 4 has the 512-bit instructions too, but runs each as two halves.
+HAS_WIDE = "+avx512f" in _CPU_FEATURES and _CPU_NAME != "znver4"
+# The two sizes of a vector. The size changes the speed, and never a result.
 NARROW_BYTES, WIDE_BYTES = 32, 64
-# By lanes and bits. LLVM does not find these instructions by itself, and loads lane by lane.
+# The instruction that reorders the lanes of a vector, by (lanes, bits in a float).
+# LLVM does not find these by itself, and would load the lanes one by one.
 _PERMUTATIONS = {(16, 32): "llvm.x86.avx512.permvar.sf.512", (8, 64): "llvm.x86.avx512.permvar.df.512"}
-if "+avx2" in _FEATURES:
+if "+avx2" in _CPU_FEATURES:
     _PERMUTATIONS[8, 32] = "llvm.x86.avx2.permps"
 
 
 class Lanes(types.Type):
+    """The numba type of a vector of `width` floats of the type `dtype`."""
+
     def __init__(self, dtype: Any, is_wide: bool) -> None:
-        single = dtype == types.float32
         self.dtype = dtype
+        self.is_single = dtype == types.float32
         self.width = (WIDE_BYTES if is_wide else NARROW_BYTES) * 8 // dtype.bitwidth
-        self.floats = ir.VectorType(ir.FloatType() if single else ir.DoubleType(), self.width)
+        self.mantissa_bits = 23 if self.is_single else 52
+        # LLVM types with this many lanes: the vector itself, its form in the tables, and its bits read as integers.
+        self.floats = ir.VectorType(ir.FloatType() if self.is_single else ir.DoubleType(), self.width)
         self.doubles = ir.VectorType(ir.DoubleType(), self.width)
         self.integers = ir.VectorType(ir.IntType(dtype.bitwidth), self.width)
-        self.mantissa_bits, self.bias = (23, 127) if single else (52, 1023)
-        # Series lengths at which the truncation error falls to the rounding error.
-        self.log_terms, self.exp_terms = (4, 7) if single else (10, 14)
         super().__init__(name=f"Lanes({dtype}, {self.width})")
 
-    def named(self, function: str) -> str:
+    def llvm_name(self, function: str) -> str:
+        """Return the name of the version of an LLVM function that takes vectors of this type."""
         return f"llvm.{function}.v{self.width}f{self.dtype.bitwidth}"
 
-    def real(self, value: float) -> Any:
+    def constant(self, value: float) -> Any:
         return ir.Constant(self.floats, [float(value)] * self.width)
 
-    def whole(self, value: int) -> Any:
+    def integer_constant(self, value: int) -> Any:
         return ir.Constant(self.integers, [value] * self.width)
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
+@extending.register_model(Lanes)
+class _LanesModel(extending.models.PrimitiveModel):
+    """Tells numba to hold a `Lanes` value as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, lanes.floats)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, source: Any, lanes: Lanes) -> Any:
-    if source == lanes:
-        return value
-    scalar = context.cast(builder, value, source, lanes.dtype)
-    first = builder.insert_element(lanes.real(0), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), lanes.width), None))
-
-
-def _in_lanes(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    pairs = zip(values, signature.args, strict=True)
-    return [_broadcast(context, builder, *pair, signature.return_type) for pair in pairs]
-
-
-def _define_operator(instruction: str, function: Callable[..., Any]) -> None:
-    def result_type(left, right):  # type: ignore[no-untyped-def]
-        return next((side for side in (left, right) if isinstance(side, Lanes)), None)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*_in_lanes(context, builder, signature, values))
-
-    type_callable(function)(lambda _: result_type)
-    for sides in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
-        lower_builtin(function, *sides)(emit)
-
-
-_define_operator("fadd", operator.add)
-_define_operator("fadd", operator.iadd)
-_define_operator("fsub", operator.sub)
-_define_operator("fmul", operator.mul)
-_define_operator("fmul", operator.imul)
-_define_operator("fdiv", operator.truediv)
+def _shuffle(builder: Any, vector: Any, indices: Sequence[int]) -> Any:
+    """Return `vector[indices]`, for indices that are known at compile time."""
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, len(indices)), list(indices)))
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
-    """An LLVM function whose result has the type of its first argument."""
-    kind = ir.FunctionType(values[0].type, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+    """Call an LLVM function whose result has the type of its first argument."""
+    function_type = ir.FunctionType(values[0].type, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), values)
 
 
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, rounded once. IEEE defines it exactly, so a processor without the instruction gives the same bits."""
-    lanes = next(side for side in (a, b, c) if isinstance(side, Lanes))
+def _as_vectors(context: Any, builder: Any, lanes: Lanes, values: Any, value_types: Any) -> list[Any]:
+    """Return `values` as vectors. A plain number among them is copied to every lane."""
+    vectors = []
+    for value, value_type in zip(values, value_types, strict=True):
+        if value_type != lanes:
+            scalar = context.cast(builder, value, value_type, lanes.dtype)
+            value = _shuffle(builder, builder.insert_element(lanes.constant(0), scalar, _INT32(0)), [0] * lanes.width)
+        vectors.append(value)
+    return vectors
+
+
+def _result_type(*argument_types: Any) -> Any:
+    """Return the vector type among the arguments. None tells numba that the call is not about vectors."""
+    return next((argument for argument in argument_types if isinstance(argument, Lanes)), None)
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    """Make a Python operator work on two vectors, or on a vector and a number, by means of an LLVM instruction."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, lanes.named("fma"), *_in_lanes(context, builder, signature, values))
+        vectors = _as_vectors(context, builder, signature.return_type, values, signature.args)
+        return getattr(builder, instruction)(*vectors)
 
-    return lanes(a, b, c), emit
+    extending.type_callable(function)(lambda _: lambda left, right: _result_type(left, right))
+    for operands in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        extending.lower_builtin(function, *operands)(emit)
 
 
-def _doubles_at(context: Any, builder: Any, table: Any, value: Any, row: Any, column: Any, lanes: Lanes) -> Any:
-    array = context.make_array(table)(context, builder, value)
-    first = cgutils.get_item_pointer(context, builder, table, array, [row, column])
-    return builder.bitcast(first, lanes.doubles.as_pointer())
+_define_operator(operator.add, "fadd")
+_define_operator(operator.iadd, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.imul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+def _elementwise(build: Callable[..., Any]) -> Any:
+    """Turn `build(builder, lanes, x, ...)`, which writes instructions, into `f(x, ...)` for compiled code to call."""
+
+    @intrinsic
+    def function(_: Any, *argument_types: Any) -> Any:
+        lanes = _result_type(*argument_types)
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            arguments = cgutils.unpack_tuple(builder, values[0])  # numba passes *arguments as one tuple.
+            return build(builder, lanes, *_as_vectors(context, builder, lanes, arguments, argument_types))
+
+        return lanes(types.StarArgTuple.from_types(argument_types)), emit
+
+    return function
+
+
+# Moving data between arrays and vectors.
+
+
+def _table_pointer(context: Any, builder: Any, table_type: Any, table: Any, index: list[Any], lanes: Lanes) -> Any:
+    """Return the address of `table[index]`, as that of a vector of doubles."""
+    array = context.make_array(table_type)(context, builder, table)
+    pointer = cgutils.get_item_pointer(context, builder, table_type, array, index)
+    return builder.bitcast(pointer, lanes.doubles.as_pointer())
 
 
 @intrinsic
 def load(_: Any, table: Any, row: Any, column: Any, like: Any, wide: Any) -> Any:
-    """`table[row, column:]`, from a C-ordered table of doubles, in the precision of the array `like`.
+    """Return the vector that begins at `table[row, column]`, in a C-ordered table of doubles.
 
-    The vector is narrow if `wide` is None.
+    It has the precision of the array `like`. It is narrow if `wide` is None, and wide otherwise.
     """
     lanes = Lanes(like.dtype, wide != types.none)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _doubles_at(context, builder, table, values[0], values[1], values[2], lanes)
+        pointer = _table_pointer(context, builder, table, values[0], values[1:3], lanes)
         doubles = builder.load(pointer, align=8, typ=lanes.doubles)
-        return doubles if lanes.floats == lanes.doubles else builder.fptrunc(doubles, lanes.floats)
+        return builder.fptrunc(doubles, lanes.floats) if lanes.is_single else doubles
 
     return lanes(table, types.intp, types.intp, like, wide), emit
 
 
-def _places(numbers: Sequence[int]) -> Any:
-    return ir.Constant(ir.VectorType(ir.IntType(32), len(numbers)), list(numbers))
-
-
 @intrinsic
-def pick(_: Any, data: Any, first: Any, choices: Any) -> Any:
-    """`data[first + choices[lane]]` in each lane. All CHOICES places from `first` on must exist."""
-    lanes = choices
-    row = ir.VectorType(lanes.floats.element, CHOICES)
+def gather(_: Any, data: Any, first: Any, lanes: Any) -> Any:
+    """gather(data, first, indices): return the vector that has `data[first + indices[lane]]` in each lane.
+
+    It loads CHOICES numbers from `first` on, which must all exist, and then reorders them.
+    """
+    row_type = ir.VectorType(lanes.floats.element, CHOICES)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = builder.gep(context.make_array(data)(context, builder, values[0]).data, [values[1]])
-        offered = builder.load(builder.bitcast(start, row.as_pointer()), align=4, typ=row)
-        places = builder.and_(builder.fptosi(values[2], lanes.integers), lanes.whole(CHOICES - 1))
-        if name := _PERMUTATIONS.get((lanes.width, lanes.dtype.bitwidth)):
-            repeats = _places([*range(CHOICES)] * (lanes.width // CHOICES))
-            return _call(builder, name, builder.shuffle_vector(offered, offered, repeats), places)
-        if lanes.width == CHOICES // 2 and "+avx512vl" in _FEATURES:
-            low, high = (
-                builder.shuffle_vector(offered, offered, _places(range(first, first + lanes.width)))
-                for first in (0, lanes.width)
-            )
-            return _call(builder, "llvm.x86.avx512.vpermi2var.pd.256", low, places, high)
-        picked = lanes.real(0)
-        for lane in map(ir.IntType(32), range(lanes.width)):
-            datum = builder.extract_element(offered, builder.extract_element(places, lane))
-            picked = builder.insert_element(picked, datum, lane)
-        return picked
+        array, offset, float_indices = values
+        pointer = builder.gep(context.make_array(data)(context, builder, array).data, [offset])
+        row = builder.load(builder.bitcast(pointer, row_type.as_pointer()), align=4, typ=row_type)
+        indices = builder.and_(builder.fptosi(float_indices, lanes.integers), lanes.integer_constant(CHOICES - 1))
+        if instruction := _PERMUTATIONS.get((lanes.width, lanes.dtype.bitwidth)):
+            repeated_row = _shuffle(builder, row, [lane % CHOICES for lane in range(lanes.width)])
+            return _call(builder, instruction, repeated_row, indices)
+        if lanes.width == CHOICES // 2 and "+avx512vl" in _CPU_FEATURES:  # The row fills two vectors.
+            low, high = _shuffle(builder, row, range(lanes.width)), _shuffle(builder, row, range(lanes.width, CHOICES))
+            return _call(builder, "llvm.x86.avx512.vpermi2var.pd.256", low, indices, high)
+        result = lanes.constant(0)
+        for lane in map(_INT32, range(lanes.width)):
+            number = builder.extract_element(row, builder.extract_element(indices, lane))
+            result = builder.insert_element(result, number, lane)
+        return result
 
     return lanes(data, types.intp, lanes), emit
 
 
 @intrinsic
 def add_rows(_: Any, table: Any, row: Any, column: Any, terms: Any) -> Any:
-    """`table[row + k, column:] += terms[k]` for a tuple of vectors, in double precision."""
+    """Add each vector `terms[k]` of a tuple to `table[row + k, column:]`, in double precision."""
     lanes = terms.dtype
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array, first, left, vectors = values
-        for step, term in enumerate(cgutils.unpack_tuple(builder, vectors)):
-            pointer = _doubles_at(context, builder, table, array, builder.add(first, first.type(step)), left, lanes)
-            wide = term if term.type == lanes.doubles else builder.fpext(term, lanes.doubles)
-            builder.store(builder.fadd(builder.load(pointer, align=8, typ=lanes.doubles), wide), pointer, align=8)
+        array, first_row, first_column, vectors = values
+        for k, term in enumerate(cgutils.unpack_tuple(builder, vectors)):
+            index = [builder.add(first_row, first_row.type(k)), first_column]
+            pointer = _table_pointer(context, builder, table, array, index, lanes)
+            doubles = builder.fpext(term, lanes.doubles) if lanes.is_single else term
+            builder.store(builder.fadd(builder.load(pointer, align=8, typ=lanes.doubles), doubles), pointer, align=8)
         return context.get_dummy_value()
 
     return types.void(table, types.intp, types.intp, terms), emit
 
 
+# Mathematical functions. The series for log2 and exp2 end where their error falls to the rounding error.
+
+
+@_elementwise
+def fma(builder: Any, lanes: Lanes, a: Any, b: Any, c: Any) -> Any:
+    """Return a b + c, rounded once. IEEE defines the result, so processors without the instruction agree on it."""
+    return _call(builder, lanes.llvm_name("fma"), a, b, c)
+
+
+@_elementwise
+def sqrt(builder: Any, lanes: Lanes, x: Any) -> Any:
+    return _call(builder, lanes.llvm_name("sqrt"), x)
+
+
+@_elementwise
+def maximum(builder: Any, lanes: Lanes, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
 def _polynomial(builder: Any, lanes: Lanes, x: Any, coefficients: list[float]) -> Any:
-    # Estrin's scheme: its chain of dependent operations is far shorter than Horner's.
-    terms = [lanes.real(coefficient) for coefficient in coefficients]
+    """Return c0 + c1 x + c2 x^2 + ... by Estrin's scheme, as (c0 + c1 x) + (c2 + c3 x) x^2 + ...
+
+    Its chain of operations that wait for each other is far shorter than Horner's.
+    """
+    terms = [lanes.constant(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
-        paired = [
-            _call(builder, lanes.named("fma"), high, x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
-        ]
-        terms = paired + terms[2 * len(paired) :]
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        merged = [_call(builder, lanes.llvm_name("fma"), high, x, low) for low, high in pairs]
+        terms = merged + terms[2 * len(merged) :]
         x = builder.fmul(x, x)
     return terms[0]
 
 
-def _split(builder: Any, lanes: Lanes, x: Any) -> tuple[Any, Any]:
-    root_half = np.array(math.sqrt(0.5), dtype=str(lanes.dtype)).view(f"int{lanes.dtype.bitwidth}").item()
-    bits, shift = builder.bitcast(x, lanes.integers), lanes.whole(lanes.mantissa_bits)
-    exponent = builder.ashr(builder.sub(bits, lanes.whole(root_half)), shift)
+def _frexp(builder: Any, lanes: Lanes, x: Any) -> tuple[Any, Any]:
+    """Write the instructions of `frexp`. It reads the exponent of x / sqrt(1/2) off the difference of their bits."""
+    root_half_bits = np.array(math.sqrt(0.5), dtype=str(lanes.dtype)).view(f"int{lanes.dtype.bitwidth}").item()
+    bits = builder.bitcast(x, lanes.integers)
+    shift = lanes.integer_constant(lanes.mantissa_bits)
+    exponent = builder.ashr(builder.sub(bits, lanes.integer_constant(root_half_bits)), shift)
     mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), lanes.floats)
-    if lanes.dtype.bitwidth > 32:  # AVX2 converts 32-bit integers only.
-        exponent = builder.trunc(exponent, ir.VectorType(ir.IntType(32), lanes.width))
+    if not lanes.is_single:  # AVX2 converts only 32-bit integers to floats.
+        exponent = builder.trunc(exponent, ir.VectorType(_INT32, lanes.width))
     return mantissa, builder.sitofp(exponent, lanes.floats)
 
 
 @intrinsic
-def split(_: Any, x: Any) -> Any:
-    """(m, e) with x = m 2^e and m within a factor sqrt(2) of 1, for a positive x."""
+def frexp(_: Any, x: Any) -> Any:
+    """Return (m, e) such that x = m 2^e, with m within a factor sqrt(2) of 1. x must be positive."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_tuple(builder, signature.return_type, _split(builder, x, values[0]))
+        return context.make_tuple(builder, signature.return_type, _frexp(builder, x, values[0]))
 
     return types.UniTuple(x, 2)(x), emit
 
 
-@intrinsic
-def sqrt(_: Any, x: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, x.named("sqrt"), *values)
-
-    return x(x), emit
-
-
-@intrinsic
-def maximum(_: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *values), *values)
-
-    return left(left, right), emit
+@_elementwise
+def log2(builder: Any, lanes: Lanes, x: Any) -> Any:
+    """Return log2(x) for a positive x = m 2^e, by the series of log m = 2 atanh((m - 1) / (m + 1))."""
+    mantissa, exponent = _frexp(builder, lanes, x)
+    ratio = builder.fdiv(builder.fsub(mantissa, lanes.constant(1)), builder.fadd(mantissa, lanes.constant(1)))
+    coefficients = [2 / math.log(2) / (2 * k + 1) for k in range(4 if lanes.is_single else 10)]
+    series = _polynomial(builder, lanes, builder.fmul(ratio, ratio), coefficients)
+    return _call(builder, lanes.llvm_name("fma"), ratio, series, exponent)
 
 
-@intrinsic
-def log2(_: Any, x: Any) -> Any:
-    """By log m = 2 atanh((m - 1) / (m + 1)), for a positive x."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        mantissa, exponent = _split(builder, x, values[0])
-        ratio = builder.fdiv(builder.fsub(mantissa, x.real(1)), builder.fadd(mantissa, x.real(1)))
-        series = [2 / math.log(2) / (2 * k + 1) for k in range(x.log_terms)]
-        return _call(
-            builder, x.named("fma"), ratio, _polynomial(builder, x, builder.fmul(ratio, ratio), series), exponent
-        )
-
-    return x(x), emit
-
-
-@intrinsic
-def exp2(_: Any, x: Any) -> Any:
-    """By the Taylor series of the fractional part, for x <= 0. Anything below -100 counts as -100."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        power = builder.select(builder.fcmp_ordered("<", values[0], x.real(-100)), x.real(-100), values[0])
-        # Adding this constant rounds to a whole number and leaves its biased exponent in the low bits.
-        rounder = x.real(1.5 * 2**x.mantissa_bits + x.bias)
-        rounded = builder.fadd(power, rounder)
-        fraction = builder.fsub(power, builder.fsub(rounded, rounder))
-        scale = builder.shl(builder.bitcast(rounded, x.integers), x.whole(x.mantissa_bits))
-        series = [math.log(2) ** k / math.factorial(k) for k in range(x.exp_terms)]
-        return builder.fmul(_polynomial(builder, x, fraction, series), builder.bitcast(scale, x.floats))
-
-    return x(x), emit
+@_elementwise
+def exp2(builder: Any, lanes: Lanes, x: Any) -> Any:
+    """Return 2^x for x <= 0, as 2^round(x) times the Taylor series of the rest. Below -100, x counts as -100."""
+    power = builder.select(builder.fcmp_ordered("<", x, lanes.constant(-100)), lanes.constant(-100), x)
+    # Adding this constant rounds to a whole number, and leaves that number plus the exponent's bias in the low bits.
+    # Shifted into the exponent's position, those bits are the float 2^round(x).
+    rounder = lanes.constant(1.5 * 2**lanes.mantissa_bits + (127 if lanes.is_single else 1023))
+    rounded = builder.fadd(power, rounder)
+    fraction = builder.fsub(power, builder.fsub(rounded, rounder))
+    scale = builder.shl(builder.bitcast(rounded, lanes.integers), lanes.integer_constant(lanes.mantissa_bits))
+    coefficients = [math.log(2) ** k / math.factorial(k) for k in range(7 if lanes.is_single else 14)]
+    return builder.fmul(_polynomial(builder, lanes, fraction, coefficients), builder.bitcast(scale, lanes.floats))

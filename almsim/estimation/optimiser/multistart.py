@@ -1,191 +1,200 @@
-"""Many searches side by side: explore in single precision, finish in double."""
+"""Run local searches from many starts side by side, and keep the best one under each restriction.
+
+The searches advance in lockstep. In each round, the kernel evaluates the trial points of all running searches, one in
+each lane, and `iterate` then gives each search its next trial point. A lane that falls free goes to the next start.
+
+There are two stages. *Exploration* tries every start in single precision, which is about three times as fast, and
+prunes the searches that are unlikely to win. The winner under each restriction is then *polished* in double precision.
+
+Several samples can share the lanes. A search is compared only with those of its own sample, which form a *group*, so
+no sample affects another's result.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
 
 from almsim._jit import compiled, inner
 from almsim._types import Floats
-from almsim.estimation.kernel.layout import EXCESS, FISHER, GRADIENT, SAMPLE
-from almsim.estimation.kernel.likelihood import LOG_2, Squares, blank_points
-from almsim.estimation.optimiser.trust_region import SEARCH, Search, advance, begin, resume
+from almsim.alm.params import GAMMA_POS, XI_POS
+from almsim.estimation.kernel.layout import FISHER_ROWS, GRADIENT, SAMPLE, SUM_E, SUM_LOG2_H
+from almsim.estimation.kernel.likelihood import LOG_2, Likelihood, blank_points
+from almsim.estimation.optimiser.starts import NO_BASE
+from almsim.estimation.optimiser.trust_region import SEARCH, TIED_TO, Search, advance, initialise, resume
 from almsim.estimation.options import Options
 
-# One sample's searches are a team: a row with the sample, the span of its searches, and how many have begun.
-OWNER, FIRST, END, LAUNCHED = range(4)
-# Searches of a team that run at once. It is the same on every processor, since they learn from each other.
+# The searches of `sample` are those from index `first` up to `end`. They begin in order, and `n_started` have begun.
+GROUP = np.dtype([("sample", "i8"), ("first", "i8"), ("end", "i8"), ("n_started", "i8")])
+# The `lane` of a search that has stopped.
+STOPPED = -1
+# How many searches of a group run at once. They prune each other, so this must not depend on the processor.
 MAX_CONCURRENT = 16
-# A search stops when its model promises less log-likelihood than this.
-EXPLORED, FINISHED = 2e-4, 1e-6
-MAX_PASSES = 100
-# Later starts are built on a search once it promises less than this.
-NEAR_BASE = 2.0
-# A search is dropped within this squared Fisher distance of a better one,
-MERGE = 1.0
-# or when PRUNE_FACTOR times its promise would still leave it MARGIN behind.
-PRUNE_FACTOR, MARGIN = 5.0, 1.0
+# A search has converged when its predicted gain in log-likelihood falls below the tolerance of its stage.
+EXPLORE_TOLERANCE, POLISH_TOLERANCE = 2e-4, 1e-6
+MAX_EVALUATIONS = 100
+# A start that borrows from another search waits until that one's predicted gain is below this.
+BASE_TOLERANCE = 2.0
+# A search is pruned if PRUNE_FACTOR times its predicted gain would still leave it PRUNE_MARGIN behind another,
+PRUNE_FACTOR, PRUNE_MARGIN = 5.0, 1.0
+# or if it comes within this squared distance of a better one, measured with the Fisher matrix.
+MERGE_DISTANCE = 1.0
 
 
 @inner
-def _take_in(search: Search, totals: Floats, count: int, soft_floor: float) -> None:
-    """Advance a search on its lane's results, less the penalty log(soft_floor / xi_pos)^2 below that floor."""
-    lane, xi = search.lane, search.trial[1]
-    value = -0.5 * (LOG_2 * totals[0, lane] + totals[EXCESS, lane] + count)
-    if xi < soft_floor:
-        shortfall = math.log(soft_floor / xi)
+def _advance_penalised(search: Search, sums: Floats, n_days: int, soft_floor: float) -> None:
+    """Advance a search with the kernel's results in its lane, after subtracting any penalty (see `Options`)."""
+    value = -0.5 * (LOG_2 * sums[SUM_LOG2_H, search.lane] + sums[SUM_E, search.lane] + n_days)
+    xi_pos = search.trial[XI_POS]
+    if xi_pos < soft_floor:
+        shortfall = math.log(soft_floor / xi_pos)
         value -= shortfall * shortfall
-        # The totals hold twice the gradient and twice the curvature.
-        totals[GRADIENT + 1, lane] += 4 * shortfall / xi
-        totals[FISHER + 2, lane] += 4 * (1 + shortfall) / (xi * xi)
-    advance(search, value, totals, lane)
+        # The sums hold twice the gradient and twice the curvature.
+        sums[GRADIENT + XI_POS, search.lane] += 4 * shortfall / xi_pos
+        sums[FISHER_ROWS[XI_POS, XI_POS], search.lane] += 4 * (1 + shortfall) / (xi_pos * xi_pos)
+    advance(search, value, sums)
 
 
 @compiled
-def _best(searches: Search, restriction: int, launched: int) -> int:
+def _best_index(searches: Search, restriction: int) -> int:
+    """Return the index of the search with the highest value under `restriction`, or -1 if there is none."""
     best = -1
-    for index in range(launched):
+    for index in range(len(searches)):
         if searches[index].restriction == restriction and (best < 0 or searches[index].value > searches[best].value):
             best = index
     return best
 
 
 @inner
-def _heads_for(search: Search, leader: Search) -> bool:
-    """Whether the next point of `search` lies where the better search `leader` already is."""
+def _is_merging(search: Search, better: Search) -> bool:
+    """Decide whether `search` is heading for the same optimum as `better`, and expects to gain nothing by it."""
+    if not better.value + better.predicted_gain > search.value + search.predicted_gain - 0.1:
+        return False
     distance = 0.0
     for i in range(5):
-        gap = search.trial[i] - leader.trial[i]
-        # A flat direction counts too: from its far end a search may find a way up.
-        if abs(gap) > 0.02 + 0.25 * leader.trial[i]:
+        gap = search.trial[i] - better.trial[i]
+        # The Fisher distance overlooks a gap in a flat direction, but from its far end a search may find a way up.
+        if abs(gap) > 0.02 + 0.25 * better.trial[i]:
             return False
         for j in range(5):
-            distance += gap * leader.fisher[i, j] * (search.trial[j] - leader.trial[j])
-    return distance < MERGE
+            distance += gap * better.fisher[i, j] * (search.trial[j] - better.trial[j])
+    return distance < MERGE_DISTANCE
 
 
 @inner
-def _is_redundant(searches: Search, index: int, launched: int) -> bool:
-    search = searches[index]
-    for other in range(launched):
-        leader = searches[other]
-        if leader.restriction == search.restriction and leader.value > search.value:
-            if search.passes > 1 and search.value + PRUNE_FACTOR * search.promise + MARGIN < leader.value:
-                return True
-            if leader.value + leader.promise > search.value + search.promise - 0.1 and _heads_for(search, leader):
-                return True
+def _should_stop(search: Search, started: Search, exploring: bool) -> bool:
+    """Decide whether a search has converged, has run too long, or can be pruned in view of the others in `started`."""
+    tolerance = EXPLORE_TOLERANCE if exploring else POLISH_TOLERANCE
+    if search.evaluations >= MAX_EVALUATIONS or not search.predicted_gain > tolerance:
+        return True
+    if exploring:
+        optimistic_value = search.value + PRUNE_FACTOR * search.predicted_gain + PRUNE_MARGIN
+        for other in started:
+            if other.restriction == search.restriction and other.value > search.value:
+                is_hopeless = search.evaluations > 1 and optimistic_value < other.value
+                if is_hopeless or _is_merging(search, other):
+                    return True
     return False
 
 
 @inner
-def _launch(searches: Search, index: int, least_xi: float, lower: Floats, upper: Floats) -> bool:
-    """False if the search has to wait for its base."""
-    search = searches[index]
-    if search.passes:
+def _try_to_start(search: Search, started: Search, min_xi_pos: float) -> bool:
+    """Start a search. Return False instead if it borrows from a search in `started` that is still far from its end."""
+    if search.evaluations:  # It has been explored, and is now to be polished.
         resume(search)
         return True
-    base = _best(searches, search.base, index)
-    if base >= 0 and not (searches[base].promise < NEAR_BASE or searches[base].passes >= MAX_PASSES):
-        return False
-    for i in range(5):
-        if math.isnan(search.trial[i]):
-            search.trial[i] = searches[base].point[i]
-    search.trial[1] = max(search.trial[1], least_xi)
-    begin(search, lower, upper)
+    if search.base != NO_BASE:
+        base = started[_best_index(started, search.base)]
+        if not (base.predicted_gain < BASE_TOLERANCE or base.evaluations >= MAX_EVALUATIONS):
+            return False
+        for i in range(5):
+            if math.isnan(search.trial[i]):
+                search.trial[i] = base.point[i]
+    search.trial[XI_POS] = max(search.trial[XI_POS], min_xi_pos)
+    initialise(search)
     return True
 
 
-@inner
-def _goes_on(searches: Search, index: int, launched: int, use_float32: bool) -> bool:
-    search = searches[index]
-    if search.passes >= MAX_PASSES or not search.promise > (EXPLORED if use_float32 else FINISHED):
-        return False
-    return not (use_float32 and _is_redundant(searches, index, launched))
-
-
 @compiled
-def take_turn(
-    every_search: Search,
-    teams: NDArray[np.int64],
-    use_float32: bool,
-    count: int,
-    soft_floor: float,
-    lower: Floats,
-    upper: Floats,
-    totals: Floats,
-    points: Floats,
+def iterate(
+    records: Search, groups: np.ndarray, exploring: bool, n_days: int, soft_floor: float, sums: Floats, points: Floats
 ) -> int:
-    """Take in `totals`, end and launch searches, put the next trials into `points`, and count them."""
-    # From further down, a soft floor's penalty takes long to climb.
-    least_xi, used = 0.1 * soft_floor * use_float32, 0
-    for team in range(len(teams)):
-        searches, launched, before = every_search[teams[team, FIRST] : teams[team, END]], teams[team, LAUNCHED], used
-        for index in range(launched):
-            if searches[index].lane >= 0:
-                _take_in(searches[index], totals, count, soft_floor)
-        for index in range(len(searches)):
-            search = searches[index]
-            if index == launched:
-                if used - before == MAX_CONCURRENT or not _launch(searches, index, least_xi, lower, upper):
+    """Do one round: advance the running searches with `sums`, stop some, and start others.
+
+    `records` holds the searches of all `groups`. The trial points of those that are then running are written into
+    `points`, and their number is returned.
+    """
+    # From further below a soft floor, a search would take long to climb out of the penalty.
+    min_xi_pos = 0.1 * soft_floor if exploring else 0.0
+    n_points = 0
+    for group in groups:
+        searches = records[group.first : group.end]
+        for search in searches[: group.n_started]:
+            if search.lane != STOPPED:
+                _advance_penalised(search, sums, n_days, soft_floor)
+        max_points = n_points + MAX_CONCURRENT
+        for index, search in enumerate(searches):
+            if index == group.n_started:  # It is the next in the queue.
+                if n_points == max_points or not _try_to_start(search, searches[:index], min_xi_pos):
                     break
-                launched += 1
-            elif search.lane < 0 or not _goes_on(searches, index, launched, use_float32):
-                search.lane = -1
+                group.n_started += 1
+            elif search.lane == STOPPED or _should_stop(search, searches[: group.n_started], exploring):
+                search.lane = STOPPED
                 continue
-            search.lane, points[SAMPLE, used] = used, teams[team, OWNER]
-            for i in range(5):
-                points[i, used] = search.trial[i] if i < 3 else search.trial[i] / (1 - search.trial[i])
-            used += 1
-        teams[team, LAUNCHED] = launched
-    return used
-
-
-def _searches_from(starts: Floats) -> Search:
-    searches = np.zeros(len(starts), SEARCH)
-    searches["restriction"], searches["base"], searches["trial"] = starts[:, 0], starts[:, 1], starts[:, 2:]
-    return searches
+            search.lane = n_points
+            n_points += 1
+            points[SAMPLE, search.lane] = group.sample
+            for i in range(5):  # For an offset, the search has u = 1 / (1 + gamma) and the kernel wants 1 / gamma.
+                points[i, search.lane] = search.trial[i] if i < GAMMA_POS else search.trial[i] / (1 - search.trial[i])
+    return n_points
 
 
 class Multistart:
-    """Searches on up to CHOICES samples of one length. They share lanes, and nothing else.
+    """Runs local searches on up to CHOICES samples of one length.
 
-    `explored` lists how many points each turn of exploring has tried.
+    Its methods take tables of starts, which `starts` describes, and return arrays of finished `SEARCH` records.
     """
 
     def __init__(self, samples: Sequence[Floats], options: Options) -> None:
-        self.squares, self._p, self._balanced = Squares(samples), options.p, options.start == "balanced"
-        self._problem = self.squares.count, options.soft_floor, *options.bounds()
-        self.explored: list[int] = []
+        self.likelihood = Likelihood(samples, options.p, options.start)
+        self._soft_floor = options.soft_floor
+        # The bounds have a row for each restriction, since a tied coordinate takes those of the one that it copies.
+        self._lower, self._upper = (bound[TIED_TO] for bound in options.bounds())
 
     def best_from(self, starts: Mapping[int, Floats]) -> Search:
-        """For each sample in `starts`, a row with each restriction's best search.
+        """Explore from each sample's table of starts, which must cover every restriction, and polish the winners.
 
-        A start is (restriction, base, five coordinates). Where a coordinate is NaN it comes from the best point so
-        far under the restriction `base`. Starts begin in their order, as room comes free.
+        The result has a row for each sample in `starts`, and a column for each restriction.
         """
-        ends = list(accumulate(map(len, starts.values())))
-        spans = list(pairwise([0, *ends]))
-        searches = _searches_from(np.concatenate(list(starts.values())))
-        self._run(searches, dict(zip(starts, spans, strict=True)), use_float32=True)
-        winners = [
-            first + max(_best(searches[first:end], each, end - first), 0) for first, end in spans for each in range(4)
-        ]
+        searches = self._new_searches(np.concatenate(list(starts.values())))
+        groups = self._run(searches, {sample: len(table) for sample, table in starts.items()}, exploring=True)
+        winners = []
+        for _, first, end, _ in groups.tolist():
+            winners += [first + _best_index(searches[first:end], restriction) for restriction in range(len(TIED_TO))]
         best = searches.take(winners)
-        self._run(best, {sample: (4 * row, 4 * row + 4) for row, sample in enumerate(starts)}, use_float32=False)
-        return best.reshape(-1, 4)
+        self._run(best, dict.fromkeys(starts, len(TIED_TO)), exploring=False)
+        return best.reshape(len(starts), -1)
 
-    def climb(self, sample: int, restriction: int, points: Floats) -> Search:
-        """A search from each point, in double precision and with none cut short."""
-        searches = _searches_from(np.column_stack([np.tile([restriction, -1], (len(points), 1)), points]))
-        self._run(searches, {sample: (0, len(points))}, use_float32=False)
+    def polish(self, sample: int, restriction: int, points: Floats) -> Search:
+        """Search from each row of `points` in double precision, without pruning, and return all the searches."""
+        searches = self._new_searches(np.array([[restriction, NO_BASE, *point] for point in points]))
+        self._run(searches, {sample: len(points)}, exploring=False)
         return searches
 
-    def _run(self, searches: Search, spans: Mapping[int, tuple[int, int]], use_float32: bool) -> None:
-        teams = np.array([(sample, *span, 0) for sample, span in spans.items()], np.int64)
-        totals = points = blank_points(MAX_CONCURRENT * len(teams))  # The first turn has no totals to read.
-        while used := take_turn(searches, teams, use_float32, *self._problem, totals, points):
-            totals = self.squares.totals(points, used, self._p, self._balanced, use_float32)
-            if use_float32:
-                self.explored.append(used)
+    def _new_searches(self, starts: Floats) -> Search:
+        searches = np.zeros(len(starts), SEARCH)
+        searches["restriction"], searches["base"], searches["trial"] = starts[:, 0], starts[:, 1], starts[:, 2:]
+        searches["lower"] = self._lower[searches["restriction"]]
+        searches["upper"] = self._upper[searches["restriction"]]
+        return searches
+
+    def _run(self, searches: Search, sizes: Mapping[int, int], exploring: bool) -> np.ndarray:
+        """Run the searches until all have stopped, and return their groups. `sizes` counts them by sample, in order."""
+        ends = zip(sizes, accumulate(sizes.values()), strict=True)
+        groups = np.array([(sample, end - sizes[sample], end, 0) for sample, end in ends], GROUP)
+        points = blank_points(MAX_CONCURRENT * len(groups))
+        sums = points  # A placeholder: nothing is running in the first round, so it is not read.
+        while n_points := iterate(searches, groups, exploring, self.likelihood.n_days, self._soft_floor, sums, points):
+            sums = self.likelihood.sums(points, n_points, use_float32=exploring)
+        return groups

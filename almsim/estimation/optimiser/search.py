@@ -1,6 +1,14 @@
-"""The search for each sample's four optima: cheap on an ordinary sample, and thorough at any sign of trouble.
+"""The global search for each sample's optimum under the four restrictions.
 
-What it does depends on that sample alone, so data and bootstrap draws have one estimator.
+An ordinary sample gets a cheap search, and one that is likely to have further modes gets a thorough one:
+
+1. Every sample is searched from the first starts.
+2. A sample with a fairly large residual, or with a floor on xi_pos, is cross-checked: each restriction is searched
+   again from the optima of all four.
+3. A sample is *hard* if that finds a better optimum, or if it has an outlier, weak volatility clustering, or searches
+   that disagree or fail to converge. It is searched from many more starts, and cross-checked until nothing improves.
+
+These decisions depend on the sample alone, so real data and bootstrap draws are fitted by the same estimator.
 """
 
 import math
@@ -9,105 +17,115 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from almsim._types import Floats
-from almsim.estimation.optimiser.multistart import FINISHED, Multistart
-from almsim.estimation.optimiser.starts import (
-    FULL,
-    JOINT,
-    LEVEL,
-    MEMORY,
-    WIDE_BELOW,
-    crossed_starts,
-    first_starts,
-    thorough_starts,
-    waking_starts,
-)
+from almsim.alm.params import FULL, JOINT, NESTINGS
+from almsim.estimation.optimiser.multistart import POLISH_TOLERANCE, Multistart
+from almsim.estimation.optimiser.starts import crossed_starts, first_starts, inactive_branch_starts, thorough_starts
 from almsim.estimation.optimiser.trust_region import Search
 from almsim.estimation.options import Options
 
-# The signs of trouble. Clustering is weak if the symmetric model gains less than this over constant variance.
-WEAK_GAIN = 40.0
-# Squared standardised residuals: one that a Gaussian sample all but never has, and one that makes modes of its own.
-LARGE, HUGE = 25.0, 80.0
-# Against strong clustering an outlier makes such modes only if it also reaches this share of the gain.
-HUGE_SHARE = 0.2
-# Searches disagree if one ends this far below another that it should have matched.
+# A shorter sample has more modes and costs little, so its first starts include the wide ones.
+SHORT_LENGTH = 2000
+# Clustering is weak if the symmetric model gains less log-likelihood than this over a constant variance.
+WEAK_CLUSTERING = 40.0
+# A squared standardised residual that a Gaussian sample almost never reaches.
+LARGE_SQUARE = 25.0
+# A squared standardised residual is an outlier, which creates modes of its own, if it exceeds both this value
+OUTLIER_SQUARE = 80.0
+# and this fraction of the gain over a constant variance. Strong clustering outweighs a smaller one.
+OUTLIER_FRACTION = 0.2
+# Searches disagree if a model's best one ends this far below that of a model nested in it.
 DISAGREEMENT = 0.05
-# An optimum gives way only to a better one, not to the same one found again.
-IMPROVEMENT = 1e-3
-_NESTINGS = ((MEMORY, JOINT), (LEVEL, JOINT), (FULL, MEMORY), (FULL, LEVEL))
+# A search replaces the best one only if it gains this much, and so is not the same optimum found again.
+MIN_IMPROVEMENT = 1e-3
+MAX_CROSS_CHECKS = 4
 
 
-class Searcher:
-    """`best` holds the best search so far, with a row a sample and a column a restriction."""
+class GlobalSearch:
+    """Searches up to CHOICES samples of one length. Creating it runs the search.
+
+    `best` holds the best local search so far, with a row for each sample and a column for each restriction.
+    Methods refer to a sample by its index.
+    """
 
     def __init__(self, samples: Sequence[Floats], options: Options) -> None:
-        self.multistart, self._options = Multistart(samples, options), options
-        self._count, self.mean_squares = self.multistart.squares.count, self.multistart.squares.mean_squares
-        self._first_squares = np.array([sample[0] for sample in samples]) ** 2 / self.mean_squares
-        self._is_short = len(samples[0]) < WIDE_BELOW
-        starts = first_starts(options.p, self._is_short)
-        self.best = self.multistart.best_from(dict.fromkeys(range(len(samples)), starts))
+        self.multistart = Multistart(samples, options)
+        self.mean_squares = self.multistart.likelihood.mean_squares
+        self._n_days = self.multistart.likelihood.n_days
+        is_short = len(samples[0]) < SHORT_LENGTH
+        self.best = self.multistart.best_from(dict.fromkeys(range(len(samples)), first_starts(options.p, is_short)))
+        if hard := self._find_hard_samples(samples, has_floor=options.floor > 0):
+            self._try_starts(dict.fromkeys(hard, thorough_starts(options.p, is_short)))
+            self.cross_check(hard)
 
     def quasi_loglik(self, searches: Search) -> Floats:
-        """In the units of the returns. `searches` has a row a sample, or else there is one sample."""
-        logs = np.array([[math.log(mean_square)] for mean_square in self.mean_squares])
-        return np.asarray(searches["value"] - 0.5 * self._count * logs)
+        """Convert the values of `searches` from scaled returns to the returns' own units.
+
+        `searches` must have a row for each sample, unless there is only one sample.
+        """
+        log_scales = np.array([[math.log(mean_square)] for mean_square in self.mean_squares])
+        return np.asarray(searches["value"] - 0.5 * self._n_days * log_scales)
 
     def kurtosis(self) -> Floats:
-        """mean(z^4) / mean(z^2)^2 of the full fit's standardised residuals."""
-        excess, squared = (self.best[name][:, FULL] / self._count for name in ("excess", "squared_excess"))
-        return np.asarray((1 + 2 * excess + squared) / (1 + excess) ** 2)
+        """Return mean(z^4) / mean(z^2)^2 for the standardised residuals z of each full fit, from e = z^2 - 1."""
+        mean_e = self.best["sum_e"][:, FULL] / self._n_days
+        mean_e_squared = self.best["sum_e_squared"][:, FULL] / self._n_days
+        return np.asarray((1 + 2 * mean_e + mean_e_squared) / (1 + mean_e) ** 2)
 
     def converged(self) -> np.ndarray:
-        return np.asarray((self.best["promise"] <= FINISHED) & (self.best["radius"] > 1e-5))
+        """Return whether each of `best` predicts no more gain, and not just because its trust region collapsed."""
+        return np.asarray((self.best["predicted_gain"] <= POLISH_TOLERANCE) & (self.best["radius"] > 1e-5))
 
-    def run(self) -> None:
-        disagreed = [self._nest(sample) for sample in range(len(self.best))]
-        largest = np.maximum(self.best["largest"].max(axis=1), self._first_squares).tolist()
-        gains = (self.best["value"][:, JOINT] + 0.5 * self._count).tolist()
-        converged = self.converged().tolist()
-        troubled, doubtful = [], []
-        for sample, gain in enumerate(gains):
-            has_outlier = largest[sample] > max(HUGE, HUGE_SHARE * gain)
-            if has_outlier or gain < WEAK_GAIN or disagreed[sample] or not all(converged[sample]):
-                troubled.append(sample)
-            elif largest[sample] > LARGE or self._options.floor > 0:
-                doubtful.append(sample)
-        if troubled := troubled + self._restart(doubtful, crossed_starts):
-            self._try({sample: thorough_starts(self._options.p, self._is_short) for sample in troubled})
-            self.cross(troubled)
+    def cross_check(self, samples: list[int]) -> None:
+        """Restart every restriction from the optima of all four, and repeat for the samples that improve."""
+        for _ in range(MAX_CROSS_CHECKS):
+            samples = self._restart(samples, crossed_starts, inactive_branch_starts)
 
-    def cross(self, samples: list[int]) -> None:
-        """Restart every restriction from the others' optima, until none gains."""
-        for _ in range(4):
-            samples = self._restart(samples, crossed_starts, waking_starts)
-
-    def keep(self, sample: int, found: Search) -> bool:
-        """Take whichever searches beat the best of their restriction. False if none does."""
-        best, improved = self.best[sample], False
-        for at, (restriction, value) in enumerate(zip(found["restriction"], found["value"], strict=True)):
-            if value > best["value"][restriction] + IMPROVEMENT:
-                best[restriction], improved = found[at], True
+    def keep_better(self, sample: int, searches: Search) -> bool:
+        """Put into `best` any of `searches` that beats the best of its restriction. Return whether one did."""
+        improved = False
+        for index, restriction in enumerate(searches["restriction"]):
+            if searches["value"][index] > self.best["value"][sample, restriction] + MIN_IMPROVEMENT:
+                self.best[sample, restriction] = searches[index]
+                improved = True
         if improved:
-            self._nest(sample)
+            self._enforce_nesting(sample)
         return improved
 
+    def _find_hard_samples(self, samples: Sequence[Floats], has_floor: bool) -> list[int]:
+        """Return the samples that need the thorough search. The checks may themselves improve `best`."""
+        disagrees = np.array([self._enforce_nesting(sample) for sample in range(len(samples))])
+        # The first return has no residual, but it enters the mean square at which the filter starts.
+        first_square = np.array([returns[0] for returns in samples]) ** 2 / self.mean_squares
+        largest_square = np.maximum(self.best["largest_square"].max(axis=1), first_square)
+        # On the scaled returns, a constant variance has a log-likelihood of about -n / 2.
+        clustering = self.best["value"][:, JOINT] + 0.5 * self._n_days
+        has_outlier = largest_square > np.maximum(OUTLIER_SQUARE, OUTLIER_FRACTION * clustering)
+        is_hard = has_outlier | (clustering < WEAK_CLUSTERING) | disagrees | ~self.converged().all(axis=1)
+        needs_check = ~is_hard & ((largest_square > LARGE_SQUARE) | has_floor)
+        return is_hard.nonzero()[0].tolist() + self._restart(needs_check.nonzero()[0].tolist(), crossed_starts)
+
     def _restart(self, samples: list[int], *rules: Callable[[Floats], Floats]) -> list[int]:
-        """From the starts that `rules` derive from each sample's optima."""
-        points = self.best["point"]
-        return self._try({sample: np.concatenate([rule(points[sample]) for rule in rules]) for sample in samples})
+        """Search from the starts that `rules` derive from each sample's optima. Return the samples that improve."""
+        optima = self.best["point"]
+        return self._try_starts({index: np.concatenate([rule(optima[index]) for rule in rules]) for index in samples})
 
-    def _try(self, starts: Mapping[int, Floats]) -> list[int]:
-        """The samples that gain."""
-        found = self.multistart.best_from(starts) if starts else ()
-        return [sample for sample, row in zip(starts, found, strict=True) if self.keep(sample, row)]
+    def _try_starts(self, starts: Mapping[int, Floats]) -> list[int]:
+        """Search from each sample's table of starts. Return the samples that improve."""
+        if not starts:
+            return []
+        winners = zip(starts, self.multistart.best_from(starts), strict=True)
+        return [sample for sample, searches in winners if self.keep_better(sample, searches)]
 
-    def _nest(self, sample: int) -> bool:
-        """A search never goes down, so restarting from a better nested fit guarantees LR >= 0."""
-        best, values, disagreed = self.best[sample], self.best["value"][sample], False
-        for larger, nested in _NESTINGS:
-            shortfall = values[nested] - values[larger]
+    def _enforce_nesting(self, sample: int) -> bool:
+        """Restart each model from any nested fit that beats it. Return whether one beat it by over DISAGREEMENT.
+
+        A search never goes downhill, so this guarantees that no likelihood ratio is negative.
+        """
+        best = self.best[sample]
+        disagrees = False
+        for larger, nested in NESTINGS:
+            shortfall = best["value"][nested] - best["value"][larger]
             if shortfall > 0:
-                best[larger] = self.multistart.climb(sample, larger, best["point"][[nested]])[0]
-                disagreed |= bool(shortfall > DISAGREEMENT)
-        return disagreed
+                best[larger] = self.multistart.polish(sample, larger, best["point"][[nested]])[0]
+                disagrees |= bool(shortfall > DISAGREEMENT)
+        return disagrees

@@ -1,8 +1,11 @@
-"""Where searches begin.
+"""The starting values of the local searches.
 
-The likelihood has several modes: the level model has one at a large gamma_neg, and the full model has them all
-along gamma_pos when xi_pos is zero or small. A short series has others besides, and so has one with weak
+The likelihood has several modes. Under the `level` restriction there is one at a large gamma_neg. The full model has
+them all along gamma_pos when xi_pos is zero or small. A short series has others besides, and so has one with weak
 clustering or an outlier.
+
+A *table of starts* has one row (restriction, base, five coordinates) for each search, in the order in which they
+begin. The coordinates are the optimiser's (see `estimation/options.py`). `Start` explains the base.
 """
 
 import itertools
@@ -13,30 +16,31 @@ from typing import NamedTuple
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.params import INACTIVE_XI, TIES, offset, persistence
+from almsim.alm import params
+from almsim.alm.params import AMPLITUDES, BRANCHES, FULL, INACTIVE_XI, JOINT, LEVEL, MEMORY, OFFSETS
 from almsim.estimation.options import GAMMA_RANGE
 
-JOINT, MEMORY, LEVEL, FULL = range(4)
-# Below this length the wide starts are tried at once. They cost little there, and they are needed there.
-WIDE_BELOW = 2000
-SCATTERED = 16
+NO_BASE = -1
+_RESTRICTIONS = (JOINT, MEMORY, LEVEL, FULL)
 
 
 class Start(NamedTuple):
-    """mu is over the mean square, and the offsets are as for p = 1.2.
+    """A starting value, with mu as a fraction of the mean squared return, and the offsets as they suit p = 1.2.
 
-    A value that is left out comes from the best point so far under the restriction `base`.
+    A parameter that is left out (NaN) is borrowed from the best point so far under the restriction `base`. A start
+    under that restriction must therefore come earlier in the table.
     """
 
     restriction: int
-    mu: float | None = None
-    xi_pos: float | None = None
-    xi_neg: float | None = None
-    gamma_pos: float | None = None
-    gamma_neg: float | None = None
-    base: int | None = None
+    mu: float = np.nan
+    xi_pos: float = np.nan
+    xi_neg: float = np.nan
+    gamma_pos: float = np.nan
+    gamma_neg: float = np.nan
+    base: int = NO_BASE
 
 
+# Near the optima of typical daily returns.
 _USUAL = [
     Start(JOINT, 0.12, 0.12, 0.12, 4.5, 4.5),
     Start(MEMORY, 0.12, 0.03, 0.18, 5, 5),
@@ -47,18 +51,15 @@ _USUAL = [
     Start(FULL, 0.12, 0.02, 0.18, 0.1, 5),
     Start(FULL, 0.12, 0.10, 0.12, 2, 30),
 ]
+# Far from those optima. Each row has mu, the amplitude of both branches, and three pairs (gamma_pos, gamma_neg).
 _WIDE = [
-    Start(restriction, mu, xi, xi, first, second)
-    for mu, xi, offsets in [
-        (0.7, 0.15, [(0.2, 0.2), (0.06, 2), (2, 0.06)]),
-        (0.8, 0.02, [(1.5, 1.5), (1, 1e5), (1e5, 1)]),
-        (0.3, 0.02, [(25, 25), (8, 1e5), (1e5, 8)]),
-        (0.1, 0.001, [(2000, 2000), (50, 1e5), (1e5, 50)]),
-        (0.9, 0.0, [(1, 1), (10, 10), (0.05, 1e5)]),
-    ]
-    for first, second in offsets
-    for restriction in (range(4) if first == second else (LEVEL, FULL))
+    (0.7, 0.15, [(0.2, 0.2), (0.06, 2), (2, 0.06)]),
+    (0.8, 0.02, [(1.5, 1.5), (1, 1e5), (1e5, 1)]),
+    (0.3, 0.02, [(25, 25), (8, 1e5), (1e5, 8)]),
+    (0.1, 0.001, [(2000, 2000), (50, 1e5), (1e5, 50)]),
+    (0.9, 0.0, [(1, 1), (10, 10), (0.05, 1e5)]),
 ]
+# The full model from the restricted optima, mostly with the positive branch changed, since it is usually the weak one.
 _ALONG_GAMMA_POS = [
     Start(FULL, base=MEMORY),
     Start(FULL, base=MEMORY, xi_pos=0.0, gamma_pos=0.1),
@@ -69,7 +70,7 @@ _ALONG_GAMMA_POS = [
     Start(FULL, base=MEMORY, xi_pos=0.005, gamma_pos=0.1),
     Start(FULL, base=LEVEL),
 ]
-# For series in which the negative branch is the weak one.
+# The same for series in which the negative branch is the weak one.
 _ALONG_GAMMA_NEG = [
     Start(FULL, base=MEMORY, xi_neg=0.0, gamma_neg=0.1),
     Start(FULL, base=MEMORY, xi_neg=0.005, gamma_neg=0.1),
@@ -78,71 +79,88 @@ _ALONG_GAMMA_NEG = [
 ]
 
 
+def _wide() -> Iterator[Start]:
+    """Yield each point of `_WIDE` under every restriction that it satisfies."""
+    for mu, xi, offsets in _WIDE:
+        for gamma_pos, gamma_neg in offsets:
+            restrictions = _RESTRICTIONS if gamma_pos == gamma_neg else (LEVEL, FULL)
+            yield from (Start(restriction, mu, xi, xi, gamma_pos, gamma_neg) for restriction in restrictions)
+
+
 def _van_der_corput(number: int, radix: int) -> float:
+    """Mirror the digits of `number` about the point, so that 6 = 110 in radix 2 gives 0.011 = 3/8."""
     return (number % radix + _van_der_corput(number // radix, radix)) / radix if number else 0.0
 
 
 def _scattered() -> Iterator[Start]:
-    """A Halton sequence over the logs of the parameters. An outlier can draw an amplitude up to 2."""
+    """Yield 16 points that are spread evenly in the logs of the parameters (a Halton sequence), for each restriction.
+
+    The amplitudes go up to 2, because an outlier can put the optimum there.
+    """
     low, high = np.array([0.02, 0.002, 0.002, 0.05, 0.05]), np.array([0.95, 2, 2, 3000, 3000])
-    for number, restriction in itertools.product(range(1, SCATTERED + 1), range(4)):
-        shares = np.array([_van_der_corput(number, prime) for prime in (2, 3, 5, 7, 11)])
+    for number, restriction in itertools.product(range(1, 17), _RESTRICTIONS):
+        fractions = np.array([_van_der_corput(number, prime) for prime in (2, 3, 5, 7, 11)])
         # Rounding hides last-digit differences between maths libraries.
-        yield Start(restriction, *(low * (high / low) ** shares).round(5).tolist())
+        yield Start(restriction, *(low * (high / low) ** fractions).round(5).tolist())
 
 
-def _rows(starts: Iterable[Start], p: float) -> Floats:
-    """For `explore`, in its coordinates. Each offset keeps its persistence as p changes."""
+def _table(starts: Iterable[Start], p: float) -> Floats:
+    """Make a table of starts for the exponent `p`. Each offset is changed so as to keep its persistence at p = 1.2."""
     rows = []
     for start in starts:
-        gammas = [np.nan if gamma is None else gamma for gamma in (start.gamma_pos, start.gamma_neg)]
-        ages = np.round([1 / (1 + offset(persistence(gamma, 1.2), p)) for gamma in gammas], 7)
-        base = -1 if start.base is None else start.base
-        rows.append([start.restriction, base, start.mu, start.xi_pos, start.xi_neg, *ages])
+        gammas = [params.offset(params.persistence(gamma, 1.2), p) for gamma in (start.gamma_pos, start.gamma_neg)]
+        offsets = np.round(1 / (1 + np.array(gammas)), 7)
+        rows.append([start.restriction, start.base, start.mu, start.xi_pos, start.xi_neg, *offsets])
     return np.array(rows, float)
 
 
 @lru_cache(maxsize=64)
-def first_starts(p: float, wide: bool) -> Floats:
-    if wide:
-        return _rows([*_USUAL, *_WIDE, *_ALONG_GAMMA_POS, *_ALONG_GAMMA_NEG], p)
-    return _rows([*_USUAL, *_ALONG_GAMMA_POS], p)
+def first_starts(p: float, is_short: bool) -> Floats:
+    """Return the table of starts that every sample gets."""
+    if is_short:
+        return _table([*_USUAL, *_wide(), *_ALONG_GAMMA_POS, *_ALONG_GAMMA_NEG], p)
+    return _table([*_USUAL, *_ALONG_GAMMA_POS], p)
 
 
 @lru_cache(maxsize=64)
-def thorough_starts(p: float, wide: bool) -> Floats:
-    """What `first_starts` has not tried."""
-    return _rows([*([] if wide else _WIDE), *_scattered(), *_ALONG_GAMMA_POS, *_ALONG_GAMMA_NEG], p)
+def thorough_starts(p: float, is_short: bool) -> Floats:
+    """Return the table of further starts for a hard sample. A short one has had the wide starts already."""
+    return _table([*([] if is_short else _wide()), *_scattered(), *_ALONG_GAMMA_POS, *_ALONG_GAMMA_NEG], p)
 
 
-def waking_starts(points: Floats) -> Floats:
-    """An inactive branch's offset has no gradient, yet at an end of its range a trace of amplitude may gain."""
+def inactive_branch_starts(optima: Floats) -> Floats:
+    """Return a table of starts that give each inactive branch a tiny amplitude, at both ends of its offset's range.
+
+    `optima` has a point for each restriction. The offset of an inactive branch has no gradient, so no search moves it,
+    although a little amplitude might pay at another offset.
+    """
     rows = []
-    for restriction, branch, gamma, xi in itertools.product((LEVEL, FULL), (0, 1), GAMMA_RANGE, (1e-6, INACTIVE_XI)):
-        point = points[restriction].tolist()
-        if point[1 + branch] < INACTIVE_XI:
-            point[1 + branch], point[3 + branch] = xi, 1 / (1 + gamma)
-            if restriction == LEVEL:
-                point[1:3] = xi, xi
-            rows.append([restriction, -1, *point])
+    cases = itertools.product((LEVEL, FULL), BRANCHES, GAMMA_RANGE, (1e-6, INACTIVE_XI))
+    for restriction, (xi_index, gamma_index), gamma, xi in cases:
+        if optima[restriction, xi_index] < INACTIVE_XI:
+            point = optima[restriction].copy()
+            point[AMPLITUDES if restriction == LEVEL else xi_index] = xi
+            point[gamma_index] = 1 / (1 + gamma)
+            rows.append([restriction, NO_BASE, *point])
     return np.array(rows, float).reshape(-1, 7)
 
 
-def crossed_starts(points: Floats) -> Floats:
-    """Every restriction from every optimum. Where it ties two values that differ, each is tried."""
+def crossed_starts(optima: Floats) -> Floats:
+    """Return a table that starts every restriction from every point in `optima`, without duplicates.
+
+    Where a restriction ties two values that differ, each of them is tried, and for the amplitudes their mean too.
+    """
     rows = set()
-    for (mu, xi_pos, xi_neg, *ages), (restriction, ties) in itertools.product(
-        points.tolist(), enumerate(TIES.values())
-    ):
-        tied_xi = [(xi, xi) for xi in (xi_pos, xi_neg, (xi_pos + xi_neg) / 2)]
-        amplitudes = tied_xi if ties[1] == ties[2] else [(xi_pos, xi_neg)]
-        offsets = [(age, age) for age in ages] if ties[3] == ties[4] else [tuple(ages)]
-        rows |= {(restriction, -1, mu, *pair, *other) for pair in amplitudes for other in offsets}
+    for (mu, xi_pos, xi_neg, u_pos, u_neg), restriction in itertools.product(optima.tolist(), _RESTRICTIONS):
+        tied_amplitudes = [(xi, xi) for xi in (xi_pos, xi_neg, (xi_pos + xi_neg) / 2)]
+        amplitudes = tied_amplitudes if restriction in (JOINT, LEVEL) else [(xi_pos, xi_neg)]
+        offsets = [(u_pos, u_pos), (u_neg, u_neg)] if restriction in (JOINT, MEMORY) else [(u_pos, u_neg)]
+        rows |= {(restriction, NO_BASE, mu, *xis, *us) for xis, us in itertools.product(amplitudes, offsets)}
     return np.array(sorted(rows), float)
 
 
-def random_starts(rng: np.random.Generator, count: int) -> Floats:
-    """Log-uniform points that include poor ones, in the optimiser's coordinates."""
+def random_points(rng: np.random.Generator, count: int) -> Floats:
+    """Draw points in the optimiser's coordinates, log-uniformly from ranges wide enough to include poor starts."""
     points = np.exp(rng.uniform(np.log([0.02, 1e-4, 0.01, 0.05, 0.2]), np.log([0.9, 0.4, 0.4, 1e4, 500]), (count, 5)))
-    points[:, 3:] = 1 / (1 + points[:, 3:])
+    points[:, OFFSETS] = 1 / (1 + points[:, OFFSETS])
     return points

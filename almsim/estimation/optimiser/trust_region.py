@@ -1,7 +1,21 @@
-"""One local search: Fisher scoring in a box-shaped trust region, with a secant correction.
+"""One local search: Fisher scoring in a box-shaped trust region, with a quasi-Newton correction.
 
-A search moves in (mu / mean square, xi_pos, xi_neg, 1 / (1 + gamma_pos), 1 / (1 + gamma_neg)). Both
-boundaries that fits really reach, xi_pos = 0 and gamma_pos = infinity, are then a finite step away.
+At the best point so far, the gain in log-likelihood from a step s is modelled as
+
+    m(s) = g's - s'Bs / 2,    B = F + C,
+
+where g is the gradient, F the Fisher matrix, and C a BFGS correction that learns how far F is from minus the Hessian.
+One iteration (`advance`) does this:
+
+1. It is given the likelihood at the trial point, and moves there if that is higher.
+2. It shrinks the trust region if the actual gain fell well short of the predicted gain, and widens it if m was good.
+3. It maximises m inside the trust region and the parameters' bounds, which gives the next trial point.
+
+The caller evaluates the likelihood and decides when to stop, so that many searches can share a pass of the kernel.
+
+A search moves in the coordinates of `estimation/options.py`. It always has five of them: a coordinate that the
+restriction ties to another copies that one's steps. The code uses explicit loops and keeps its scratch space in the
+search's record, because `@inner` functions cannot allocate arrays.
 """
 
 from typing import Any
@@ -10,103 +24,136 @@ import numpy as np
 
 from almsim._jit import inner
 from almsim._types import Floats
-from almsim.alm.params import TIES
-from almsim.estimation.kernel.layout import EXCESS, FISHER_ROWS, GRADIENT, LARGEST, SQUARED
+from almsim.alm.params import GAMMA_POS, MU, TIES
+from almsim.estimation.kernel.layout import FISHER_ROWS, GRADIENT, MAX_E, SUM_E, SUM_E_SQUARED
 
-TIE = np.array(list(TIES.values()))
-Search = Any  # One record of the type below.
+# TIED_TO[restriction, i] is the coordinate whose value coordinate i takes. That is i itself, unless it is tied.
+TIED_TO = np.array(list(TIES.values()))
+
+Search = Any  # A record of the type SEARCH, or an array of them.
 SEARCH = np.dtype(
     [
-        ("restriction", "i8"),
-        ("base", "i8"),  # the restriction whose best point fills any NaN in the start, or -1
-        ("lane", "i8"),  # -1 unless it is running
-        ("passes", "i8"),
-        ("value", "f8"),  # at `point`, the best so far
-        ("promise", "f8"),  # the gain that the quadratic model predicts at `trial`
-        ("largest", "f8"),  # the largest squared standardised residual at `point`
-        ("excess", "f8"),  # the sum of z^2 - 1 over those residuals z
-        ("squared_excess", "f8"),
-        ("radius", "f8"),
-        ("reach", "f8"),  # the length of the step, in the units of the radius
-        *((name, "f8", (5,)) for name in ("point", "trial", "gradient", "lower", "upper", "step", "work", "fresh")),
-        *((name, "f8", (5,)) for name in ("low", "high", "chain")),
-        ("held", "i8", (5,)),
-        *((name, "f8", (5, 5)) for name in ("fisher", "correction", "curvature", "factor")),
+        ("restriction", "i8"),  # an index into RESTRICTIONS
+        ("base", "i8"),  # see `starts.Start`
+        ("lane", "i8"),  # its column in the kernel's tables; see `multistart`
+        ("evaluations", "i8"),  # of the likelihood, in the current precision
+        ("value", "f8"),  # the log-likelihood at `point`
+        ("predicted_gain", "f8"),  # m(step)
+        ("radius", "f8"),  # the half-width of the trust region, in units of `_scale`
+        ("step_length", "f8"),  # the largest coordinate of `step`, in the same units
+        # Of the squared standardised residuals z^2 at `point`: the largest, and the sums of e = z^2 - 1 and of e^2.
+        *((name, "f8") for name in ("largest_square", "sum_e", "sum_e_squared")),
+        # The parameters' bounds, the best point so far, and the next point to try: trial = point + step.
+        *((name, "f8", 5) for name in ("lower", "upper", "point", "gradient", "step", "trial", "trial_gradient")),
+        # F, C, B, and the Cholesky factor of B.
+        *((name, "f8", (5, 5)) for name in ("fisher", "correction", "curvature", "cholesky")),
+        # Scratch space. The function that fills each one explains it.
+        *((name, "f8", 5) for name in ("chain", "model_change", "damped_change", "min_step", "max_step", "direction")),
+        ("status", "i8", 5),
     ],
     align=True,
 )
-# The secant correction is trusted only after a step that gained less than this.
-NEAR = 3.0
+# The status of a coordinate while the model is maximised. The first three are the sign of the limit that it is at.
+AT_MIN, FREE, AT_MAX, TIED = -1, 0, 1, 2
+# After a larger change in log-likelihood the optimum is still far away, and the correction C is discarded.
+MAX_GAIN_FOR_BFGS = 3.0
+# The trust region shrinks if a step achieves less than the first fraction of its predicted gain, and may widen if it
+# achieves more than the second.
+POOR_RATIO, GOOD_RATIO = 0.2, 0.6
+MAX_RADIUS = 3.0
+# The `_scale` of each coordinate at 0.
+MIN_SCALE = np.array([0.03, 0.06, 0.06, 0.1, 0.1])
 
 
 @inner
-def begin(search: Search, lower: Floats, upper: Floats) -> None:
-    """From the start in `trial`."""
-    search.value, search.promise, search.radius = -np.inf, np.inf, 1.0
+def initialise(search: Search) -> None:
+    """Prepare a new search, after making its start in `trial` obey the restriction and the bounds."""
+    search.value = -np.inf
+    search.predicted_gain = np.inf
+    search.radius = 1.0
     for i in range(5):
-        tie = TIE[search.restriction, i]
-        search.lower[i], search.upper[i] = lower[tie], upper[tie]
-        search.trial[i] = search.point[i] = min(max(search.trial[tie], lower[tie]), upper[tie])
+        start = search.trial[TIED_TO[search.restriction, i]]
+        search.trial[i] = search.point[i] = min(max(start, search.lower[i]), search.upper[i])
 
 
 @inner
 def resume(search: Search) -> None:
-    """Go on from `trial` in another precision, whose values cannot be compared with the earlier ones."""
-    search.passes, search.value, search.radius = 0, -np.inf, max(search.radius, 0.3)
+    """Prepare to continue from `trial` in another precision, whose values cannot be compared with the earlier ones."""
+    search.evaluations = 0
+    search.value = -np.inf
+    search.radius = max(search.radius, 0.3)
 
 
 @inner
-def _unit(search: Search, i: int) -> float:
-    """A long but sensible step in coordinate i."""
-    return float(0.6 * search.point[i] + (0.03 if i == 0 else 0.06 if i < 3 else 0.1))
+def _scale(search: Search, i: int) -> float:
+    """Return the length of a long but sensible step in coordinate i."""
+    return float(0.6 * search.point[i] + MIN_SCALE[i])
 
 
 @inner
-def _read_gradient(search: Search, totals: Floats, lane: int) -> None:
-    for i in range(5):
-        search.fresh[i] = 0.0
-        search.chain[i] = 1.0 if i < 3 else 1 / ((1 - search.trial[i]) * (1 - search.trial[i]))
-        search.fresh[TIE[search.restriction, i]] += 0.5 * search.chain[i] * totals[GRADIENT + i, lane]
-
-
-@inner
-def _read_fisher(search: Search, totals: Floats, lane: int) -> None:
+def _set_to_diagonal(matrix: Floats, value: float) -> None:
+    """Overwrite `matrix` with `value` times the identity matrix."""
     for i in range(5):
         for j in range(5):
-            search.fisher[i, j] = 1e-9 if i == j else 0.0
+            matrix[i, j] = value if i == j else 0.0
+
+
+@inner
+def _read_gradient(search: Search, sums: Floats) -> None:
+    """Convert the kernel's gradient into `trial_gradient`. A tied coordinate's part goes to the one that it copies."""
+    for i in range(5):
+        # For an offset the kernel's coordinate is u / (1 - u), where u is the search's. `chain` is its derivative.
+        search.chain[i] = 1.0 if i < GAMMA_POS else 1 / ((1 - search.trial[i]) * (1 - search.trial[i]))
+        search.trial_gradient[i] = 0.0
+        search.trial_gradient[TIED_TO[search.restriction, i]] += 0.5 * search.chain[i] * sums[GRADIENT + i, search.lane]
+
+
+@inner
+def _read_fisher(search: Search, sums: Floats) -> None:
+    """Convert the kernel's Fisher matrix into `fisher`, with the `chain` that `_read_gradient` has filled.
+
+    The diagonal is raised a little, so that the matrix stays positive definite despite single-precision rounding.
+    """
+    _set_to_diagonal(search.fisher, 1e-9)
     for i in range(5):
         for j in range(5):
-            entry = totals[FISHER_ROWS[i, j], lane]
-            # The inflated diagonal keeps the matrix positive definite through single-precision rounding.
+            entry = sums[FISHER_ROWS[i, j], search.lane]
             entry *= 0.5 * search.chain[i] * search.chain[j] * (1.00002 if i == j else 1.0)
-            search.fisher[TIE[search.restriction, i], TIE[search.restriction, j]] += entry
+            search.fisher[TIED_TO[search.restriction, i], TIED_TO[search.restriction, j]] += entry
 
 
 @inner
 def _update_correction(search: Search) -> None:
-    """A damped BFGS update, so that Fisher plus correction explains the last change of gradient."""
-    expected = observed = 0.0
+    """Update C by BFGS with Powell's damping, so that B explains how the gradient changed over the last step s.
+
+    The model expected the gradient to fall by Bs (`model_change`), and it fell by y. The update is
+
+        C += r r' / s'r - Bs (Bs)' / s'Bs,    r = weight y + (1 - weight) Bs    (`damped_change`).
+
+    The weight is 1 if s'y > 0.2 s'Bs. Otherwise it makes s'r = 0.2 s'Bs, which keeps B positive definite.
+    """
+    sbs = sy = 0.0
     for i in range(5):
-        search.work[i] = 0.0
+        search.model_change[i] = 0.0
         for j in range(5):
-            search.work[i] += (search.fisher[i, j] + search.correction[i, j]) * search.step[j]
-        expected += search.step[i] * search.work[i]
-        observed += search.step[i] * (search.gradient[i] - search.fresh[i])
-    if not (expected > 1e-12 and abs(observed) < np.inf):
+            search.model_change[i] += (search.fisher[i, j] + search.correction[i, j]) * search.step[j]
+        sbs += search.step[i] * search.model_change[i]
+        sy += search.step[i] * (search.gradient[i] - search.trial_gradient[i])
+    if not (sbs > 1e-12 and abs(sy) < np.inf):
         return
-    weight = 1.0 if observed > 0.2 * expected else 0.8 * expected / (expected - observed)
-    observed = weight * observed + (1 - weight) * expected
+    weight = 1.0 if sy > 0.2 * sbs else 0.8 * sbs / (sbs - sy)
+    sr = weight * sy + (1 - weight) * sbs
+    bs, r = search.model_change, search.damped_change
     for i in range(5):
-        search.low[i] = weight * (search.gradient[i] - search.fresh[i]) + (1 - weight) * search.work[i]
+        r[i] = weight * (search.gradient[i] - search.trial_gradient[i]) + (1 - weight) * bs[i]
     for i in range(5):
         for j in range(5):
-            change = search.low[i] * search.low[j] / observed - search.work[i] * search.work[j] / expected
-            search.correction[i, j] += change
+            search.correction[i, j] += r[i] * r[j] / sr - bs[i] * bs[j] / sbs
 
 
 @inner
-def _slope(search: Search, i: int) -> float:
-    """The quadratic model's gradient at the current step."""
+def _model_slope(search: Search, i: int) -> float:
+    """Return coordinate i of g - Bs, the model's gradient at the current step."""
     slope = search.gradient[i]
     for j in range(5):
         slope -= search.curvature[i, j] * search.step[j]
@@ -115,98 +162,125 @@ def _slope(search: Search, i: int) -> float:
 
 @inner
 def _newton_direction(search: Search) -> bool:
-    """Solve for the coordinates not held, into `work`. False if the curvature is not positive definite."""
+    """Solve B direction = g - Bs for the free coordinates. Return False if B is not positive definite in them.
+
+    The other coordinates get a row of the identity matrix and a slope of 0, so they do not move.
+    """
+    # Factor B = LL' and solve with L, row by row.
     for i in range(5):
         for j in range(i + 1):
-            entry = 1.0 * (i == j) if search.held[i] or search.held[j] else search.curvature[i, j]
+            both_free = search.status[i] == FREE and search.status[j] == FREE
+            entry = search.curvature[i, j] if both_free else 1.0 * (i == j)
             for k in range(j):
-                entry -= search.factor[i, k] * search.factor[j, k]
+                entry -= search.cholesky[i, k] * search.cholesky[j, k]
             if i == j and not entry > 0:
                 return False
-            search.factor[i, j] = np.sqrt(entry) if i == j else entry / search.factor[j, j]
-        entry = 0.0 if search.held[i] else _slope(search, i)
+            search.cholesky[i, j] = np.sqrt(entry) if i == j else entry / search.cholesky[j, j]
+        entry = _model_slope(search, i) if search.status[i] == FREE else 0.0
         for k in range(i):
-            entry -= search.factor[i, k] * search.work[k]
-        search.work[i] = entry / search.factor[i, i]
+            entry -= search.cholesky[i, k] * search.direction[k]
+        search.direction[i] = entry / search.cholesky[i, i]
+    # Solve with L'.
     for i in range(4, -1, -1):
         for k in range(i + 1, 5):
-            search.work[i] -= search.factor[k, i] * search.work[k]
-        search.work[i] /= search.factor[i, i]
+            search.direction[i] -= search.cholesky[k, i] * search.direction[k]
+        search.direction[i] /= search.cholesky[i, i]
     return True
+
+
+@inner
+def _move_until_blocked(search: Search) -> bool:
+    """Add `direction` to `step`, but stop at the first limit and fix that coordinate there. Return whether it hit."""
+    fraction = 1.0
+    blocked = -1
+    for i in range(5):
+        room = (search.max_step[i] if search.direction[i] > 0 else search.min_step[i]) - search.step[i]
+        if search.direction[i] != 0 and room / search.direction[i] < fraction:
+            fraction = max(room / search.direction[i], 0.0)
+            blocked = i
+    for i in range(5):
+        search.step[i] += fraction * search.direction[i]
+    if blocked >= 0:
+        search.status[blocked] = AT_MAX if search.direction[blocked] > 0 else AT_MIN
+        search.step[blocked] = search.max_step[blocked] if search.direction[blocked] > 0 else search.min_step[blocked]
+    return blocked >= 0
 
 
 @inner
 def _maximise_model(search: Search) -> bool:
-    """The best step inside the bounds and the trust region, by an active set (-1 low, 1 high, 2 tied)."""
+    """Set `step` to the maximum of m, by an active-set method. Return False if B is not positive definite.
+
+    The bounds and the trust region together confine the step to a box, from `min_step` to `max_step`.
+    """
     for i in range(5):
-        span = search.radius * _unit(search, i)
-        search.low[i] = max(search.lower[i] - search.point[i], -span, -0.8 * search.point[i] if i == 0 else -span)
-        search.high[i] = min(search.upper[i] - search.point[i], span)
+        half_width = search.radius * _scale(search, i)
+        search.min_step[i] = max(search.lower[i] - search.point[i], -half_width)
+        search.max_step[i] = min(search.upper[i] - search.point[i], half_width)
         search.step[i] = 0.0
-        search.held[i] = 2 if TIE[search.restriction, i] != i else 0
+        search.status[i] = FREE if TIED_TO[search.restriction, i] == i else TIED
         for j in range(5):
             search.curvature[i, j] = search.fisher[i, j] + search.correction[i, j]
+    search.min_step[MU] = max(search.min_step[MU], -0.8 * search.point[MU])  # mu falls by at most 80% in one step.
     for _ in range(20):
         if not _newton_direction(search):
             return False
-        share, blocked = 1.0, -1
-        for i in range(5):
-            room = (search.high[i] if search.work[i] > 0 else search.low[i]) - search.step[i]
-            if search.work[i] != 0 and room / search.work[i] < share:
-                share, blocked = max(room / search.work[i], 0.0), i
-        for i in range(5):
-            search.step[i] += share * search.work[i]
-        if blocked >= 0:
-            search.held[blocked] = 1 if search.work[blocked] > 0 else -1
-            search.step[blocked] = search.high[blocked] if search.work[blocked] > 0 else search.low[blocked]
+        if _move_until_blocked(search):
             continue
-        for i in range(5):
-            if abs(search.held[i]) == 1 and search.held[i] * _slope(search, i) < -1e-10:
-                blocked = i
-        if blocked < 0:
+        # This is the maximum over the free coordinates. Free another one if the model rises away from its limit.
+        for i in range(4, -1, -1):
+            if search.status[i] != TIED and search.status[i] * _model_slope(search, i) < -1e-10:
+                search.status[i] = FREE
+                break
+        else:  # There is none to free, so the step is optimal.
             break
-        search.held[blocked] = 0
     return True
 
 
 @inner
-def _forget_correction(search: Search) -> None:
-    for i in range(5):
-        for j in range(5):
-            search.correction[i, j] = 0.0
-
-
-@inner
-def advance(search: Search, value: float, totals: Floats, lane: int) -> None:
-    """Take in the kernel's results at `trial`, keep the point if it is better, and propose the next."""
-    search.passes += 1
-    gain = value - search.value
-    _read_gradient(search, totals, lane)
-    if gain > 0:
-        _read_fisher(search, totals, lane)
-    if abs(gain) < NEAR:
-        _update_correction(search)
-    elif search.passes > 1:
-        _forget_correction(search)
-    if search.passes > 1 and not gain > 0.2 * search.promise:
-        search.radius = 0.4 * search.reach
-    elif search.passes > 1 and gain > 0.6 * search.promise:
-        search.radius = min(max(search.radius, 2.5 * search.reach), 3.0)
-    if gain > 0:
-        search.value, search.largest = value, totals[LARGEST, lane] + 1
-        search.excess, search.squared_excess = totals[EXCESS, lane], totals[SQUARED, lane]
-        for i in range(5):
-            search.point[i], search.gradient[i] = search.trial[i], search.fresh[i]
+def _propose_trial(search: Search) -> None:
+    """Choose the next trial point. A search that cannot go on predicts no gain and has a radius of 0."""
+    search.predicted_gain = search.step_length = 0.0
     solved = search.value > -np.inf and _maximise_model(search)
-    if not solved:
-        _forget_correction(search)
+    if not solved:  # Try again with the Fisher matrix alone.
+        _set_to_diagonal(search.correction, 0.0)
         solved = search.value > -np.inf and _maximise_model(search)
-    search.promise = search.reach = 0.0
     if not solved:
         search.radius = 0.0
         return
     for i in range(5):
-        search.promise += 0.5 * search.step[i] * (search.gradient[i] + _slope(search, i))
-        search.reach = max(search.reach, abs(search.step[i]) / _unit(search, i))
-        moved = search.point[i] + search.step[TIE[search.restriction, i]]
+        search.predicted_gain += 0.5 * search.step[i] * (search.gradient[i] + _model_slope(search, i))
+        search.step_length = max(search.step_length, abs(search.step[i]) / _scale(search, i))
+        moved = search.point[i] + search.step[TIED_TO[search.restriction, i]]
         search.trial[i] = min(max(moved, search.lower[i]), search.upper[i])
+
+
+@inner
+def advance(search: Search, trial_value: float, sums: Floats) -> None:
+    """Do one iteration, given the log-likelihood and the kernel's sums at the trial point.
+
+    The first gain is infinite, so the start is always accepted. If the likelihood is NaN, the trial is rejected.
+    """
+    search.evaluations += 1
+    gain = trial_value - search.value
+    _read_gradient(search, sums)
+    if gain > 0:
+        _read_fisher(search, sums)
+    if abs(gain) < MAX_GAIN_FOR_BFGS:
+        _update_correction(search)
+    elif search.evaluations > 1:  # A resumed search keeps what it has learnt.
+        _set_to_diagonal(search.correction, 0.0)
+
+    if search.evaluations > 1 and not gain > POOR_RATIO * search.predicted_gain:
+        search.radius = 0.4 * search.step_length
+    elif search.evaluations > 1 and gain > GOOD_RATIO * search.predicted_gain:
+        search.radius = min(max(search.radius, 2.5 * search.step_length), MAX_RADIUS)
+
+    if gain > 0:
+        search.value = trial_value
+        search.largest_square = sums[MAX_E, search.lane] + 1
+        search.sum_e = sums[SUM_E, search.lane]
+        search.sum_e_squared = sums[SUM_E_SQUARED, search.lane]
+        for i in range(5):
+            search.point[i] = search.trial[i]
+            search.gradient[i] = search.trial_gradient[i]
+    _propose_trial(search)

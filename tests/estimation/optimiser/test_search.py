@@ -1,6 +1,7 @@
 """The optimum on series unlike the paper's."""
 
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pytest
 import almsim
 from almsim.alm.params import RESTRICTIONS
 from almsim.alm.recursion import quasi_loglik
-from almsim.estimation.optimiser import search
+from almsim.estimation.kernel.likelihood import Likelihood
+from almsim.estimation.optimiser.search import GlobalSearch
 from almsim.estimation.options import Options
 from almsim.estimation.qml import audit, maximise, maximise_all
 from tests.support import TYPICAL
@@ -36,10 +38,15 @@ def test_an_outlier_hides_no_optimum(seed):
     assert audit(spiked(seed), Options(), 24, np.random.default_rng(0)).gain.max() < 0.01
 
 
+def evaluations(sample):
+    """Count the points at which a fit evaluates the likelihood."""
+    with mock.patch.object(Likelihood, "sums", autospec=True, side_effect=Likelihood.sums) as sums:
+        maximise(sample, Options())
+    return sum(call.args[2] for call in sums.call_args_list)
+
+
 def test_an_ordinary_sample_gets_the_cheap_search(returns):
-    ordinary, troubled = (search.Searcher([sample], Options()) for sample in (returns, spiked(1)))
-    ordinary.run(), troubled.run()
-    assert 4 * sum(ordinary.multistart.explored) < sum(troubled.multistart.explored)
+    assert 4 * evaluations(returns) < evaluations(spiked(1))
 
 
 @pytest.mark.parametrize("options", [Options(), Options(2.0, "balanced"), Options(floor=0.05, floor_kind="penalty")])
@@ -47,14 +54,14 @@ def test_samples_that_share_lanes_get_the_bits_that_they_get_alone(options):
     rng = np.random.default_rng(7)
     samples = [spiked(seed) for seed in range(3)] + [almsim.simulate(TYPICAL, 2100, rng) for _ in range(7)]
     samples += [rng.standard_t(4, 2100), rng.normal(size=300), 1e3 * almsim.simulate(TYPICAL, 300, rng)]
-    samples = [samples[at] for at in rng.permutation(len(samples))]
+    samples = [samples[index] for index in rng.permutation(len(samples))]
     for sample, together in zip(samples, maximise_all(samples, options), strict=True):
         np.testing.assert_equal(vars(together), vars(maximise(sample, options)))
 
 
 def test_the_audits_better_optimum_is_used(monkeypatch):
     right = almsim.channel_tests(spiked(25))["lr"]
-    monkeypatch.setattr(search.Searcher, "run", lambda searcher: searcher._nest(0))
+    monkeypatch.setattr(GlobalSearch, "_find_hard_samples", lambda *_, **__: [])
     found = almsim.run("fit", data=spiked(25), cluster="serial")["summary"]
     assert found["audit_gain"].max() > 20
     np.testing.assert_allclose(found["lr"][0], right, atol=0.01)
@@ -74,7 +81,8 @@ def test_real_windows(shared, name, dates, lr):
 
 @pytest.mark.parametrize("kinds", ["real", pytest.param("all", marks=pytest.mark.slow)])
 def test_the_stress_optima(shared, stress, kinds):
-    table, real, simulated = pd.read_csv(shared / "reference" / "stress.csv"), [], []
+    table = pd.read_csv(shared / "reference" / "stress.csv")
+    real, simulated = [], []
     for (kind, n, seed, p, start), rows in table.groupby(["kind", "n", "seed", "p", "start"]):
         if kinds == "all" or kind not in stress.GENERATORS:
             best = rows.set_index("restriction").loc[list(RESTRICTIONS), "quasi_loglik"].to_numpy()
@@ -86,7 +94,8 @@ def test_the_stress_optima(shared, stress, kinds):
 
 @pytest.mark.slow
 def test_fresh_stress_series_against_random_starts(stress):
-    rng, gains = np.random.default_rng(1912), []
+    rng = np.random.default_rng(1912)
+    gains = []
     cases = [
         (kind, n, int(rng.integers(2**30))) for kind in stress.GENERATORS for n in (300, 1000, 2100, 2600, 4600) * 4
     ]
@@ -96,7 +105,8 @@ def test_fresh_stress_series_against_random_starts(stress):
     for case in cases:
         options = Options(rng.choice([1.2, 1.2, 1.2, 2.0]), str(rng.choice(["paper", "balanced"])))
         gains.append(audit(np.array(stress.series(*case)), options, 32, rng).gain)
-    gains, is_real = np.array(gains), np.array([kind not in stress.GENERATORS for kind, _, _ in cases])
+    gains = np.array(gains)
+    is_real = np.array([kind not in stress.GENERATORS for kind, _, _ in cases])
     print(
         f"of {gains.size}: {np.sum(gains > 0.01)} missed by 0.01, "
         f"{np.sum(gains > 0.5)} by 0.5, {np.sum(gains[is_real] > 0.01)} real"
@@ -116,4 +126,4 @@ def test_a_soft_floor_maximises_the_penalised_likelihood(seed):
 @pytest.mark.parametrize(("name", "published"), [("sp500", [0.41, 0.25, 0.06]), ("ftse100", [1.96, 1.97, 1.72])])
 def test_the_papers_floor_table(market, name, published):
     tests = [almsim.channel_tests(market(name), floor=floor, floor_kind="penalty") for floor in (0.01, 0.02, 0.05)]
-    np.testing.assert_allclose([each["lr"].sel(test="memory") for each in tests], published, atol=0.03)
+    np.testing.assert_allclose([result["lr"].sel(test="memory") for result in tests], published, atol=0.03)

@@ -1,0 +1,111 @@
+"""The kernel's likelihood and derivatives, against the plain recursion."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import almsim
+from almsim.alm.params import from_array
+from almsim.alm.recursion import gaussian_terms, quasi_loglik, variance_path
+from almsim.estimation.kernel import layout, likelihood
+from almsim.estimation.kernel.layout import CHOICES
+from tests.support import PARAMS
+
+STARTS = st.sampled_from(["paper", "balanced"])
+
+
+def kernel_sums(returns, params, dtype, lane=0, neighbours=0):
+    """Run the kernel with `params` in `lane`, beside random points on `neighbours` other samples."""
+    rng = np.random.default_rng(lane)
+    samples = [*(rng.permutation(returns) for _ in range(neighbours)), returns]
+    kernel = likelihood.Likelihood(samples, params.p, "paper")
+    points = likelihood.blank_points(lane + 1)
+    points[: layout.SAMPLE] = rng.uniform(0.05, 0.3, points[: layout.SAMPLE].shape)
+    points[layout.SAMPLE] = rng.integers(len(samples), size=points.shape[1])
+    mu = params.mu / kernel.mean_squares[-1]
+    points[:, lane] = mu, params.xi_pos, params.xi_neg, 1 / params.gamma_pos, 1 / params.gamma_neg, neighbours
+    return kernel.sums(points, lane + 1, use_float32=dtype == np.float32)[:, lane]
+
+
+@given(PARAMS, STARTS, st.integers(100, 1500))
+def test_the_value_is_the_plain_recursions(returns, params, start, n):
+    sample = np.where(np.arange(n) % 17 == 3, 0, returns[:n])
+    value = likelihood.evaluate(sample, params.to_array()[None], params.p, start).value[0]
+    assert value == pytest.approx(quasi_loglik(sample, params, start), rel=1e-11)
+
+
+@given(PARAMS, STARTS)
+def test_the_gradient_matches_finite_differences(returns, params, start):
+    theta = params.to_array()
+    sample = returns[:500]
+    gradient = likelihood.evaluate(sample, theta[None], params.p, start).gradient[0] * theta
+    moved = [
+        [quasi_loglik(sample, from_array(theta * np.exp(sign * step), params.p), start) for sign in (1, -1)]
+        for step in 1e-5 * np.eye(5)
+    ]
+    np.testing.assert_allclose(gradient, [(up - down) / 2e-5 for up, down in moved], rtol=1e-5, atol=2e-6)
+
+
+@pytest.mark.parametrize("start", ["paper", "balanced"])
+def test_the_score_products_are_those_of_each_returns_term(returns, start):
+    theta = np.array([1e-5, 0.05, 0.2, 9.0, 3.0])
+
+    def terms(shift):
+        return gaussian_terms(returns, variance_path(returns, from_array(theta * np.exp(shift), 1.2), start))[1:]
+
+    scores = np.array([terms(step) - terms(-step) for step in 1e-5 * np.eye(5)]) / 2e-5
+    products = likelihood.evaluate(returns, theta[None], 1.2, start).score_products[0]
+    np.testing.assert_allclose(products, scores @ scores.T, rtol=1e-6)
+
+
+def test_the_fisher_matrix_is_the_outer_product_of_log_variance_derivatives(returns):
+    scaled = returns / np.sqrt(np.mean(returns**2))
+    point = np.array([0.1, 0.05, 0.2, 0.1, 0.3])
+
+    def params(x):
+        return almsim.Params(*x[:3], *1 / x[3:])
+
+    slopes = np.array(
+        [
+            np.log(variance_path(scaled, params(point + step)) / variance_path(scaled, params(point - step)))[1:] / 2e-6
+            for step in 1e-6 * np.eye(5)
+        ]
+    )
+    np.testing.assert_allclose(
+        kernel_sums(scaled, params(point), np.float64)[layout.FISHER : layout.SUM_E_SQUARED],
+        (slopes @ slopes.T)[np.tril_indices(5)],
+        rtol=1e-6,
+    )
+
+
+@given(PARAMS)
+def test_single_precision_is_close_to_double(returns, params):
+    single, double = (kernel_sums(returns, params, dtype) for dtype in (np.float32, np.float64))
+    # Each day's decay is off by about p roundings, and an error lives as long as the kernel remembers.
+    memory = min(max(params.gamma_pos, params.gamma_neg) + 20, len(returns))
+    relative_error = np.finfo(np.float32).eps * params.p * memory
+    np.testing.assert_allclose(single[:2], double[:2], rtol=relative_error, atol=len(returns) * relative_error)
+
+
+@pytest.mark.parametrize("p", [1.2, 3.5, 4.0])
+def test_single_precision_derivatives_are_close_to_double(returns, p):
+    """A fit would hide a fault here, since it ends in double precision."""
+    params = almsim.Params(1e-5, 0.05, 0.2, 9.0, 3.0, p)
+    single, double = (kernel_sums(returns, params, dtype) for dtype in (np.float32, np.float64))
+    derivatives = slice(layout.GRADIENT, layout.SUM_E_SQUARED)
+    np.testing.assert_allclose(single[derivatives], double[derivatives], rtol=1e-3)
+
+
+def test_a_soft_floor_subtracts_its_penalty_only_below_it(returns):
+    thetas = np.array([[1e-5, xi_pos, 0.2, 9.0, 3.0] for xi_pos in (0.01, 0.1)])
+    plain, penalised = (likelihood.evaluate(returns, thetas, 1.2, "paper", floor) for floor in (0.0, 0.05))
+    np.testing.assert_allclose(plain.value - penalised.value, [np.log(5) ** 2, 0])
+    np.testing.assert_allclose(penalised.gradient - plain.gradient, [[0, 200 * np.log(5), 0, 0, 0], [0] * 5])
+
+
+@given(PARAMS, st.integers(1, 40), st.integers(0, CHOICES - 1), st.sampled_from([np.float32, np.float64]))
+def test_neither_position_nor_neighbours_change_a_lane(returns, params, lane, neighbours, dtype):
+    assert (
+        kernel_sums(returns, params, dtype, lane, neighbours).tobytes() == kernel_sums(returns, params, dtype).tobytes()
+    )
