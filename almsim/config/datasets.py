@@ -1,4 +1,7 @@
-"""The data of a study: files, series given in Python, the example prices or the shipped fits."""
+"""The data of a study, as one `Source` a market: files, series given in Python, the example prices or shipped fits.
+
+Throughout, `markets` is what `design.market` asks for, and None stands for all that the data has.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,37 +16,49 @@ from almsim.errors import InputError, unknown
 from almsim.schema.fields import Source
 from almsim.study.experiment import Experiment
 
+Loaders = Mapping[str, Callable[[], Any]]  # for each market, a function that reads its table
 
-def _chosen(wanted: list[str] | None, available: Mapping[str, Any]) -> list[str]:
-    for market in wanted or ():
+
+def _select_markets(markets: list[str] | None, available: Mapping[str, Any]) -> list[str]:
+    """Return the markets to use. Raise for one that is not available."""
+    for market in markets or ():
         if market not in available:
             raise unknown("market", market, available)
-    return list(available) if wanted is None else wanted
+    return list(available) if markets is None else markets
 
 
-def _shipped_fits(wanted: list[str] | None) -> dict[str, Source]:
-    markets, sources = shipped.load("markets.yaml"), {}
-    for name in _chosen(wanted, markets):
-        entry = markets[name]
+def _shipped_fits(markets: list[str] | None) -> dict[str, Source]:
+    """Return the ALM-GARCH fits of the paper's markets.
+
+    `theta` has the parameters for each value of `p` and each restriction, and `n` is the length of the fitted series.
+    """
+    entries = shipped.load("markets.yaml")
+    sources = {}
+    for market in _select_markets(markets, entries):
+        entry = entries[market]
         theta = [[fits[restriction] for restriction in RESTRICTIONS] for fits in entry["fits"].values()]
         arrays = {"p": np.array(list(entry["fits"])), "theta": np.array(theta), "n": np.array(entry["n"], np.int64)}
-        sources[name] = Source(
-            arrays, f"shipped fit of {entry['n']:,} returns, {entry['dates']} ({entry['series']} series)"
-        )
+        description = f"shipped fit of {entry['n']:,} returns, {entry['dates']} ({entry['series']} series)"
+        sources[market] = Source(arrays, description)
     return sources
 
 
-def _shipped_other_fits(wanted: list[str] | None) -> dict[str, Source]:
-    fits, sources = shipped.load("other_models.yaml"), {}
-    for name, source in _shipped_fits(wanted).items():
-        arrays = {process: np.array(parameters) for process, parameters in fits[name].items()}
-        sources[name] = Source({**arrays, "n": source.arrays["n"]}, source.description)
+def _shipped_other_fits(markets: list[str] | None) -> dict[str, Source]:
+    """Return the fits of other models to the paper's markets: the parameters under each process's name, and `n`.
+
+    A store depends only on the entries that its cells use (see `store/lookup_tables.py`), so the file may gain more.
+    """
+    fits = shipped.load("other_models.yaml")
+    sources = {}
+    for market, source in _shipped_fits(markets).items():
+        arrays = {process: np.array(parameters) for process, parameters in fits[market].items()}
+        sources[market] = Source({**arrays, "n": source.arrays["n"]}, source.description)
     return sources
 
 
-def _loaders(
-    data: Mapping[str, Any], series: Any, wanted: list[str] | None, is_lenient: bool
-) -> Mapping[str, Callable[[], Any]]:
+def _find_loaders(data: Mapping[str, Any], series: Any, markets: list[str] | None, is_lenient: bool) -> Loaders:
+    """Return the loaders of the series given in Python, or else of `data.path`, or else of the example prices."""
+    # These modules import pandas, which is slow, and which a study of shipped fits does not need yet.
     from almsim.data.examples import example_markets
     from almsim.data.options import ReadOptions
     from almsim.data.reader import find_markets
@@ -51,13 +66,14 @@ def _loaders(
 
     options = ReadOptions(**{key: value for key, value in data.items() if key not in ("path", "builtin")})
     if series is None:
-        return find_markets(data["path"], options, wanted, is_lenient) if data["path"] else example_markets(options)
+        return find_markets(data["path"], options, markets, is_lenient) if data["path"] else example_markets(options)
     if options != ReadOptions():
         raise InputError("The data.* settings say how to read a file. They do not apply to a series given in Python.")
     return given_markets(series)
 
 
-def _source(market: str, table: Any) -> Source:
+def _source_from_table(market: str, table: Any) -> Source:
+    """Return a market's checked returns, with its realized variances and dates if the table has any."""
     arrays = {"return": check_returns(table["return"], f"The series {market}")}
     if "rv" in table and table["rv"].notna().any():
         arrays["rv"] = table["rv"].to_numpy(float, copy=True)
@@ -66,17 +82,22 @@ def _source(market: str, table: Any) -> Source:
     return Source(arrays, table.attrs["description"])
 
 
-def _sources_with_problems(loaders: Mapping[str, Callable[[], Any]], markets: list[str]) -> dict[str, Source]:
-    """A series that cannot be used has no returns, and its description says why."""
+def _read_sources(loaders: Loaders, markets: list[str] | None, is_lenient: bool) -> dict[str, Source]:
+    """Read the returns of each market.
+
+    If `is_lenient`, a series that cannot be used is an error only when no other can be. It becomes a source without
+    returns, whose description says what is wrong. The text is in an array too, so that the checksum covers it.
+    """
     sources = {}
-    for market in markets:
+    for market in _select_markets(markets, loaders):
         try:
-            sources[market] = _source(market, loaders[market]())
+            sources[market] = _source_from_table(market, loaders[market]())
         except InputError as error:
-            sources[market] = Source(
-                {"problem": np.frombuffer(str(error).encode(errors="replace"), np.uint8)}, str(error)
-            )
-    if not any("return" in source.arrays for source in sources.values()):
+            if not is_lenient:
+                raise
+            problem = np.frombuffer(str(error).encode(errors="replace"), np.uint8)
+            sources[market] = Source({"problem": problem}, str(error))
+    if is_lenient and not any("return" in source.arrays for source in sources.values()):
         raise InputError("\n".join(source.description for source in list(sources.values())[:3]))
     return sources
 
@@ -84,38 +105,33 @@ def _sources_with_problems(loaders: Mapping[str, Callable[[], Any]], markets: li
 def design_and_sources(
     config: Mapping[str, Any], experiment: Experiment, series: Any
 ) -> tuple[dict[str, Any], dict[str, Source]]:
-    """The design with its markets filled in, and their data."""
-    name, design, data = config["name"], dict(config["design"]), config["data"]
+    """Return the design with its markets filled in, and each market's data. `series` is any data given in Python."""
+    name = config["name"]
+    design = dict(config["design"])
+    data = config["data"]
     if data["path"] == "":
         raise InputError("data.path is empty.")
-    own_data = bool(data["path"]) or series is not None
-    if not own_data and (label := experiment.market_without_data(design)):
+    has_user_data = bool(data["path"]) or series is not None
+    if not has_user_data and (label := experiment.market_without_data(design)):
         return design | {"market": label}, {}
-    if not (own_data or data["builtin"]):
-        if design.get("market", "") is None:
+    if not (has_user_data or data["builtin"]):
+        if "market" in design and design["market"] is None:
             raise InputError(f"Experiment {name} needs data: give data.path, or data= in Python.")
         return design, {}
     if "market" not in design:
         raise InputError(f"Experiment {name} uses no data: it has no design.market.")
-    market = design["market"]
-    wanted = None if market is None else [str(each) for each in (market if isinstance(market, list) else [market])]
-    kind = "returns" if own_data or data["builtin"] == "example" else "fits"
-    if kind == "fits" and "other_fits" in experiment.needs:
-        kind = "other_fits"
-    if kind not in experiment.needs:
-        lacking = "needs returns, and data=fitted has none. Give data.path" if kind == "fits" else "takes no returns"
-        raise InputError(f"Experiment {name} {lacking}.")
-    if kind == "fits":
-        sources = _shipped_fits(wanted)
-    elif kind == "other_fits":
-        sources = _shipped_other_fits(wanted)
-    else:
+    markets = design["market"]
+    if markets is not None:
+        markets = list(map(str, markets)) if isinstance(markets, list) else [str(markets)]
+    if has_user_data or data["builtin"] == "example":
+        if "returns" not in experiment.needs:
+            raise InputError(f"Experiment {name} takes no returns.")
         is_lenient = isinstance(experiment, Design) and experiment.passes_over_bad_series
-        loaders = _loaders(data, series, wanted, is_lenient)
-        markets = _chosen(wanted, loaders)
-        sources = (
-            _sources_with_problems(loaders, markets)
-            if is_lenient
-            else {market: _source(market, loaders[market]()) for market in markets}
-        )
+        sources = _read_sources(_find_loaders(data, series, markets, is_lenient), markets, is_lenient)
+    elif "other_fits" in experiment.needs:
+        sources = _shipped_other_fits(markets)
+    elif "fits" in experiment.needs:
+        sources = _shipped_fits(markets)
+    else:
+        raise InputError(f"Experiment {name} needs returns, and data=fitted has none. Give data.path.")
     return design | {"market": list(sources)}, sources

@@ -13,37 +13,45 @@ from almsim.store.reader import Store
 
 
 def replications_of(store: Store) -> xr.Dataset:
-    variables = {
-        name: xr.Variable(
-            list(store.sizes(spec)), indexing.LazilyIndexedArray(_Lazy(store, name)), field_attributes(spec)
-        )
-        for name, spec in store.manifest.variables.items()
-    }
-    numbers = ("replication", np.arange(store.manifest.length), {"long_name": "number of the replication"})
-    return xr.Dataset(variables, {**store.manifest.coordinates(), "replication": numbers})
+    """Return the `replications` group of a store, without reading any chunk yet."""
+    variables = {}
+    for name, spec in store.manifest.variables.items():
+        array = indexing.LazilyIndexedArray(_LazyVariable(store, name))
+        variables[name] = xr.Variable(list(store.manifest.sizes(spec)), array, field_attributes(spec))
+    return xr.Dataset(variables, store.manifest.replication_coordinates())
 
 
-class _Lazy(BackendArray):
-    """Reads by the manifest in hand, so it stays consistent while a run extends the store."""
+class _LazyVariable(BackendArray):
+    """One variable of a store, which reads the cells that xarray asks for.
+
+    It follows the manifest that the store was opened with, so it stays consistent while a run extends the store.
+    """
 
     def __init__(self, store: Store, name: str) -> None:
-        self.store, self.name = store, name
+        self.store = store
+        self.name = name
         spec = store.manifest.variables[name]
-        self.shape, self.dtype = tuple(store.sizes(spec).values()), np.dtype(spec.dtype)
+        self.shape = tuple(store.manifest.sizes(spec).values())
+        self.dtype = np.dtype(spec.dtype)
 
     def __getitem__(self, key: Any) -> Any:
+        # xarray reduces any indexer to whole numbers and rising slices for `_read`, and applies the rest itself.
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        """Return the selected values. `key` has a whole number or a slice for each dimension."""
+        selected = [range(size)[indexer] for size, indexer in zip(self.shape, key, strict=True)]
+        # A whole number is read as a range of one, and its dimension is removed at the end.
+        spans = [span if isinstance(span, range) else range(span, span + 1) for span in selected]
         rank = len(self.store.manifest.axes)
-        picked = [range(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        spans = [part if isinstance(part, range) else range(part, part + 1) for part in picked]
-        values = np.empty([len(span) for span in spans], self.dtype)
-        within, count, first = [slice(span.start, span.stop, span.step) for span in spans[rank:]], None, 0
-        if not self.store.manifest.variables[self.name].per_cell:
+        within_cell = [slice(span.start, span.stop, span.step) for span in spans[rank:]]
+        first, count = 0, None
+        if self.name not in self.store.manifest.constants:
+            # Only the selected range of replications is read, which leaves just its step to apply.
             first, count = spans[rank].start, spans[rank].stop
-            within[0] = slice(None, None, spans[rank].step)
-        for place in np.ndindex(values.shape[:rank]):
-            index = tuple(span[at] for span, at in zip(spans, place, strict=False))
-            values[place] = self.store.cell(self.name, index, count, first)[tuple(within)]
-        return values.reshape([len(part) for part in picked if isinstance(part, range)])
+            within_cell[0] = slice(None, None, spans[rank].step)
+        values = np.empty([len(span) for span in spans], self.dtype)
+        for position in np.ndindex(values.shape[:rank]):
+            index = tuple(spans[axis][number] for axis, number in enumerate(position))
+            values[position] = self.store.cell(self.name, index, count, first)[tuple(within_cell)]
+        return values.reshape([len(span) for span in selected if isinstance(span, range)])

@@ -1,4 +1,4 @@
-"""Finding stores, and the default store of a run."""
+"""Finding the stores in a folder, and choosing the store of a run that names none."""
 
 import contextlib
 import hashlib
@@ -11,16 +11,17 @@ from pathlib import Path
 from almsim.errors import StoreError
 from almsim.schema.labels import Label
 from almsim.store.encoding.root import ROOT, SPARE
-from almsim.store.layout.extension import data_differences, differences, with_settings
+from almsim.store.layout.extension import differences, with_settings
 from almsim.store.manifest import Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
 from almsim.store.verify import open_checked
 
-OUTPUTS = "outputs"
+OUTPUTS = "outputs"  # the folder of the default stores
 
 
 def stores_in(folder: str) -> Iterator[tuple[str, Store | StoreError]]:
+    """Yield the location of each store in `folder`, with the open store or the error that opening it gave."""
     files = open_files(folder)
     for name in sorted(files.names("")):
         location = f"{files.location.rstrip('/')}/{name}"
@@ -31,49 +32,57 @@ def stores_in(folder: str) -> Iterator[tuple[str, Store | StoreError]]:
                 yield location, error
 
 
-def _checksums(manifest: Manifest) -> dict[str, str]:
-    return {market: source["checksum"] for market, source in manifest.sources.items()}
-
-
-def _shared_cells(stored: Manifest, wanted: Manifest, data: object) -> int:
-    """-1 unless the run lies along the store's own axes, or sweeps through its fixed settings, on like data."""
-    same_data = _checksums(stored).items() & _checksums(wanted).items() or stored.runs[0]["config"].get("data") == data
-    if differences(stored, wanted) or not same_data or stored.part != wanted.part:
-        return -1
-    shared = {name: len(set(labels) & set(stored.settings[name])) for name, labels in wanted.settings.items()}
-    return math.prod(shared.values()) if all(count or name in stored.axes for name, count in shared.items()) else -1
-
-
-def _prefix(experiment: str) -> str:
-    return re.sub(r"[^\w-]", "_", experiment)
+def _default_path(experiment: str, digest: str) -> Path:
+    """Return a default store's path, such as outputs/power-1a2b3c4d.zarr."""
+    prefix = re.sub(r"[^\w-]", "_", experiment)
+    return Path(OUTPUTS, f"{prefix}-{digest}.zarr")
 
 
 def _default_stores(experiment: str) -> list[Path]:
-    return sorted(Path(OUTPUTS).glob(f"{_prefix(experiment)}-{'[0-9a-f]' * 8}.zarr"))
+    """Return the default stores that an experiment has so far."""
+    return sorted(Path().glob(str(_default_path(experiment, "[0-9a-f]" * 8))))
 
 
 def is_surely_new(location: str | None, experiment: str) -> bool:
-    """Whether a run can tell, before it has a plan, that nothing of it is stored."""
+    """Decide, before a run has a plan, whether it is certain to start a new store. For a URL it never is."""
     if location is None:
         return not _default_stores(experiment)
     return "://" not in location and not Path(location).expanduser().exists()
 
 
+def _count_shared_cells(store: Store, wanted: Manifest, data_settings: object) -> int | None:
+    """Return how many cells of the run the store's grid has, or None if the run does not belong in this store.
+
+    It belongs if it may be added, uses related data, and includes the store's value of every setting that is no axis.
+    The data is related if a market's is the same, or if the store began with the same `data.*` settings.
+    """
+    stored = store.manifest
+    if any(differences(stored, wanted, store)) or stored.part != wanted.part:
+        return None
+    shared_data = stored.source_checksums.items() & wanted.source_checksums.items()
+    if not shared_data and stored.runs[0]["config"].get("data") != data_settings:
+        return None
+    shared = {name: len(set(labels) & set(stored.settings[name])) for name, labels in wanted.settings.items()}
+    return math.prod(shared.values()) if all(count or name in stored.axes for name, count in shared.items()) else None
+
+
 def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str, Label]) -> str:
-    """The default-named store that the run fits and shares most cells with; failing that, a new name."""
-    best, most = "", -1
+    """Return the default store that the run belongs in and shares most cells with; failing that, a new path.
+
+    `earlier` is the experiment's `earlier_settings`.
+    """
+    shared_cells = {}
     for path in _default_stores(wanted.experiment):
         with contextlib.suppress(StoreError):
             store = Store.open(path)
-            shared = _shared_cells(with_settings(store.manifest, earlier, wanted), wanted, data_settings)
-            if shared > most and not data_differences(store, wanted):
-                best, most = str(path), shared
-    if best:
-        return best
-    # Axes have no say in the name, so that other values along them go to the same store.
+            store.manifest = with_settings(store.manifest, earlier, wanted)
+            if (count := _count_shared_cells(store, wanted, data_settings)) is not None:
+                shared_cells[str(path)] = count
+    if shared_cells:
+        return max(shared_cells, key=lambda path: shared_cells[path])
+    # The axes are left out of the name, so that runs with other values along them go to the same store.
     fixed = {name: labels for name, labels in wanted.settings.items() if name not in wanted.axes}
-    data = _checksums(wanted)
     sizes = {name: len(labels) for name, labels in wanted.dimensions.items()}
-    identity = json.dumps([wanted.seed, wanted.numerics, fixed, data, sizes, list(wanted.fields)], sort_keys=True)
-    identity += str(wanted.part) if wanted.part.total > 1 else ""
-    return str(Path(OUTPUTS, f"{_prefix(wanted.experiment)}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}.zarr"))
+    identity = [wanted.seed, wanted.numerics, fixed, wanted.source_checksums, sizes, list(wanted.fields)]
+    text = json.dumps(identity, sort_keys=True) + (str(wanted.part) if wanted.part.total > 1 else "")
+    return str(_default_path(wanted.experiment, hashlib.sha256(text.encode()).hexdigest()[:8]))

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from almsim.schema.fields import FILL, PENDING, Source
+from almsim.schema.fields import FILL, Sources
 from almsim.store.encoding import arrays
 from almsim.store.encoding.arrays import Document
 from almsim.store.encoding.blocks import Block, block_key, empty_chunk, encode_status
-from almsim.store.encoding.groups import replications_group, summary_group
-from almsim.store.encoding.root import ROOT, SPARE, root_bytes
-from almsim.store.encoding.sources import source_bytes, source_key
+from almsim.store.encoding.groups import replications_group, summary_group, summary_paths
+from almsim.store.encoding.root import ROOT, SPARE, encode_root
+from almsim.store.encoding.sources import encode_source, source_key
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import Files
@@ -28,194 +28,223 @@ from almsim.store.storage.files import Files
 if TYPE_CHECKING:
     import xarray as xr
 
-Columns = Mapping[str, NDArray[Any]]
-Chunks = dict[str, NDArray[Any]]
-# Blocks share the waits for the disk, up to this many at a time.
+Columns = Mapping[str, NDArray[Any]]  # by variable, with a row for each replication
+Chunks = dict[str, NDArray[Any]]  # the chunks of one block, by variable
+# Waiting for the disk is slow, so up to this many blocks are written together.
 BLOCKS_AT_ONCE = 16
-_OWN_FILE = re.compile(r"(replications|summary)/[^/]+/(zarr\.json|c|(c\.)?\d+(\.\d+)*)|sources/\w+\.npz")
+# The keys that a writer makes. It never removes any other file, such as one that the user has put in the store.
+_WRITER_KEY = re.compile(r"(replications|summary)/[^/]+/(zarr\.json|c|(c\.)?\d+(\.\d+)*)|sources/\w+\.npz")
+_EMPTY_SUMMARY = {"summary": arrays.group_document({})}
 
 
-def _leading(place: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[Any, ...]:
-    """Where a value goes. A vector may be shorter than its dimension."""
-    return (*place, *map(slice, shape))
+def _indexer(position: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[Any, ...]:
+    """Return where in a chunk a value of this shape goes. A vector shorter than its dimension fills the start of it."""
+    return (*position, *map(slice, shape))
 
 
 class Writer(Store):
+    """A store that is open for writing, under the lock that `renew_lock` renews.
+
+    `add` queues replications, `flush` writes them, and `commit` publishes the manifest and the summary.
+    """
+
     def __init__(
         self, files: Files, manifest: Manifest, documents: dict[str, Document], renew_lock: Callable[[], None]
     ) -> None:
         super().__init__(files, manifest, documents)
         self.renew_lock = renew_lock
-        self.waiting_rows = 0
-        self._waiting: dict[Index, list[tuple[Index, NDArray[np.int64], Columns]]] = defaultdict(list)
-        self._constants: dict[Index, dict[Index, Mapping[str, Any]]] = defaultdict(dict)
-        self._derived: dict[str, bytes] = {}  # as last written, so that what is unchanged is not written again
-        self._sizes = files.sizes()
+        self.queued_rows = 0
+        # What `add` has queued: (a cell's offset, rows of the block, their values) by block, and constants by tile.
+        self._queue: dict[Index, list[tuple[Index, NDArray[np.int64], Columns]]] = defaultdict(list)
+        self._queued_constants: dict[Index, dict[Index, Mapping[str, Any]]] = defaultdict(dict)
+        self._last_written: dict[str, bytes] = {}  # by `_write_changed`
+        self._sizes = files.sizes()  # of every file in the store, kept up to date
 
     def _write(self, contents: Mapping[str, bytes], durable: bool = True) -> None:
         self.files.write(contents, durable)
         self._sizes |= {key: len(data) for key, data in contents.items()}
 
-    def remove(self, keys: Iterable[str]) -> None:
-        present = [key for key in keys if key in self._sizes]
-        self.files.remove(present)
-        for key in present:
-            self._sizes.pop(key, None)
-            self._derived.pop(key, None)
+    def _write_changed(self, contents: Mapping[str, bytes], durable: bool) -> None:
+        """Write those files that differ from what this writer last put there."""
+        changed = {key: data for key, data in contents.items() if self._last_written.get(key) != data}
+        self._write(changed, durable)
+        self._last_written |= changed
 
-    def keep_sources(self, sources: Mapping[str, Source], damaged: Iterable[str] = ()) -> None:
+    def remove(self, keys: Iterable[str]) -> None:
+        """Delete those of the files that exist."""
+        existing = [key for key in keys if key in self._sizes]
+        self.files.remove(existing)
+        for key in existing:
+            self._sizes.pop(key, None)
+            self._last_written.pop(key, None)
+
+    def stray_keys(self, in_use: Iterable[str]) -> list[str]:
+        """Return the files that a writer made and that are not `in_use`: those of an old layout, or of a killed run."""
+        return [key for key in self._sizes.keys() - set(in_use) if _WRITER_KEY.fullmatch(key)]
+
+    def write_sources(self, sources: Sources, damaged: Iterable[str] = ()) -> None:
+        """Write a copy of each source that the store lacks, or whose key is among the `damaged`."""
         for key in damaged:
             if key.startswith("sources/"):
-                self._sizes.pop(key, None)  # If it cannot be replaced, no size may vouch for it.
+                # Count it as absent. If it is not replaced now, the next commit must not record its size as right.
+                self._sizes.pop(key, None)
         for source in sources.values():
             if (key := source_key(source.checksum)) not in self._sizes:
-                self._write({key: source_bytes(source)})
+                self._write({key: encode_source(source)})
 
     def add(self, index: Index, constants: Mapping[str, Any], numbers: NDArray[np.int64], columns: Columns) -> None:
-        """Keep replications, in rising order of their `numbers`, for the next flush."""
-        tile, inside = self.locate(index)
-        self._constants[tile][inside] = constants
-        self.waiting_rows += len(numbers)
-        blocks = numbers // self.manifest.chunk
-        edges = [0, *(np.flatnonzero(blocks[1:] != blocks[:-1]) + 1).tolist(), len(blocks)]
-        for first, last in itertools.pairwise(edges):
-            part = {name: column[first:last] for name, column in columns.items()}
-            self._waiting[(*tile, int(blocks[first]))].append((inside, numbers[first:last] % self.manifest.chunk, part))
+        """Queue replications of one cell, and its per-cell values, for the next flush. `numbers` must be rising."""
+        tile, offset = self.locate(index)
+        self._queued_constants[tile][offset] = constants
+        self.queued_rows += len(numbers)
+        blocks, rows = np.divmod(numbers, self.manifest.chunk)
+        block_starts = (np.flatnonzero(np.diff(blocks)) + 1).tolist()
+        for start, end in itertools.pairwise([0, *block_starts, len(numbers)]):
+            values = {name: column[start:end] for name, column in columns.items()}
+            self._queue[(*tile, int(blocks[start]))].append((offset, rows[start:end], values))
 
-    def _tile_constants(self, tile: Index) -> Chunks:
-        """A cell's constants stay as they were first written, for as long as it has a finished replication."""
-        names = [name for name, spec in self.manifest.fields.items() if spec.per_cell]
-        chunks = {name: empty_chunk(self.manifest, name) for name in names}
-        for inside, constants in self._constants.get(tile, {}).items():
-            for name in names:
-                given = np.asarray(constants[name])
-                chunks[name][_leading(inside, given.shape)] = given
-        covered = np.zeros(self.manifest.tile, bool)
-        for number in self.written.get(tile, ()) if names else ():
+    def _constant_chunks(self, tile: Index) -> Chunks:
+        """Return a tile's chunks of the per-cell variables, with the queued values filled in.
+
+        A cell that has a finished replication keeps the values that were first written for it.
+        """
+        chunks = {name: empty_chunk(self.manifest, name) for name in self.manifest.constants}
+        if not chunks:
+            return {}
+        for offset, constants in self._queued_constants.get(tile, {}).items():
+            for name, chunk in chunks.items():
+                chunk[_indexer(offset, np.shape(constants[name]))] = np.asarray(constants[name])
+        is_copied = np.zeros(self.manifest.tile, bool)
+        for number in self.written.get(tile, ()):
             block = self.block((*tile, number))
-            started = (block.status != PENDING).any(axis=-1)
-            for name in names if (started & ~covered).any() else ():
-                chunks[name][started] = block.values(name)[started]
-            covered |= started
-            if covered.all():
+            is_started = block.status.any(axis=-1)
+            if (is_started & ~is_copied).any():
+                for name, chunk in chunks.items():
+                    chunk[is_started] = block.values(name)[is_started]
+            is_copied |= is_started
+            if is_copied.all():
                 break
         return chunks
 
-    def _rows_of(self, at: Index) -> Chunks:
-        block = self.block(at)
+    def _replication_chunks(self, block_index: Index) -> Chunks:
+        """Return a copy of a block's chunks of the variables that have a value for each replication."""
+        block = self.block(block_index)
         return {name: block.values(name).copy() for name, spec in self.manifest.variables.items() if not spec.per_cell}
 
     def _write_blocks(self, blocks: Mapping[Index, Chunks], status_first: bool = False) -> None:
+        """Write whole blocks, so that a status never calls a replication finished whose values are not on the disk.
+
+        The status therefore goes last when replications are added, and first when they are taken away.
+        """
         self.renew_lock()
         values, statuses = {}, {}
-        for at, chunks in blocks.items():
+        for block_index, chunks in blocks.items():
             for name, chunk in chunks.items():
                 if name != "status":
-                    values[block_key(self.manifest, name, at)] = arrays.encode(chunk)
-            statuses[block_key(self.manifest, "status", at)] = encode_status(self.manifest, at, chunks)
+                    values[block_key(self.manifest, name, block_index)] = arrays.encode(chunk)
+            statuses[block_key(self.manifest, "status", block_index)] = encode_status(
+                self.manifest, block_index, chunks
+            )
         try:
-            for contents in (statuses, values) if status_first else (values, statuses):
-                self._write(contents)
+            self._write(statuses if status_first else values)
+            self._write(values if status_first else statuses)
         finally:
-            for at in blocks:
-                self.forget(at)
-        for at in blocks:
-            self.written.setdefault(at[:-1], set()).add(at[-1])
+            for block_index in blocks:
+                self.evict(block_index)
+        for block_index in blocks:
+            self.written.setdefault(block_index[:-1], set()).add(block_index[-1])
 
     def flush(self) -> None:
-        while self._waiting:
+        """Write the queued replications into their blocks."""
+        while self._queue:
             blocks = {}
-            for at in sorted(self._waiting)[:BLOCKS_AT_ONCE]:
-                blocks[at] = self._rows_of(at) | self._tile_constants(at[:-1])
-                for inside, rows, columns in self._waiting[at]:
+            for block_index in sorted(self._queue)[:BLOCKS_AT_ONCE]:
+                blocks[block_index] = self._replication_chunks(block_index) | self._constant_chunks(block_index[:-1])
+                for offset, rows, columns in self._queue[block_index]:
                     for name, column in columns.items():
-                        blocks[at][name][_leading((*inside, rows), column.shape[1:])] = column
+                        blocks[block_index][name][_indexer((*offset, rows), column.shape[1:])] = column
             self._write_blocks(blocks)
-            for at in blocks:
-                del self._waiting[at]
-        self._constants.clear()
-        self.waiting_rows = 0
+            for block_index in blocks:
+                del self._queue[block_index]
+        self._queued_constants.clear()
+        self.queued_rows = 0
 
-    def reset(self, rows: Mapping[Index, NDArray[np.int64]]) -> None:
+    def reset(self, numbers_by_cell: Mapping[Index, NDArray[np.int64]]) -> None:
         """Make these replications of these cells pending again."""
-        by_block = defaultdict(list)
-        for index, numbers in rows.items():
-            tile, inside = self.locate(index)
-            blocks = numbers // self.manifest.chunk
+        indexers_by_block = defaultdict(list)
+        for index, numbers in numbers_by_cell.items():
+            tile, offset = self.locate(index)
+            blocks, rows = np.divmod(numbers, self.manifest.chunk)
             for number in np.unique(blocks).tolist():
-                by_block[(*tile, number)].append((*inside, numbers[blocks == number] % self.manifest.chunk))
-        for at, places in by_block.items():
-            chunks = self._rows_of(at)
-            for place in places:
-                for name, chunk in chunks.items():
-                    chunk[place] = FILL[self.manifest.variables[name].dtype]
-            self._write_blocks({at: chunks | self._tile_constants(at[:-1])}, status_first=True)
+                indexers_by_block[(*tile, number)].append((*offset, rows[blocks == number]))
+        for block_index, indexers in indexers_by_block.items():
+            chunks = self._replication_chunks(block_index)
+            for indexer, name in itertools.product(indexers, chunks):
+                chunks[name][indexer] = FILL[self.manifest.variables[name].dtype]
+            self._write_blocks({block_index: chunks | self._constant_chunks(block_index[:-1])}, status_first=True)
 
-    def clear(self, at: Index) -> None:
-        """Make a whole block pending, without reading it."""
-        chunks = {name: empty_chunk(self.manifest, name) for name, spec in self.manifest.variables.items()}
+    def clear(self, block_index: Index) -> None:
+        """Make a whole block pending without reading it, as a damaged block needs.
+
+        The per-cell chunks stay, since the tile's other blocks share them.
+        """
+        chunks = {name: empty_chunk(self.manifest, name) for name in self.manifest.variables}
         self.renew_lock()
-        self._write({block_key(self.manifest, "status", at): encode_status(self.manifest, at, chunks)})
-        drawn = [name for name, spec in self.manifest.variables.items() if not spec.per_cell and name != "status"]
-        self.remove(block_key(self.manifest, name, at) for name in drawn)
-        self.forget(at)
+        self._write(
+            {block_key(self.manifest, "status", block_index): encode_status(self.manifest, block_index, chunks)}
+        )
+        obsolete = chunks.keys() - {"status", *self.manifest.constants}
+        self.remove(block_key(self.manifest, name, block_index) for name in obsolete)
+        self.evict(block_index)
 
-    def restore_constants(self, at: Index, name: str, by_cell: Mapping[Index, Any]) -> bool:
-        """Write a per-cell variable again, if the values are those that the block's checksum remembers."""
-        chunk, block = empty_chunk(self.manifest, name), Block(self.files, self.manifest, at, is_written=True)
-        for index, value in by_cell.items():
-            chunk[_leading(self.locate(index)[1], np.shape(value))] = value
-        if not block.fits(name, chunk, block.status):
-            return False
-        self._write({block_key(self.manifest, name, at): arrays.encode(chunk)})
-        return True
+    def restore_constants(self, block_index: Index, name: str, values_by_cell: Mapping[Index, Any]) -> None:
+        """Write a damaged per-cell chunk again, provided that the values match the checksum in the block's status."""
+        chunk = empty_chunk(self.manifest, name)
+        for index, value in values_by_cell.items():
+            _, offset = self.locate(index)
+            chunk[_indexer(offset, np.shape(value))] = value
+        if Block(self.files, self.manifest, block_index, is_written=True).is_intact(name, chunk):
+            self._write({block_key(self.manifest, name, block_index): arrays.encode(chunk)})
 
     def commit(self, summary: "xr.Dataset | None", is_current: bool = False) -> None:
-        """Publish the manifest, the layout that it implies, and `summary`; or none, until the next commit."""
+        """Publish the manifest, the layout that it implies, and `summary`. Then delete the files no longer in use.
+
+        With None, the store has no summary until the next commit. `is_current` says that no more replications will
+        follow, so that readers may use this summary and need not compute their own.
+        """
         self.renew_lock()
-        documents, chunks = replications_group(self)
-        shown = {"summary": arrays.group_document({})}
-        shown_chunks: dict[str, bytes] = {}
+        documents, coordinate_chunks = replications_group(self.manifest)
+        self._write_changed(coordinate_chunks, durable=True)
+        summary_documents = _EMPTY_SUMMARY
+        summary_chunks: dict[str, bytes] = {}
         if summary is not None:
-            shown, shown_chunks = summary_group(summary, self.manifest.keys)
-        self._write_changed(chunks, durable=True)
-        before = {path: document for path, document in self.documents.items() if path.startswith("summary/")}
-        fits_before = all(shown.get(path) == document for path, document in before.items())
-        if summary is not None and (not fits_before or (before and self.manifest.summary_is_current)):
-            # Readers must not take new chunks for the old summary's, nor meet them in the wrong shapes.
-            meanwhile = (
-                before | {"summary": self.documents["summary"]}
-                if fits_before
-                else {"summary": arrays.group_document({})}
-            )
-            self._write_root(documents | meanwhile, chunks, is_current=False)
-        documents |= shown
+            summary_documents, summary_chunks = summary_group(summary, self.manifest.keys)
+            # The new chunks overwrite the old summary's. So first withdraw that summary if its arrays have other
+            # shapes, or else mark it as out of date.
+            old_arrays = {path: self.documents[path] for path in summary_paths(self)}
+            if any(summary_documents.get(path) != document for path, document in old_arrays.items()):
+                self._write_root(documents | _EMPTY_SUMMARY, coordinate_chunks, is_current=False)
+            elif old_arrays and self.manifest.summary_is_current:
+                old_summary = old_arrays | {"summary": self.documents["summary"]}
+                self._write_root(documents | old_summary, coordinate_chunks, is_current=False)
+        documents |= summary_documents
+        document_files = {f"{path}/{ROOT}": arrays.to_json(document) for path, document in documents.items()}
         # These can be rebuilt from the root and the replications, so they do not wait for the disk.
-        rebuildable = shown_chunks | {
-            f"{path}/{ROOT}": arrays.to_json(document) for path, document in documents.items()
-        }
-        self._write_changed(rebuildable, durable=False)
-        self.manifest.checksums = {key: zlib.crc32(data) for key, data in shown_chunks.items()}
-        self._write_root(documents, chunks | rebuildable, is_current and summary is not None)
-        self.remove(self.strays(self.manifest.files))
+        self._write_changed(summary_chunks | document_files, durable=False)
+        self.manifest.checksums = {key: zlib.crc32(data) for key, data in summary_chunks.items()}
+        other_keys = [*coordinate_chunks, *summary_chunks, *document_files]
+        self._write_root(documents, other_keys, is_current and summary is not None)
+        self.remove(self.stray_keys(self.manifest.files))
 
-    def _write_changed(self, contents: Mapping[str, bytes], durable: bool) -> None:
-        changed = {key: data for key, data in contents.items() if self._derived.get(key) != data}
-        self._write(changed, durable)
-        self._derived |= changed
-
-    def _write_root(self, documents: dict[str, Document], derived: Iterable[str], is_current: bool) -> None:
+    def _write_root(self, documents: dict[str, Document], other_keys: Iterable[str], is_current: bool) -> None:
+        """Replace the root and its spare copy. They record the sizes of the blocks, the sources and `other_keys`."""
         manifest = self.manifest
-        blocks = [block_key(manifest, name, at) for at in self.written_blocks() for name in manifest.variables]
-        sources = [source_key(entry["checksum"]) for entry in manifest.sources.values()]
-        manifest.files = {key: self._sizes[key] for key in (*blocks, *derived) if key in self._sizes}
-        manifest.files |= {key: self._sizes.get(key, -1) for key in sources}
+        blocks = [block_key(manifest, name, index) for index in self.written_blocks() for name in manifest.variables]
+        manifest.files = {key: self._sizes[key] for key in (*blocks, *other_keys) if key in self._sizes}
+        # No file has the size -1, so a reader goes on noticing a source that is missing or damaged.
+        manifest.files |= {key: self._sizes.get(key, -1) for key in map(source_key, manifest.source_checksums.values())}
         manifest.summary_is_current = is_current
-        root = root_bytes(manifest, documents)
+        root = encode_root(manifest, documents)
         self._write({ROOT: root})
         self._write({SPARE: root})
         self.documents = documents
-
-    def strays(self, wanted: Iterable[str]) -> list[str]:
-        """Files of an earlier layout, or of one that a killed run had begun."""
-        return [key for key in self._sizes.keys() - set(wanted) if _OWN_FILE.fullmatch(key)]

@@ -1,3 +1,6 @@
+"""Finding and repairing missing, cut and garbled files."""
+
+import pickle
 import re
 import shutil
 import warnings
@@ -8,6 +11,7 @@ import pytest
 
 import almsim
 from almsim.cli.main import main
+from almsim.store.encoding.blocks import Damage
 from tests.support import ROOT, ZTEST, assert_same, serial, stored
 
 
@@ -87,6 +91,21 @@ def test_the_commands_name_the_damage_and_a_longer_run_mends_it(capsys):
     serial(ZTEST, "replications=80", "store=clean")
     assert_same("clean", "s")
     assert main(["verify", "s"]) == 0
+
+
+def test_a_lost_per_cell_value_is_restored_without_redoing_its_replications():
+    settings = ["design.market=dax", "design.test=joint", "design.n=300", "replications=2", "store=s"]
+    serial("nullsize", *settings)
+    chunk = next(Path("s/replications/true_params").glob("c*"))
+    before = chunk.read_bytes()
+    chunk.unlink()
+    assert serial("nullsize", *settings).attrs["runs"][-1]["computed"] == 0
+    assert chunk.read_bytes() == before and almsim.verify("s") == {}
+
+
+def test_damage_survives_the_way_back_from_a_worker():
+    damage = pickle.loads(pickle.dumps(Damage("s", "summary/done/c", "it is missing")))
+    assert damage.key == "summary/done/c" and str(damage).startswith("summary/done/c in s is damaged: it is missing.")
 
 
 def test_a_stale_or_misplaced_chunk_is_damage():

@@ -1,3 +1,5 @@
+"""Extending a store, finding the default one, and refusing runs that do not fit."""
+
 import json
 import shutil
 from pathlib import Path

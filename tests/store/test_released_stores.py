@@ -115,10 +115,12 @@ def test_a_wrong_cell_is_never_pooled_until_it_is_recomputed(capsys):
 
 
 def test_a_later_field_is_missing_for_old_replications_and_counted_so(monkeypatch):
-    store, replicate = unpacked("power"), Power.replicate
+    store, replicate_group = unpacked("power"), Power.replicate_group
     monkeypatch.setattr(Power, "fields", {**Power.fields, "later": almsim.Field("a later flag", "bool")})
     monkeypatch.setattr(Power, "statistics", {**Power.statistics, "later_rate": almsim.Statistic.share("later")})
-    monkeypatch.setattr(Power, "replicate", lambda *arguments: replicate(*arguments) | {"later": True})
+    monkeypatch.setattr(
+        Power, "replicate_group", lambda *arguments: [row | {"later": True} for row in replicate_group(*arguments)]
+    )
     found = serial("power", *STUDIES["power"], "replications=6", f"store={store}")["summary"]
     assert (found["later_rate"] == 1).all() and (found["later_rate_count"] == 2).all()
     assert (found["rejection_rate_count"] == 6).all()

@@ -14,19 +14,22 @@ from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 Document = dict[str, Any]
+# The fill values as Zarr writes them in JSON.
 _FILL = {"float64": "NaN", "int64": 0, "int8": 0, "bool": False, "string": ""}
-_SKIPPABLE = struct.pack("<I", 0x184D2A5A)
+_SKIPPABLE_FRAME = struct.pack("<I", 0x184D2A5A)
 _ZSTD = Zstd(level=1, checksum=True)
 
 
-def data_type(values: NDArray[Any]) -> str:
+def _data_type(values: NDArray[Any]) -> str:
+    """Return Zarr's name for the type of `values`."""
     return "string" if values.dtype.kind in "OUT" else values.dtype.name
 
 
 def array_document(
-    dtype: str, sizes: Mapping[str, int], chunks: Sequence[int], attributes: Mapping[str, Any], keys: str
+    dtype: str, sizes: Mapping[str, int], chunk_shape: Sequence[int], attributes: Document, keys: str
 ) -> Document:
-    layout: Document = {"name": "bytes", "configuration": {"endian": "little"}}
+    """Return the Zarr document of an array. `sizes` has each dimension's length, and `keys` is as in `chunk_key`."""
+    number_codec = {"name": "bytes", "configuration": {"endian": "little"}}
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -34,11 +37,11 @@ def array_document(
         "dimension_names": list(sizes),
         "data_type": dtype,
         "fill_value": _FILL[dtype],
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunk_shape)}},
         # Flat keys: those of an array with one more dimension never collide with the old ones.
         "chunk_key_encoding": {"name": keys, "configuration": {"separator": "."}},
         "codecs": [
-            {"name": "vlen-utf8", "configuration": {}} if dtype == "string" else layout,
+            {"name": "vlen-utf8", "configuration": {}} if dtype == "string" else number_codec,
             {"name": "zstd", "configuration": {"level": 1, "checksum": True}},
         ],
         "attributes": dict(attributes),
@@ -54,13 +57,16 @@ def to_json(document: Document) -> bytes:
 
 
 def chunk_key(path: str, index: Sequence[int], keys: str) -> str:
-    """`keys` is one of Zarr's two encodings: `default` gives c.0.1, and `v2` gives 0.1."""
-    parts = [str(number) for number in index]
-    return f"{path}/" + (".".join(["c", *parts]) if keys == "default" else ".".join(parts) or "0")
+    """Return the key of a chunk of the array at `path`.
+
+    `keys` is one of Zarr's two naming schemes: `default` gives c.0.1, and `v2` gives 0.1. A scalar is c or 0.
+    """
+    parts = ["c", *index] if keys == "default" else index or [0]
+    return f"{path}/{'.'.join(map(str, parts))}"
 
 
 def chunk_index(name: str, keys: str) -> tuple[int, ...] | None:
-    """The index that a file's name stands for, if it is a chunk's under this encoding."""
+    """Return the index of the chunk that a file's name stands for, or None if it is no chunk's under this scheme."""
     parts = name.split(".")
     if keys == "default" and parts.pop(0) != "c":
         return None
@@ -68,13 +74,14 @@ def chunk_index(name: str, keys: str) -> tuple[int, ...] | None:
 
 
 def encode(values: NDArray[Any]) -> bytes:
-    if data_type(values) == "string":
+    """Return the file of one chunk: its values, as UTF-8 or in little-endian order, compressed."""
+    if _data_type(values) == "string":
         return bytes(_ZSTD.encode(VLenUTF8().encode(values.astype(object).ravel())))
     return bytes(_ZSTD.encode(values.astype(values.dtype.newbyteorder("<")).tobytes()))
 
 
 def decode(data: bytes, dtype: str, shape: Sequence[int]) -> NDArray[Any]:
-    """Raises `ValueError` for bytes that are not such a chunk."""
+    """Return the values in a chunk's file. Raise `ValueError` if it is not a chunk of this type and shape."""
     try:
         plain = _ZSTD.decode(data)
     except (RuntimeError, MemoryError, OverflowError, IndexError) as error:
@@ -85,33 +92,37 @@ def decode(data: bytes, dtype: str, shape: Sequence[int]) -> NDArray[Any]:
 
 
 def with_trailer(data: bytes, content: Any) -> bytes:
-    """A chunk with a note behind it, in a Zstandard skippable frame, which every reader passes over."""
-    note = to_json(content)
-    body = note + struct.pack("<I", len(note))
-    return data + _SKIPPABLE + struct.pack("<I", len(body)) + body
+    """Append `content` as JSON to an encoded chunk, in a Zstandard skippable frame, which Zarr's readers pass over.
+
+    The frame is its marker, its length, the JSON, and the JSON's length, by which `trailer_of` finds it from the end.
+    """
+    text = to_json(content)
+    body = text + struct.pack("<I", len(text))
+    return data + _SKIPPABLE_FRAME + struct.pack("<I", len(body)) + body
 
 
 def trailer_of(data: bytes) -> Any:
+    """Return the content that `with_trailer` appended. Raise `ValueError` if there is none."""
     length = int.from_bytes(data[-4:], "little")
-    if data[-length - 12 : -length - 8] != _SKIPPABLE:
+    if data[-length - 12 : -length - 8] != _SKIPPABLE_FRAME:
         raise ValueError("its checksums are lost")
     return json.loads(data[-length - 4 : -4])
 
 
-def whole_array(
-    path: str,
-    values: NDArray[Any],
-    dims: Sequence[str],
-    attributes: Mapping[str, Any],
-    keys: str,
-    block: int | None = None,
+def encode_array(
+    path: str, values: NDArray[Any], dims: Sequence[str], attributes: Document, keys: str, chunk_length: int = 0
 ) -> tuple[Document, dict[str, bytes]]:
-    """An array in one chunk; or a vector in chunks of `block`, which stay valid when it grows."""
-    dtype, sizes = data_type(values), dict(zip(dims, values.shape, strict=True))
-    if block is None:
+    """Return the document of a whole array, and its chunks by key.
+
+    The array is one chunk, unless it is a vector and `chunk_length` is given. Then it is cut into chunks of that
+    length, the last one padded, so that the chunks stay valid when the vector grows.
+    """
+    dtype = _data_type(values)
+    sizes = dict(zip(dims, values.shape, strict=True))
+    if values.ndim != 1 or not chunk_length:
         chunks = {chunk_key(path, [0] * values.ndim, keys): encode(values)}
         return array_document(dtype, sizes, [max(size, 1) for size in values.shape], attributes, keys), chunks
-    padding = np.full(-len(values) % block, "" if dtype == "string" else 0, values.dtype)
-    blocks = np.concatenate([values, padding]).reshape(-1, block)
-    chunks = {chunk_key(path, [number], keys): encode(part) for number, part in enumerate(blocks)}
-    return array_document(dtype, sizes, [block], attributes, keys), chunks
+    padding = np.full(-len(values) % chunk_length, "" if dtype == "string" else 0, values.dtype)
+    pieces = np.concatenate([values, padding]).reshape(-1, chunk_length)
+    chunks = {chunk_key(path, [number], keys): encode(piece) for number, piece in enumerate(pieces)}
+    return array_document(dtype, sizes, [chunk_length], attributes, keys), chunks

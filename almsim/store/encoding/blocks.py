@@ -17,108 +17,129 @@ from almsim.store.encoding import arrays
 from almsim.store.manifest import NUMERICS_VARIABLE, Index, Manifest
 from almsim.store.storage.files import Files
 
+# The two most common things to say of a damaged file.
+MISSING, GARBLED = "it is missing", "it is cut short or garbled"
+
 
 class Damage(StoreError):
     """A file of a store that is missing, or is not what was written."""
 
     def __init__(self, location: str, key: str, problem: str) -> None:
-        super().__init__(
-            f"{key} in {location} is damaged: {problem}. Run the study again, or `resume` it, to recompute that part. "
-            "If a run is changing the store, open it again."
+        super().__init__(location, key, problem)  # Pickling rebuilds an exception from these arguments.
+        self.location, self.key, self.problem = self.args
+
+    def __str__(self) -> str:
+        return (
+            f"{self.key} in {self.location} is damaged: {self.problem}. Run the study again, or `resume` it, "
+            "to recompute that part. If a run is changing the store, open it again."
         )
-        self.location, self.key, self.problem = location, key, problem
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Damage, (self.location, self.key, self.problem)
 
 
-def block_key(manifest: Manifest, name: str, at: Index) -> str:
-    """`at` is a tile's index, and then the block's number along the replications."""
+def read_chunk(files: Files, key: str, dtype: str, shape: list[int]) -> tuple[NDArray[Any], bytes]:
+    """Return the values of a chunk, and the bytes of its file. Raise `Damage` if it is missing or cannot be decoded."""
+    data = files.read(key)
+    if data is None:
+        raise Damage(files.location, key, MISSING)
+    try:
+        return arrays.decode(data, dtype, shape), data
+    except ValueError:
+        raise Damage(files.location, key, GARBLED) from None
+
+
+def block_key(manifest: Manifest, name: str, block_index: Index) -> str:
+    """Return the key of a variable's chunk in a block. All blocks of a tile share the chunk of a per-cell variable."""
     spec = manifest.variables[name]
-    index = [*(at[:-1] if spec.per_cell else at), *[0] * len(spec.dims)]
-    return arrays.chunk_key(f"replications/{name}", index, manifest.keys)
+    index = block_index[:-1] if spec.per_cell else block_index
+    return arrays.chunk_key(f"replications/{name}", index + (0,) * len(spec.dims), manifest.keys)
 
 
 def block_shape(manifest: Manifest, name: str) -> list[int]:
+    """Return the shape of a variable's chunks: the tile, the replications, then the variable's own dimensions."""
     spec = manifest.variables[name]
-    return [*manifest.tile, *([] if spec.per_cell else [manifest.chunk]), *manifest.inner(spec).values()]
+    replications = [] if spec.per_cell else [manifest.chunk]
+    return [*manifest.tile, *replications, *manifest.inner(spec).values()]
 
 
 def empty_chunk(manifest: Manifest, name: str) -> NDArray[Any]:
+    """Return a variable's chunk with the fill value throughout."""
     dtype = manifest.variables[name].dtype
     return np.full(block_shape(manifest, name), FILL[dtype], dtype)
 
 
-def _finished(manifest: Manifest, name: str, status: NDArray[Any]) -> NDArray[np.bool_]:
-    finished = status != PENDING
-    return np.asarray(finished.any(axis=-1) if manifest.variables[name].per_cell else finished)
+def _finished_mask(manifest: Manifest, name: str, status: NDArray[Any]) -> NDArray[np.bool_]:
+    """Return which entries of a variable's chunk belong to a finished replication, or to a cell that has one."""
+    is_finished = status != PENDING
+    return np.asarray(is_finished.any(axis=-1) if manifest.variables[name].per_cell else is_finished)
 
 
-def checksum(manifest: Manifest, name: str, values: NDArray[Any], status: NDArray[Any]) -> int:
-    return zlib.crc32(values[_finished(manifest, name, status)].tobytes())
+def _checksum(manifest: Manifest, name: str, chunk: NDArray[Any], status: NDArray[Any]) -> int:
+    return zlib.crc32(chunk[_finished_mask(manifest, name, status)].tobytes())
 
 
-def encode_status(manifest: Manifest, at: Index, chunks: Mapping[str, NDArray[Any]]) -> bytes:
-    status = chunks["status"]
-    checksums = {name: checksum(manifest, name, values, status) for name, values in chunks.items()}
-    return arrays.with_trailer(arrays.encode(status), {"place": [manifest.generation, *at], "checksums": checksums})
+def encode_status(manifest: Manifest, block_index: Index, chunks: Mapping[str, NDArray[Any]]) -> bytes:
+    """Return a block's status file. Its trailer says where the block belongs, and has the checksums of `chunks`."""
+    checksums = {name: _checksum(manifest, name, chunk, chunks["status"]) for name, chunk in chunks.items()}
+    trailer = {"place": [manifest.generation, *block_index], "checksums": checksums}
+    return arrays.with_trailer(arrays.encode(chunks["status"]), trailer)
 
 
 class Block:
-    def __init__(self, files: Files, manifest: Manifest, at: Index, is_written: bool) -> None:
-        self._files, self._manifest, self._at = files, manifest, at
-        self._values: dict[str, NDArray[Any]] = {}
-        self.checksums: dict[str, int] = {}
-        self.status = self._read_status() if is_written else empty_chunk(manifest, "status")
+    """A block whose status is read at once, and each other chunk on first use. A bad file raises `Damage`."""
+
+    def __init__(self, files: Files, manifest: Manifest, index: Index, is_written: bool) -> None:
+        self._files = files
+        self._manifest = manifest
+        self._index = index
+        self._chunks: dict[str, NDArray[Any]] = {}
+        self._checksums: dict[str, int] = {}
+        self.status = empty_chunk(manifest, "status")
+        if is_written:
+            self._load_status()
 
     def _damage(self, name: str, problem: str) -> Damage:
-        return Damage(self._files.location, block_key(self._manifest, name, self._at), problem)
+        return Damage(self._files.location, block_key(self._manifest, name, self._index), problem)
 
-    def _decoded(self, name: str) -> tuple[NDArray[Any], bytes]:
-        data = self._files.read(block_key(self._manifest, name, self._at))
-        if data is None:
-            raise self._damage(name, "it is missing")
-        try:
-            return arrays.decode(data, self._manifest.variables[name].dtype, block_shape(self._manifest, name)), data
-        except ValueError:
-            raise self._damage(name, "it is cut short or garbled") from None
+    def _read(self, name: str) -> tuple[NDArray[Any], bytes]:
+        key = block_key(self._manifest, name, self._index)
+        return read_chunk(self._files, key, self._manifest.variables[name].dtype, block_shape(self._manifest, name))
 
-    def _read_status(self) -> NDArray[Any]:
-        status, data = self._decoded("status")
-        if status.min() < PENDING or status.max() > FAILED:
-            raise self._damage("status", "it is garbled")
+    def _load_status(self) -> None:
+        """Read and check the status chunk, and the checksums in its trailer, which format 1 lacks."""
+        self.status, data = self._read("status")
         if self._manifest.format_version > 1:
             try:
                 trailer = arrays.trailer_of(data)
-                place, self.checksums = trailer["place"], dict(trailer["checksums"])
+                self._checksums = dict(trailer["checksums"])
+                is_in_place = trailer["place"] == [self._manifest.generation, *self._index]
             except (ValueError, KeyError, TypeError):
-                raise self._damage("status", "it is cut short or garbled") from None
-            if place != [self._manifest.generation, *self._at]:
+                raise self._damage("status", GARBLED) from None
+            if not is_in_place:
                 raise self._damage("status", "it belongs elsewhere")
-            if not self.fits("status", status, status):
-                raise self._damage("status", "it is garbled")
-        return status
+        if self.status.min() < PENDING or self.status.max() > FAILED or not self.is_intact("status", self.status):
+            raise self._damage("status", "it is garbled")
 
-    def fits(self, name: str, values: NDArray[Any], status: NDArray[Any]) -> bool:
+    def is_intact(self, name: str, chunk: NDArray[Any]) -> bool:
+        """Decide whether `chunk` holds what was written for this variable in the block's finished replications."""
         if self._manifest.format_version > 1:
-            return self.checksums.get(name) == checksum(self._manifest, name, values, status)
-        # Format 1 has no checksums, but a finished replication never has NaN in a field that is not optional.
+            return self._checksums.get(name) == _checksum(self._manifest, name, chunk, self.status)
+        # Format 1 has no checksums, but a replication that is done never has NaN in a field that is not optional.
         spec = self._manifest.variables[name]
-        return spec.per_cell or spec.optional or spec.dtype != "float64" or not np.isnan(values[status == DONE]).any()
+        return spec.per_cell or spec.optional or not np.isnan(chunk[self.status == DONE]).any()
 
     def values(self, name: str) -> NDArray[Any]:
-        """A variable's chunk, with the fill value wherever no replication is finished."""
+        """Return a variable's chunk, with the fill value wherever no replication is finished."""
         if name == "status":
             return self.status
         if name == NUMERICS_VARIABLE and self._manifest.format_version == 1:
-            return np.asarray(self.status != PENDING, np.int8)
-        if name not in self._values:
+            return np.asarray(self.status != PENDING, np.int8)  # All of format 1 was made by numerics 1.
+        if name not in self._chunks:
             chunk = empty_chunk(self._manifest, name)
             if self.status.any():
-                found, _ = self._decoded(name)
-                if not self.fits(name, found, self.status):
+                stored, _ = self._read(name)
+                if not self.is_intact(name, stored):
                     raise self._damage(name, "it does not hold what was written")
-                finished = _finished(self._manifest, name, self.status)
-                chunk[finished] = found[finished]
-            self._values[name] = chunk
-        return self._values[name]
+                # A killed writer may have left values without a status. Those are not copied.
+                is_finished = _finished_mask(self._manifest, name, self.status)
+                chunk[is_finished] = stored[is_finished]
+            self._chunks[name] = chunk
+        return self._chunks[name]

@@ -1,4 +1,4 @@
-"""A store's root document, which holds its manifest, and the spare copy of it."""
+"""A store's root document, which holds its manifest, and the spare copy that stands in if it is damaged."""
 
 import json
 import zlib
@@ -16,37 +16,42 @@ def _checksum(manifest: Any, documents: Any) -> int:
     return zlib.crc32(json.dumps([manifest, documents], sort_keys=True).encode())
 
 
-def root_bytes(manifest: Manifest, documents: dict[str, Document]) -> bytes:
+def encode_root(manifest: Manifest, documents: dict[str, Document]) -> bytes:
+    """Return the root's file: the manifest, the documents of all arrays and groups, and a checksum of both."""
+    # The round trip through JSON gives the checksum the same values that a reader will see.
     content = json.loads(to_json(manifest.to_json()))
     checksum = _checksum(content, json.loads(to_json(documents)))
     root = group_document({"format_version": FORMAT_VERSION, "checksum": checksum, "almsim": content})
-    return to_json(
-        root | {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": documents}}
-    )
+    root["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": documents}
+    return to_json(root)
 
 
 def documents_in(root: Document) -> dict[str, Document]:
+    """Return the root's copies of the documents of all arrays and groups, by path."""
     return dict(root.get("consolidated_metadata", {}).get("metadata", {}))
 
 
-def parsed(data: bytes | None) -> Document | None:
-    """None unless it is a whole root."""
+def parse_root(data: bytes | None) -> Document | None:
+    """Return the root document in `data`, or None if it is missing, damaged or not almsim's."""
     try:
         root: Document = json.loads(data or b"")
         manifest = root["attributes"]["almsim"]
         if manifest["format_version"] != FORMAT_VERSION:
-            return root
+            return root  # Format 1 has no checksum, and `manifest.from_json` refuses a newer format by name.
         return root if root["attributes"]["checksum"] == _checksum(manifest, documents_in(root)) else None
     except (ValueError, KeyError, TypeError, AttributeError):
         return None
 
 
 def read_root(files: Files) -> tuple[Document | None, bool]:
-    """The root, or None if there is no store; and whether the spare copy had to stand in."""
+    """Return the root, or None if there is no store; and whether the spare copy had to stand in.
+
+    Raise if there are signs of a store, but neither copy can be read.
+    """
     data = files.read(ROOT)
-    if root := parsed(data):
+    if root := parse_root(data):
         return root, False
-    if root := parsed(files.read(SPARE)):
+    if root := parse_root(files.read(SPARE)):
         return root, True
     if data is not None:
         raise StoreError(f"{files.location} is not an almsim store, or its {ROOT} is damaged.")

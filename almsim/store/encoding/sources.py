@@ -1,5 +1,6 @@
-"""A store's copies of its input series."""
+"""A store's copies of its input data: one `.npz` file a market, named by its checksum."""
 
+import contextlib
 import io
 import zipfile
 import zlib
@@ -7,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from almsim.schema.fields import Source
+from almsim.schema.fields import Source, Sources
 from almsim.store.encoding.blocks import Damage
 from almsim.store.storage.files import Files
 
@@ -16,18 +17,19 @@ def source_key(checksum: str) -> str:
     return f"sources/{checksum}.npz"
 
 
-def source_bytes(source: Source) -> bytes:
-    packed = io.BytesIO()
-    np.savez_compressed(packed, allow_pickle=False, **source.arrays)
-    return packed.getvalue()
+def encode_source(source: Source) -> bytes:
+    file = io.BytesIO()
+    np.savez_compressed(file, allow_pickle=False, **source.arrays)
+    return file.getvalue()
 
 
 class StoredSources(Mapping[str, Source]):
-    """Each is read, and checked, when it is first used."""
+    """The sources that a manifest lists in `entries`, by market. Each is read and checked when it is first used."""
 
-    def __init__(self, files: Files, entries: Mapping[str, Mapping[str, str]]) -> None:
-        self._files, self._entries = files, entries
-        self._loaded: dict[str, Source] = {}
+    def __init__(self, files: Files, entries: Mapping[str, Mapping[str, str]], loaded: Sources) -> None:
+        self._files = files
+        self._entries = entries
+        self._loaded = dict(loaded)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -35,24 +37,23 @@ class StoredSources(Mapping[str, Source]):
     def __len__(self) -> int:
         return len(self._entries)
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._entries
+    def __contains__(self, market: object) -> bool:
+        return market in self._entries  # The inherited method would read the file.
 
-    def __getitem__(self, name: str) -> Source:
-        if name not in self._loaded:
-            self._loaded[name] = self._load(name, self._entries[name])
-        return self._loaded[name]
-
-    def _load(self, name: str, entry: Mapping[str, str]) -> Source:
+    def __getitem__(self, market: str) -> Source:
+        if market in self._loaded:
+            return self._loaded[market]
+        entry = self._entries[market]
         key = source_key(entry["checksum"])
         data = self._files.read(key)
         if data is None:
-            raise Damage(self._files.location, key, f"this copy of the data of {name} is missing")
-        try:
+            raise Damage(self._files.location, key, f"this copy of the data of {market} is missing")
+        with contextlib.suppress(
+            ValueError, OSError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error
+        ):
             with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
                 source = Source(dict(arrays), entry["description"])
             if source.checksum == entry["checksum"]:
+                self._loaded[market] = source
                 return source
-        except (ValueError, OSError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error):
-            pass
-        raise Damage(self._files.location, key, f"this copy of the data of {name} is cut short or garbled")
+        raise Damage(self._files.location, key, f"this copy of the data of {market} is cut short or garbled")

@@ -1,44 +1,58 @@
-"""How many cells, and how many of their replications, share a chunk."""
+"""Choosing the size of a block: how many cells share it (`Manifest.tile`), and how many replications (`chunk`).
+
+In all functions here, `length` is the most replications that any cell is expected to have.
+"""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+
+from almsim.store.manifest import Manifest
 
 # Up to this many cells, each has files of its own. Beyond, that would use up a cluster's inodes.
 MAX_UNPACKED = 64
-MIN_TILES, TILE_VALUES = 16, 2**17
+# A larger grid is cut into about this many tiles or more, with at most this many values of a field in each.
+MIN_TILES, MAX_TILE_VALUES = 16, 2**17
 
 
-class Packing(NamedTuple):
-    """A block is `chunk` replications of the cells in a `tile`. It has one file for each variable."""
-
-    tile: tuple[int, ...]
-    chunk: int
-
-    def tiles(self, shape: Sequence[int]) -> int:
-        return math.prod(-(-size // side) for size, side in zip(shape, self.tile, strict=True))
-
-    def blocks(self, shape: Sequence[int], length: int) -> int:
-        return self.tiles(shape) * -(-max(length, 1) // self.chunk)
+def _max_chunk(manifest: Manifest, width: int) -> int:
+    """Return the most replications that a block may have, if the widest field has `width` values in each."""
+    runs_once = any(statistic.kind == "value" for statistic in manifest.statistics.values())
+    if runs_once:
+        return 1
+    return 4096 if width <= 8 else max(1, min(128, 2**16 // width))
 
 
-def packing_for(shape: Sequence[int], length: int, width: int, longest_chunk: int) -> Packing:
-    """For a grid of this `shape`, with `length` replications a cell and `width` values in the widest field."""
-    cells = math.prod(shape)
+def packed(manifest: Manifest, length: int) -> Manifest:
+    """Return `manifest` with the tile and chunk that suit its grid best."""
+    cells = manifest.requested.size
+    width = max(math.prod(shape) for shape in manifest.shapes.values())
     if cells <= MAX_UNPACKED:
-        return Packing((1,) * len(shape), longest_chunk)
-    chunk = min(longest_chunk, 1 << max(length - 1, 0).bit_length())
-    room = max(1, min(TILE_VALUES // (max(chunk, length) * width), -(-cells // MIN_TILES)))
+        return replace(manifest, tile=[1] * len(manifest.axes), chunk=_max_chunk(manifest, width))
+    next_power_of_two = 1 << max(length - 1, 0).bit_length()
+    chunk = min(_max_chunk(manifest, width), next_power_of_two)
+    max_cells = max(1, min(MAX_TILE_VALUES // (max(chunk, length) * width), math.ceil(cells / MIN_TILES)))
+    # A tile takes whole axes from the last one back, and an even piece of the first that is too long for it.
+    # Cells are run with the last axis changing fastest, so a tile is then finished before the next begins.
     tile: list[int] = []
-    for size in reversed(shape):  # Cells run in this order, so a tile is finished before the next begins.
-        pieces = -(-size // room)
-        tile.insert(0, -(-size // pieces))
-        room = max(1, room // tile[0]) if pieces == 1 else 1
-    return Packing(tuple(tile), chunk)
+    for size in reversed(manifest.requested.shape):
+        pieces = math.ceil(size / max_cells)
+        tile.insert(0, math.ceil(size / pieces))
+        max_cells = max(1, max_cells // size)
+    return replace(manifest, tile=tile, chunk=chunk)
 
 
-def should_repack(now: Packing, best: Packing, shape: Sequence[int], length: int) -> bool:
-    """Repacking copies the store, so it waits until the grid has outgrown its packing several times over."""
-    too_many_files = now.blocks(shape, length) > max(3 * best.blocks(shape, length), MAX_UNPACKED)
-    too_much_at_once = math.prod(now.tile) > 8 * math.prod(best.tile) and math.prod(now.tile) * length > 8 * TILE_VALUES
-    return too_many_files or too_much_at_once
+def _count_blocks(manifest: Manifest, length: int) -> int:
+    tiles = math.prod(math.ceil(size / side) for size, side in zip(manifest.grid.values(), manifest.tile, strict=True))
+    return tiles * math.ceil(max(length, 1) / manifest.chunk)
+
+
+def should_repack(manifest: Manifest, length: int) -> bool:
+    """Decide whether a store has outgrown its packing.
+
+    Repacking copies the whole store, so it waits until the packing is several times worse than the best.
+    """
+    best = packed(manifest, length)
+    has_too_many_files = _count_blocks(manifest, length) > max(3 * _count_blocks(best, length), MAX_UNPACKED)
+    tile_cells = math.prod(manifest.tile)
+    has_too_large_tiles = tile_cells > 8 * math.prod(best.tile) and tile_cells * length > 8 * MAX_TILE_VALUES
+    return has_too_many_files or has_too_large_tiles

@@ -3,7 +3,6 @@
 The old chunks are never changed in a way that the old root could notice, so a kill at any moment loses nothing.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,79 +11,71 @@ import numpy as np
 
 from almsim.schema.fields import FILL
 from almsim.store.encoding.blocks import block_key
-from almsim.store.layout.packing import Packing, packing_for, should_repack
+from almsim.store.layout.packing import packed, should_repack
 from almsim.store.manifest import NUMERICS_VARIABLE, Index, Manifest
 from almsim.store.reader import Store
 from almsim.store.writer import Writer
 
-ROWS_AT_ONCE = 2**17
-
-
-def best_packing(manifest: Manifest, length: int) -> Packing:
-    width = max(math.prod(shape) for shape in manifest.shapes.values())
-    runs_once = any(statistic.kind == "value" for statistic in manifest.statistics.values())
-    longest = 1 if runs_once else 4096 if width <= 8 else max(1, min(128, 2**16 // width))
-    return packing_for(manifest.requested.shape, length, width, longest)
-
-
-def packed(manifest: Manifest, length: int) -> Manifest:
-    tile, chunk = best_packing(manifest, length)
-    return replace(manifest, tile=list(tile), chunk=chunk)
+# A copy flushes when this many replications are queued, which bounds the memory that it needs.
+MAX_QUEUED_ROWS = 2**17
 
 
 def with_new_keys(old: Manifest, new: Manifest) -> Manifest:
-    """Names for the new chunks that none of the old ones has."""
+    """Return `new` with keys for its chunks that none of the old chunks has, so that both layouts can exist at once.
+
+    With more axes, the keys are longer and differ anyway. Otherwise they switch to Zarr's other naming scheme.
+    """
     other_keys = "v2" if old.keys == "default" else "default"
     return replace(new, keys=other_keys if len(new.axes) == len(old.axes) else old.keys, generation=old.generation + 1)
 
 
 def next_layout(old: Manifest, new: Manifest, length: int) -> Manifest:
-    if should_repack(new.packing, best_packing(new, length), new.requested.shape, length):
+    """Return the extended manifest `new`, repacked if it should be, and with new keys if its chunks must move."""
+    if should_repack(new, length):
         return with_new_keys(old, packed(new, length))
     return with_new_keys(old, new) if len(new.axes) > len(old.axes) else new
 
 
 def copy_cell(
-    source: Store,
-    index: Index,
-    writer: Writer,
-    target: Index,
-    numbers: Any = None,
-    new_constants: Mapping[str, Any] | None = None,
+    store: Store, index: Index, writer: Writer, target: Index, numbers: Any, new_constants: Mapping[str, Any]
 ) -> None:
-    """Hand `writer` a cell's finished replications, or those among `numbers`."""
-    numbers = np.flatnonzero(source.cell("status", index)) if numbers is None else numbers
+    """Queue the replications `numbers` of a cell of `store` in `writer`, as those of its cell `target`.
+
+    A per-cell field that `store` lacks takes its value from `new_constants`, or else the fill value.
+    """
     if not len(numbers):
         return
-    fields = writer.manifest.fields
-    constants = {name: FILL[spec.dtype] for name, spec in fields.items()} | dict(new_constants or {})
-    columns = {name: source.cell(name, index)[numbers] for name in ("status", NUMERICS_VARIABLE)}
-    for name, spec in source.manifest.fields.items():
-        if spec.per_cell:
-            constants[name] = source.cell(name, index)
-        else:
-            columns[name] = source.cell(name, index)[numbers]
+    constants = {name: FILL[spec.dtype] for name, spec in writer.manifest.fields.items()} | dict(new_constants)
+    constants |= {name: store.cell(name, index) for name in store.manifest.constants}
+    names = [name for name, spec in store.manifest.fields.items() if not spec.per_cell]
+    columns = {name: store.cell(name, index)[numbers] for name in ("status", NUMERICS_VARIABLE, *names)}
     writer.add(target, constants, numbers, columns)
 
 
-def rewrite(old: Store, writer: Writer, new_constants: Callable[[Index], Mapping[str, Any]] = lambda index: {}) -> None:
-    """Copy what `old` has of the cells that `writer` requests. The next commit makes the copy the store."""
+def rewrite(old: Store, writer: Writer, prepare: Callable[[Index], Mapping[str, Any]] | None = None) -> None:
+    """Copy what `old` has of the cells that `writer` requests. The next commit makes the copy the store.
+
+    `prepare` gives the values of any new per-cell fields, for a cell's index in `old`.
+    """
     before, after = old.manifest, writer.manifest
-    in_use = {block_key(before, name, at) for at in old.written_blocks() for name in before.variables}
-    own_folders = tuple(f"replications/{name}/" for name in after.variables)
-    leftovers = [key for key in writer.strays(in_use) if key.startswith(own_folders) and not key.endswith(".json")]
-    writer.remove(leftovers)
+    # Chunks left by an earlier, killed rewrite could be taken for part of this one.
+    in_use = {block_key(before, name, index) for index in old.written_blocks() for name in before.variables}
+    folders = tuple(f"replications/{name}/" for name in after.variables)
+    writer.remove(key for key in writer.stray_keys(in_use) if key.startswith(folders) and not key.endswith(".json"))
     writer.written = {}
-    moves = []
+    old_indices = {}  # by the cell's index in the new layout
     for index in before.cells():
         settings = {name: labels[0] for name, labels in after.settings.items()} | before.settings_at(index)
-        if after.holds(settings) and after.requested[target := after.index(settings)]:
-            moves.append((writer.locate(target), index, target))
+        if after.holds(settings) and after.requested[after.index(settings)]:
+            old_indices[after.index(settings)] = index
     last_tile = None
-    for (tile, _), index, target in sorted(moves):
-        # A tile is written whole, since in an unchanged packing it replaces the chunks that it is read from.
-        if tile != last_tile and writer.waiting_rows > ROWS_AT_ONCE:
+    for target in sorted(old_indices, key=writer.locate):
+        # Flush only between tiles: in an unchanged packing, a tile replaces the very chunks that it is read from.
+        tile, _ = writer.locate(target)
+        if tile != last_tile and writer.queued_rows > MAX_QUEUED_ROWS:
             writer.flush()
-        copy_cell(old, index, writer, target, new_constants=new_constants(index))
         last_tile = tile
+        index = old_indices[target]
+        finished = np.flatnonzero(old.cell("status", index))
+        copy_cell(old, index, writer, target, finished, prepare(index) if prepare else {})
     writer.flush()

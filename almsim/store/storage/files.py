@@ -5,13 +5,12 @@ import errno
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from almsim.errors import StoreError
 
 
 def sync_folder(folder: Path) -> None:
-    """A rename outlives a power cut only once its folder is on the disk."""
+    """Wait until a folder's list of files is on the disk. Only then does a rename in it outlive a power cut."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -19,18 +18,23 @@ def sync_folder(folder: Path) -> None:
         finally:
             os.close(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES, errno.EBADF):  # It cannot be done here.
+        # These errors mean that the system cannot sync a folder at all.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES, errno.EBADF):
             raise
 
 
 class Files:
-    """A local folder."""
+    """The files of a store in a local folder, by key.
+
+    The public methods turn any failure into a `StoreError`. Each rests on a private one, which `ObjectFiles` overrides.
+    """
 
     def __init__(self, location: str) -> None:
         self.location = location
 
     @contextlib.contextmanager
-    def explained(self, action: str) -> Iterator[None]:
+    def explaining_errors(self, action: str) -> Iterator[None]:
+        """Turn an error in the body into a `StoreError` that says which `action` failed."""
         try:
             yield
         except StoreError:
@@ -40,40 +44,47 @@ class Files:
             raise StoreError(f"Cannot {action} the store {self.location}: {reason}.") from error
 
     def read(self, key: str) -> bytes | None:
-        with self.explained("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        """Return a file's bytes, or None if it does not exist."""
+        with self.explaining_errors("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
             return self._read(key)
         return None
 
     def write(self, contents: Mapping[str, bytes], durable: bool = True) -> None:
-        """`durable` waits for the disk, so that a later write cannot outlive this one in a power cut."""
-        with self.explained("write"):
+        """Write files by key, each in one step.
+
+        `durable` waits for the disk, so that a later write cannot outlive this one in a power cut.
+        """
+        with self.explaining_errors("write"):
             self._write(contents, durable)
 
     def names(self, folder: str) -> list[str]:
-        with self.explained("list"), contextlib.suppress(FileNotFoundError):
+        """Return the names in one of the store's folders, or none if it does not exist."""
+        with self.explaining_errors("list"), contextlib.suppress(FileNotFoundError):
             return self._names(folder)
         return []
 
     def sizes(self) -> dict[str, int]:
-        """Of every file, by its key."""
-        with self.explained("list"):
+        """Return the size of every file, by key."""
+        with self.explaining_errors("list"):
             return self._sizes()
 
     def create(self, key: str, data: bytes) -> bool:
-        """Write unless the file exists, in one step. Returns whether it now holds `data`."""
-        with self.explained("write"):
+        """Write unless the file exists, in one step. Return whether it now holds `data`."""
+        with self.explaining_errors("write"):
             try:
                 self._create(key, data)
             except Exception as error:
-                # Services word a refusal in many ways, and refuse the repeat of a request that did arrive.
-                found = self.read(key)
-                if found is None and not isinstance(error, FileExistsError):
+                # The error does not tell whether the file is ours, so read it. Object stores report an existing file
+                # in many ways, and also refuse a client's automatic retry of a request that did succeed.
+                existing = self.read(key)
+                if existing is None and not isinstance(error, FileExistsError):
                     raise
-                return found == data
+                return existing == data
         return True
 
     def remove(self, keys: Iterable[str]) -> None:
-        with self.explained("tidy"):
+        """Delete files. One that does not exist is no error."""
+        with self.explaining_errors("tidy"):
             for key in keys:
                 with contextlib.suppress(FileNotFoundError):
                     self._remove(key)
@@ -82,8 +93,9 @@ class Files:
         return Path(self.location, key).read_bytes()
 
     def _write(self, contents: Mapping[str, bytes], durable: bool) -> None:
+        """Write each file under a temporary name and then rename it, so that no reader sees half of it."""
         partial = Path(self.location, "partial.tmp")  # There is one writer, so one name is enough.
-        folders: set[Path] = set()
+        folders: set[Path] = set()  # those whose list of files changes
         try:
             for key, data in contents.items():
                 target = Path(self.location, key)
@@ -99,14 +111,15 @@ class Files:
                 partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
-        for folder in folders if durable else ():
-            sync_folder(folder)
+        if durable:
+            for folder in folders:
+                sync_folder(folder)
 
     def _sizes(self) -> dict[str, int]:
         sizes = {}
         for folder, _, names in os.walk(self.location):
             for path in (os.path.join(folder, name) for name in names):
-                with contextlib.suppress(FileNotFoundError):  # A run is writing.
+                with contextlib.suppress(FileNotFoundError):  # A run has renamed or removed it meanwhile.
                     sizes[Path(os.path.relpath(path, self.location)).as_posix()] = os.path.getsize(path)
         return sizes
 
@@ -121,18 +134,17 @@ class Files:
         path = Path(self.location, key)
         path.unlink()
         if path.parent != Path(self.location):
-            with contextlib.suppress(OSError):  # unless it is not empty
+            with contextlib.suppress(OSError):  # The folder goes only if it is now empty.
                 path.parent.rmdir()
 
 
 class ObjectFiles(Files):
-    """A URL that fsspec understands."""
+    """The files of a store in object storage, at a URL that fsspec understands. Each write is durable in itself."""
 
     def __init__(self, location: str) -> None:
         import fsspec
 
         super().__init__(location.rstrip("/"))
-        self.system: Any
         try:
             self.system, self.root = fsspec.url_to_fs(self.location, use_listings_cache=False)
         except (ImportError, ValueError) as error:
@@ -151,18 +163,19 @@ class ObjectFiles(Files):
 
     def _names(self, folder: str) -> list[str]:
         path = f"{self.root}/{folder}".rstrip("/")
-        # A console marks an empty folder with an object of the folder's own name.
-        inside = [name.rstrip("/") for name in self.system.ls(f"{path}/", detail=False)]
-        return [name.rsplit("/", 1)[-1] for name in inside if name != path]
+        paths = [name.rstrip("/") for name in self.system.ls(f"{path}/", detail=False)]
+        # A web console marks an empty folder with an object of the folder's own name, which is left out.
+        return [name.rsplit("/", 1)[-1] for name in paths if name != path]
 
     def _sizes(self) -> dict[str, int]:
-        found = self.system.find(self.root, detail=True)
-        return {name[len(self.root) :].lstrip("/"): entry["size"] for name, entry in found.items()}
+        entries = self.system.find(self.root, detail=True)
+        return {name[len(self.root) :].lstrip("/"): entry["size"] for name, entry in entries.items()}
 
     def _remove(self, key: str) -> None:
         self.system.rm_file(f"{self.root}/{key}")
 
 
 def open_files(location: str | os.PathLike[str]) -> Files:
+    """Return the files at a path or URL. Nothing need exist there yet."""
     text = os.fspath(location).removeprefix("file://")
     return ObjectFiles(text) if "://" in text else Files(os.path.expanduser(text))

@@ -1,8 +1,9 @@
-"""One writer a store.
+"""The lock that allows a store only one writer at a time.
 
-The claim, a file that only one can create, holds wherever the store is. On a local disk the operating system's lock
-is taken as well, since it proves at once that an earlier claim from this host is dead. It cannot serve alone: some
-network file systems have none, or keep it within each node.
+A writer holds a claim: a file that only one process can create, and that names that process. This works wherever the
+store is. In a folder, the writer takes the operating system's lock as well, since getting it proves at once that an
+earlier claim from this host is dead. That lock cannot serve alone: some network file systems have none, or keep it
+within each node.
 """
 
 import contextlib
@@ -22,13 +23,14 @@ import psutil
 from almsim.errors import StoreError
 from almsim.store.storage.files import Files, ObjectFiles, sync_folder
 
+# In a folder, LOCK carries the operating system's lock and CLAIM is the claim. In object storage, LOCK is the claim.
 LOCK, CLAIM = "writer.lock", "writer.claim"
 # A writer renews its claim in a folder every few seconds. One left for this long is taken to be dead.
 LEASE_SECONDS = 600.0
 
 
 class _Busy(StoreError):
-    pass
+    """Another writer holds the lock."""
 
 
 def _claim_key(files: Files) -> str:
@@ -37,79 +39,89 @@ def _claim_key(files: Files) -> str:
 
 @contextlib.contextmanager
 def _system_lock(files: Files) -> Iterator[bool]:
-    """Yields whether the file system has such locks."""
+    """Make the store's folder, and hold the operating system's lock in it. Yield False if there are no such locks."""
     if isinstance(files, ObjectFiles):
         yield False
         return
-    with files.explained("write"):
+    with files.explaining_errors("write"):
         folder = Path(files.location)
         folder.mkdir(parents=True, exist_ok=True)
         sync_folder(folder.resolve().parent)
-        marker = Path(folder, LOCK).open("ab")  # noqa: SIM115
-    with marker:
-        is_held = False
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(marker.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
-                is_held = True
-            except OSError as error:
-                if error.errno in (errno.EAGAIN, errno.EACCES):
-                    raise _Busy(
-                        f"Another run is writing {files.location}. Wait for it, or give another store."
-                    ) from None
-        yield is_held
+        lock_file = Path(folder, LOCK).open("ab")  # noqa: SIM115
+    with lock_file:
+        yield _lock_file(lock_file.fileno(), files.location)
 
 
-def _holder(data: bytes | None) -> dict[str, Any]:
+def _lock_file(descriptor: int, location: str) -> bool:
+    """Lock an open file until it is closed. Return False if the system cannot, and raise if another process has."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
     try:
-        return dict(json.loads(data or b""))
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise _Busy(f"Another run is writing {location}. Wait for it, or give another store.") from None
+        return False
+    return True
+
+
+def _parse_claim(claim: bytes | None) -> dict[str, Any]:
+    """Return the `host`, `pid` and start time (`began`) of a claim's holder, or nothing if it cannot be read."""
+    try:
+        return dict(json.loads(claim or b""))
     except (ValueError, TypeError):
         return {}
 
 
-def _is_running_here(holder: dict[str, Any]) -> bool:
+def _is_running(holder: dict[str, Any]) -> bool:
+    """Decide whether a holder on this host is still running."""
     try:
         process = psutil.Process(holder["pid"])
-        is_the_same = abs(process.create_time() - holder.get("began", process.create_time())) < 5
-        return bool(is_the_same and process.status() != psutil.STATUS_ZOMBIE)
+        # A process that began at another time has merely been given the same id.
+        is_same_process = abs(process.create_time() - holder.get("began", process.create_time())) < 5
+        return bool(is_same_process and process.status() != psutil.STATUS_ZOMBIE)
     except (psutil.NoSuchProcess, KeyError, TypeError, ValueError):
         return False
 
 
 def _is_dead(files: Files, holder: dict[str, Any], has_system_lock: bool) -> bool:
+    """Decide whether the holder of a claim is known to be dead, so that the claim may be taken over."""
     if holder.get("host") == socket.gethostname():
-        return has_system_lock or not _is_running_here(holder)
+        return has_system_lock or not _is_running(holder)
     if isinstance(files, ObjectFiles):
-        return False
+        return False  # A claim there is not renewed, so its age says nothing.
     with contextlib.suppress(OSError):
         Path(files.location, LOCK).touch()  # So that both times are by the file server's clock.
-        now, renewed = (Path(files.location, name).stat().st_mtime for name in (LOCK, CLAIM))
-        if not holder:  # Its writer is writing it at this moment, or died then.
+        age = Path(files.location, LOCK).stat().st_mtime - Path(files.location, CLAIM).stat().st_mtime
+        if not holder:  # The claim is being written at this moment, or its writer died while writing it.
             time.sleep(1)
-            return not _holder(files.read(CLAIM))
-        return now - renewed > LEASE_SECONDS
+            return not _parse_claim(files.read(CLAIM))
+        return age > LEASE_SECONDS
     return False
 
 
 @contextlib.contextmanager
 def _claimed(files: Files) -> Iterator[Callable[[], None]]:
-    own = {"host": socket.gethostname(), "pid": os.getpid(), "began": psutil.Process().create_time()}
-    key, claim = _claim_key(files), json.dumps(own | {"token": uuid.uuid4().hex}).encode()
+    """Hold the claim, taking it over from a dead writer if need be, or raise `_Busy`. Yield a function to renew it."""
+    key = _claim_key(files)
+    this_process = {"host": socket.gethostname(), "pid": os.getpid(), "began": psutil.Process().create_time()}
+    claim = json.dumps(this_process | {"token": uuid.uuid4().hex}).encode()
 
     def renew() -> None:
         if files.read(key) != claim:
             raise StoreError(f"This run no longer holds the lock on {files.location}, so it stopped writing.")
         if not isinstance(files, ObjectFiles):
-            with files.explained("write"):
+            with files.explaining_errors("write"):
                 os.utime(Path(files.location, key))
 
     with _system_lock(files) as has_system_lock:
         if not files.create(key, claim):
-            earlier = files.read(key)
-            holder = _holder(earlier)
-            if _is_dead(files, holder, has_system_lock) and files.read(key) == earlier:
+            other_claim = files.read(key)
+            holder = _parse_claim(other_claim)
+            # The claim is read again, in case a third process has taken it over meanwhile.
+            if _is_dead(files, holder, has_system_lock) and files.read(key) == other_claim:
                 files.remove([key])
             if not files.create(key, claim):
                 raise _Busy(
@@ -126,7 +138,10 @@ def _claimed(files: Files) -> Iterator[Callable[[], None]]:
 
 @contextlib.contextmanager
 def writer_lock(files: Files, wait: bool = False) -> Iterator[Callable[[], None]]:
-    """Hold the lock; with `wait`, once it is free. Yields a function that renews it, and raises if it has been lost."""
+    """Hold the store's lock. If another writer has it, raise, or with `wait` try again until it is free.
+
+    Yield a function that renews the lock, and that raises if the lock has been lost.
+    """
     with contextlib.ExitStack() as stack:
         while True:
             try:
@@ -140,11 +155,12 @@ def writer_lock(files: Files, wait: bool = False) -> Iterator[Callable[[], None]
 
 
 def unlock(files: Files) -> str:
-    data = files.read(_claim_key(files))
-    if data is None:
+    """Remove a store's claim, unless its holder is seen to run on this host. Return a sentence on what was done."""
+    claim = files.read(_claim_key(files))
+    if claim is None:
         return f"{files.location} is not locked."
-    holder = _holder(data)
-    if holder.get("host") == socket.gethostname() and _is_running_here(holder):
+    holder = _parse_claim(claim)
+    if holder.get("host") == socket.gethostname() and _is_running(holder):
         raise StoreError(f"Process {holder['pid']} on this machine is still writing {files.location}. Stop it instead.")
     files.remove([_claim_key(files)])
     return f"Removed the lock on {files.location}."

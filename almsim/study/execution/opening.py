@@ -1,17 +1,18 @@
-"""Opening a store for a run: checking it, repairing what can be, and making room."""
+"""Opening a store for a run: checking that the run fits it, repairing what can be repaired, and making room."""
 
 import contextlib
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 from almsim.errors import AlmsimError, StoreError
 from almsim.schema.fields import Sources
 from almsim.store.encoding.blocks import block_key
-from almsim.store.layout.extension import data_differences, differences, extended, with_settings
+from almsim.store.layout.extension import differences, extended, with_settings
 from almsim.store.layout.limits import check_fits
-from almsim.store.layout.relayout import next_layout, packed, rewrite
+from almsim.store.layout.packing import packed
+from almsim.store.layout.relayout import next_layout, rewrite
 from almsim.store.lookup_tables import with_used_entries
 from almsim.store.manifest import FORMAT_VERSION, Index, Manifest
 from almsim.store.reader import Store
@@ -26,56 +27,53 @@ from almsim.study.plan import prepare_cell
 
 
 def find_store(files: Files, wanted: Manifest, experiment: Experiment | None, action: str = "This run") -> Store | None:
-    """The store at `files`, if there is one and `wanted` fits it."""
+    """Return the store in `files`, or None if a new one may be made there. Raise if `wanted` cannot be added to it.
+
+    `action` is the subject of the error's sentence.
+    """
     store = Store.find(files)
     if store is None:
-        # The lock comes first, so a folder that has it is a store whose making was cut short.
+        # The lock is a new store's first file, so a folder that has it is a store whose making was cut short.
         if (names := files.names("")) and LOCK not in names:
             raise StoreError(f"{files.location} exists and is not an almsim store. Give another store.")
         return None
     store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {}, wanted)
-    if found := differences(store.manifest, wanted) + data_differences(store, wanted):
-        raise StoreError(
-            f"{action} cannot be added to {files.location}: {'; '.join(found)}. Otherwise give another store."
-        )
+    if reasons := "; ".join(differences(store.manifest, wanted, store)):
+        raise StoreError(f"{action} cannot be added to {files.location}: {reasons}. Otherwise give another store.")
     return store
 
 
-def preparer(store: Store, experiment: Experiment | None, sources: Sources) -> Callable[[Index], Cell]:
-    """Prepares a stored cell again. A cell that is wrong, or cannot be prepared, gives nothing."""
-    at_hand: Any = ChainMap(dict(sources), store.sources())  # type: ignore[arg-type]
-
-    def prepared(index: Index) -> Cell:
+def _prepare_again(manifest: Manifest, experiment: Experiment | None, sources: Sources, index: Index) -> Cell:
+    """Prepare a stored cell, for its per-cell values. The result is empty if that fails or the cell is marked wrong."""
+    if experiment is not None and index not in manifest.wrong:
         with contextlib.suppress(AlmsimError):
-            if experiment is not None and index not in store.manifest.wrong:
-                return prepare_cell(experiment, store.manifest.settings_at(index), at_hand)
-        return {}
-
-    return prepared
+            return prepare_cell(experiment, manifest.settings_at(index), sources)
+    return {}
 
 
-def _restore_constants(old: Store, prepared: Callable[[Index], Cell], renew_lock: Callable[[], None]) -> None:
-    """A lost per-cell value need not cost the cell's replications."""
-    manifest = old.manifest
-    writer = Writer(old.files, manifest, old.documents, renew_lock)
-    for at, faults in old.lost.items() if manifest.format_version > 1 else ():
-        keys = {fault.key for fault in faults}
-        for name in [name for name, spec in manifest.fields.items() if spec.per_cell]:
-            if block_key(manifest, name, at) in keys:
-                cells = {index: prepared(index) for index in old.cells_of(at[:-1]) if manifest.requested[index]}
-                writer.restore_constants(at, name, {index: cell[name] for index, cell in cells.items() if cell})
-    old.lost.clear()
-    check_replications(old)
+def _restore_constants(store: Store, prepare: Callable[[Index], Cell], renew_lock: Callable[[], None]) -> None:
+    """Recompute the damaged chunks of per-cell fields, and check the store again. This saves those cells' results."""
+    manifest = store.manifest
+    writer = Writer(store.files, manifest, store.documents, renew_lock)
+    for block_index, faults in store.lost.items():
+        for name in manifest.constants:
+            if any(fault.key == block_key(manifest, name, block_index) for fault in faults):
+                cells = {index: prepare(index) for index in store.cells_in_block(block_index)}
+                writer.restore_constants(
+                    block_index, name, {index: cell[name] for index, cell in cells.items() if cell}
+                )
+    store.lost.clear()
+    check_replications(store)
 
 
-def _lost_lengths(old: Store, after: Manifest) -> dict[Index, int]:
-    """How far each cell's lost replications may have reached."""
+def _lost_lengths(store: Store, new_manifest: Manifest) -> dict[Index, int]:
+    """Return how far each cell's lost replications may have reached, by the cell's index in `new_manifest`."""
     lengths: dict[Index, int] = defaultdict(int)
-    padding = (0,) * (len(after.axes) - len(old.manifest.axes))
-    for at in old.lost:
-        for index in old.cells_of(at[:-1]):
-            reach = min(int(old.manifest.requested[index]), (at[-1] + 1) * old.manifest.chunk)
-            lengths[index + padding] = max(lengths[index + padding], reach)
+    zeros = (0,) * (len(new_manifest.axes) - len(store.manifest.axes))
+    for block_index in store.lost:
+        block_end = (block_index[-1] + 1) * store.manifest.chunk
+        for index in store.cells_in_block(block_index):
+            lengths[index + zeros] = max(lengths[index + zeros], min(int(store.manifest.requested[index]), block_end))
     return dict(lengths)
 
 
@@ -88,37 +86,45 @@ def open_writer(
     renew_lock: Callable[[], None],
     observer: Observer,
 ) -> tuple[Writer, dict[Index, int]]:
-    """A writer with room for `wanted`, and for each cell that lost replications, how many it had."""
+    """Create or extend the store in `files`, with room for the cells of `wanted` and `longest` replications of each.
+
+    Return its writer, and for each cell that has lost replications to damage, how many it may have had.
+    The caller holds the lock. Readers see the new layout only after the writer's first commit.
+    """
     old = find_store(files, wanted, experiment)
     if old is None:
-        # Older numerics are welcome in a built-in's store, but are not the same code.
-        fresh = replace(wanted, same_code=[]) if wanted.built_in else wanted
-        writer = Writer(files, packed(fresh, longest), {}, renew_lock)
-        writer.keep_sources(sources)
+        # A built-in experiment lists older numerics as `same_code` so that it may extend their stores.
+        # They are not truly the same code, so a new store does not record them.
+        manifest = replace(wanted, same_code=[]) if wanted.built_in else wanted
+        writer = Writer(files, packed(manifest, longest), {}, renew_lock)
+        writer.write_sources(sources)
         return writer, {}
+
     # Any source whose checksum still differs is a lookup table, since `find_store` refuses all others.
-    tables = {
-        market: with_used_entries(source, old, market)
-        for market, source in sources.items()
-        if market in old.manifest.sources and old.manifest.sources[market]["checksum"] != source.checksum
-    }
+    checksums = old.manifest.source_checksums
+    changed = [market for market in sources if market in checksums and checksums[market] != sources[market].checksum]
+    tables = {market: with_used_entries(sources[market], old, market) for market in changed}
     sources = {**sources, **tables}
+
     check_all(old)
     if old.damage:
-        observer.note(f"Repairing damage: {', '.join(list(old.damage)[:5])}{', ...' * (len(old.damage) > 5)}.")
+        more = ", ..." if len(old.damage) > 5 else ""
+        observer.note(f"Repairing damage: {', '.join(list(old.damage)[:5])}{more}.")
     assess(old, experiment, sources)
-    prepared = preparer(old, experiment, sources)
-    if old.lost:
-        _restore_constants(old, prepared, renew_lock)
-    grown = extended(old.manifest, wanted)
-    grown.record_sources(tables)
-    check_fits(grown, longest)
-    manifest = next_layout(old.manifest, grown, max(longest, grown.length))
+    prepare = partial(_prepare_again, old.manifest, experiment, old.sources(sources))
+    if old.lost and old.manifest.format_version > 1:  # Format 1 has no checksums to confirm recomputed values.
+        _restore_constants(old, prepare, renew_lock)
+
+    manifest = extended(old.manifest, wanted)
+    manifest.record_sources(tables)
+    check_fits(manifest, longest)
+    manifest = next_layout(old.manifest, manifest, max(longest, manifest.length))
     writer = Writer(files, manifest, old.documents, renew_lock)
-    writer.keep_sources(sources, old.damage)
-    new_fields = [spec for name, spec in manifest.fields.items() if name not in old.manifest.fields]
+    writer.write_sources(sources, old.damage)
+    new_fields = manifest.fields.keys() - old.manifest.fields.keys()
     if new_fields or manifest.generation != old.manifest.generation or old.manifest.format_version < FORMAT_VERSION:
-        rewrite(old, writer, prepared if any(spec.per_cell for spec in new_fields) else lambda index: {})
+        rewrite(old, writer, prepare if new_fields.intersection(manifest.constants) else None)
     else:
-        writer.lost, writer.written = old.lost, old.written
+        writer.lost = old.lost
+        writer.written = old.written
     return writer, _lost_lengths(old, manifest)

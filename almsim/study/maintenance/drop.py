@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from almsim.errors import InputError, StoreError, unknown
 from almsim.schema.selection import places_of
-from almsim.store.layout.relayout import packed, rewrite, with_new_keys
+from almsim.store.layout.packing import packed
+from almsim.store.layout.relayout import rewrite, with_new_keys
 from almsim.store.manifest import FORMAT_VERSION, Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import Files
@@ -21,37 +22,39 @@ from almsim.study.experiment import Experiment
 from almsim.study.maintenance.corrections import assess
 
 
-def selected_cells(manifest: Manifest, selection: Mapping[str, Any]) -> NDArray[np.bool_]:
-    """The requested cells that have all of these labels."""
+def _selected_cells(manifest: Manifest, selection: Mapping[str, Any]) -> NDArray[np.bool_]:
+    """Return a mask of the requested cells that match every setting in `selection`. Raise if that is none, or all."""
     if not selection:
         raise InputError("Say which cells to drop, such as market=dax.")
-    chosen = manifest.requested > 0
-    for name, wanted in selection.items():
+    positions = {axis: list(range(size)) for axis, size in manifest.grid.items()}
+    for name, labels in selection.items():
         if name not in manifest.settings:
             raise unknown("dimension", name, manifest.axes)
-        places = places_of(name, manifest.settings[name], wanted)
-        if name in manifest.axes:
-            along = np.isin(np.arange(manifest.grid[name]), places)
-            chosen = chosen & along.reshape([-1 if axis == name else 1 for axis in manifest.axes])
-    if not chosen.any():
+        positions[name] = places_of(name, manifest.settings[name], labels)
+    selected = np.zeros(manifest.requested.shape, bool)
+    selected[np.ix_(*(np.array(positions[axis], int) for axis in manifest.axes))] = True
+    selected &= manifest.requested > 0
+    if not selected.any():
         raise InputError("No run has asked for the selected cells, so there is nothing to drop.")
-    if not manifest.requested[~chosen].any():
+    if not manifest.requested[~selected].any():
         raise InputError("That is every cell. To be rid of the whole store, delete its folder.")
-    return np.asarray(chosen)
+    return selected
 
 
 def _without(manifest: Manifest, dropped: NDArray[np.bool_]) -> Manifest:
-    """Labels that only the dropped cells had go too, and with a market goes its data."""
-    requested, settings, kept = np.where(dropped, 0, manifest.requested), dict(manifest.settings), []
-    for position, axis in enumerate(manifest.axes):
-        others = tuple(each for each in range(requested.ndim) if each != position)
-        kept.append(np.flatnonzero(requested.any(axis=others) | ~dropped.any(axis=others)))
-        settings[axis] = [settings[axis][at] for at in kept[-1]]
-    gone = set(manifest.settings.get("market", ())) - set(settings.get("market", ()))
-    sources = {name: entry for name, entry in manifest.sources.items() if name not in gone}
-    rest = replace(
-        manifest, settings=settings, requested=requested[np.ix_(*kept)], sources=sources, format_version=FORMAT_VERSION
-    )
+    """Return the manifest without the `dropped` cells. Labels that only they had go too, and with a market its data."""
+    requested = np.where(dropped, 0, manifest.requested)
+    settings = dict(manifest.settings)
+    kept_positions = []
+    for number, axis in enumerate(manifest.axes):
+        other_axes = tuple(other for other in range(requested.ndim) if other != number)
+        is_emptied = dropped.any(axis=other_axes) & ~requested.any(axis=other_axes)
+        kept_positions.append(np.flatnonzero(~is_emptied))
+        settings[axis] = [settings[axis][position] for position in kept_positions[-1]]
+    rest = replace(manifest, settings=settings, requested=requested[np.ix_(*kept_positions)])
+    rest.format_version = FORMAT_VERSION
+    dropped_markets = set(manifest.settings.get("market", ())) - set(settings.get("market", ()))
+    rest.sources = {market: source for market, source in manifest.sources.items() if market not in dropped_markets}
     rest.wrong = {rest.index(manifest.settings_at(index)) for index in manifest.wrong if not dropped[index]}
     return with_new_keys(manifest, packed(rest, rest.length))
 
@@ -59,25 +62,27 @@ def _without(manifest: Manifest, dropped: NDArray[np.bool_]) -> Manifest:
 def drop_cells(
     files: Files,
     selection: Mapping[str, Any],
-    code_of: Callable[[Store], Experiment | None],
+    find_experiment: Callable[[Store], Experiment | None],
     confirm: Callable[[Store, NDArray[np.bool_]], bool],
 ) -> bool:
-    """The rest is copied first and the root replaced last, so a kill leaves the store as it was, or as asked."""
-    selected_cells(Store.open(files.location).manifest, selection)  # before a lock file is left in a wrong folder
+    """Remove the selected cells, if `confirm` agrees when shown a mask of them. Return whether it did.
+
+    The other cells are copied first and the root is replaced last, so a kill leaves the store as it was, or as asked.
+    """
+    # Check once before locking, so that a mistyped path is not left with a lock file.
+    _selected_cells(Store.open(files.location).manifest, selection)
     with writer_lock(files) as renew_lock:
-        old = Store.open(files.location)
-        experiment, dropped = code_of(old), selected_cells(old.manifest, selection)
-        check_all(old)
-        if any(
-            not dropped[index] and old.manifest.requested[index] for at in old.lost for index in old.cells_of(at[:-1])
-        ):
+        store = Store.open(files.location)
+        experiment = find_experiment(store)
+        dropped = _selected_cells(store.manifest, selection)
+        check_all(store)
+        if not all(dropped[index] for block_index in store.lost for index in store.cells_in_block(block_index)):
             raise StoreError(f"{files.location} is damaged in cells that would stay. `resume` it first.")
-        if not confirm(old, dropped):
+        if not confirm(store, dropped):
             return False
-        assess(old, experiment)
-        rest = _without(old.manifest, dropped)
-        writer = Writer(files, rest, old.documents, renew_lock)
-        writer.keep_sources({}, old.damage)
-        rewrite(old, writer)
+        assess(store, experiment)
+        writer = Writer(files, _without(store.manifest, dropped), store.documents, renew_lock)
+        writer.write_sources({}, store.damage)  # This writes none, but keeps damaged ones from being recorded as whole.
+        rewrite(store, writer)
         publish(writer, experiment, final=True)
     return True

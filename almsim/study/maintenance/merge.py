@@ -1,11 +1,15 @@
 """Joining stores: parts of one study, or other cells and markets of it."""
 
 import contextlib
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from almsim.errors import StoreError
 from almsim.provenance import NUMERICS
@@ -13,9 +17,9 @@ from almsim.schema.fields import DONE, PENDING, Source
 from almsim.schema.labels import cell_text
 from almsim.schema.parts import Part
 from almsim.store.encoding.blocks import Damage
-from almsim.store.layout.extension import data_differences, differences, extended, with_settings
+from almsim.store.layout.extension import differences, extended, with_settings
 from almsim.store.layout.limits import check_fits
-from almsim.store.layout.relayout import ROWS_AT_ONCE, copy_cell
+from almsim.store.layout.relayout import MAX_QUEUED_ROWS, copy_cell
 from almsim.store.lookup_tables import used_entries, with_used_entries
 from almsim.store.manifest import NUMERICS_VARIABLE, Index, Manifest
 from almsim.store.reader import Store
@@ -29,161 +33,176 @@ from almsim.study.execution.publishing import clear_lost, publish
 from almsim.study.experiment import Experiment
 from almsim.study.maintenance.corrections import assess
 
-Holders = list[tuple[Store, Index]]
 
+class _StoredCell(NamedTuple):
+    """One store's version of a cell."""
 
-def _whole(manifest: Manifest) -> Manifest:
-    return replace(manifest, part=Part())
+    store: Store
+    cell_index: Index
+
+    def values(self, name: str, count: int | None = None) -> NDArray[Any]:
+        return self.store.cell(name, self.cell_index, count)
+
+    @property
+    def is_wrong(self) -> bool:
+        return self.cell_index in self.store.manifest.wrong
 
 
 def _union(stores: Sequence[Store]) -> Manifest:
+    """Return the manifest of an empty store with room for all of `stores`. Raise if they are not of one study."""
+    first = stores[0].manifest
     for store in stores:
-        if store.manifest.experiment != stores[0].manifest.experiment:
-            raise StoreError(
-                f"{store.files.location} does not fit: {differences(stores[0].manifest, store.manifest)[0]}."
-            )
-    # The store with the most fields and the longest dimensions has room for the others.
-    first = max(
-        stores, key=lambda store: (store.manifest.revision, sum(map(math.prod, store.manifest.shapes.values())))
-    )
-    union = _whole(stores[0].manifest)
-    shared = {
-        name: getattr(first.manifest, name) for name in ("fields", "fields_since", "dimensions", "statistics", "tables")
-    }
-    union = replace(union, revision=first.manifest.revision, **shared)
+        if store.manifest.experiment != first.experiment:
+            raise StoreError(f"{store.files.location} does not fit: {next(differences(first, store.manifest, store))}.")
+    # The variables come from the store with the newest numerics and the longest dimensions, which has room for all.
+    manifests = [store.manifest for store in stores]
+    widest = max(manifests, key=lambda manifest: (manifest.revision, sum(map(math.prod, manifest.shapes.values()))))
+    from_widest = ("revision", "fields", "fields_since", "dimensions", "statistics", "tables")
+    union = replace(first, part=Part(), **{name: getattr(widest, name) for name in from_widest})
     for store in stores:
-        own = store.manifest
-        lacking = union.fields.keys() - own.fields.keys() if own.built_in and own.revision < union.revision else set()
-        fields = own.fields | {name: union.fields[name] for name in lacking}
-        like = replace(_whole(own), fields=fields, statistics=union.statistics, tables=union.tables, level=union.level)
-        if own.built_in and own.numerics.isdecimal() and int(own.numerics) <= NUMERICS:
-            like.same_code = [union.numerics]
-        if found := differences(union, like) + data_differences(store, union):
-            raise StoreError(f"{store.files.location} does not fit the other stores: {'; '.join(found)}.")
-        union = extended(union, like)
-        union.fields_since = dict.fromkeys(lacking, union.revision) | own.fields_since | union.fields_since
-    blank = np.zeros_like(union.requested)
-    return replace(union, requested=blank, runs=[], wrong=set(), files={}, keys="default", generation=0)
+        # Each store is added as if it were a run of the whole study, with the union's summary.
+        wanted = replace(store.manifest, part=Part(), statistics=union.statistics, tables=union.tables)
+        wanted.level = union.level
+        # A built-in experiment's store may have older numerics, and lack the fields that came later.
+        later_fields = {}
+        if wanted.built_in and wanted.revision < union.revision:
+            later_fields = {name: spec for name, spec in union.fields.items() if name not in wanted.fields}
+        wanted.fields = wanted.fields | later_fields
+        if wanted.built_in and wanted.numerics.isdecimal() and int(wanted.numerics) <= NUMERICS:
+            wanted.same_code = [union.numerics]
+        if reasons := "; ".join(differences(union, wanted, store)):
+            raise StoreError(f"{store.files.location} does not fit the other stores: {reasons}.")
+        union = extended(union, wanted)
+        union.fields_since = dict.fromkeys(later_fields, union.revision) | wanted.fields_since | union.fields_since
+    no_requests = np.zeros_like(union.requested)
+    return replace(union, requested=no_requests, runs=[], wrong=set(), files={}, keys="default", generation=0)
 
 
-def _joined_tables(stores: Sequence[Store]) -> dict[str, Source]:
-    """For each market whose lookup table is not the same in all stores, return the entries that any of them uses."""
-    tables = {}
-    for market in {market for store in stores for market in store.manifest.sources}:
+def _merged_sources(stores: Sequence[Store], union: Manifest) -> dict[str, Source]:
+    """Return the data of each market. Where the stores' lookup tables differ, join the entries that each one uses."""
+    sources = {}
+    for market in union.sources:
         users = [store for store in stores if market in store.manifest.sources]
         if len({store.manifest.sources[market]["checksum"] for store in users}) > 1:
-            tables[market] = used_entries(users[0], market)
+            sources[market] = used_entries(users[0], market)
             for store in users[1:]:
-                tables[market] = with_used_entries(tables[market], store, market)
-    return tables
+                sources[market] = with_used_entries(sources[market], store, market)
+            continue
+        for store in users:
+            with contextlib.suppress(Damage):  # Another store may have a whole copy.
+                sources[market] = store.sources()[market]
+                break
+    return sources
 
 
-def _holders(stores: Sequence[Store], union: Manifest) -> dict[Index, Holders]:
-    """For each cell of the union, the stores that asked for it."""
-    holders: dict[Index, Holders] = {}
+def _cells_by_target(stores: Sequence[Store], merged: Manifest) -> dict[Index, list[_StoredCell]]:
+    """For each cell of the `merged` grid, return the versions of it that the stores have."""
+    cells = defaultdict(list)
     for store in stores:
         for index in store.manifest.cells():
-            holders.setdefault(union.index(store.manifest.settings_at(index)), []).append((store, index))
-    return holders
+            cells[merged.index(store.manifest.settings_at(index))].append(_StoredCell(store, index))
+    return cells
 
 
-def _differing(one: Store, at: Index, other: Store, there: Index) -> Iterator[str]:
-    """The fields in which two stores of a cell contradict each other."""
-    cells = (one, at), (other, there)
-    count = min(store.stored_length(index) for store, index in cells)
-    status, made_by = (
-        [store.cell(name, index, count) for store, index in cells] for name in ("status", NUMERICS_VARIABLE)
-    )
-    both = (status[0] == DONE) & (status[1] == DONE) & (made_by[0] == made_by[1])
-    have_begun = all(store.cell("status", index).any() for store, index in cells)
-    for name, spec in one.manifest.fields.items():
-        if name in other.manifest.fields and (have_begun if spec.per_cell else both.any()):
-            pair = [store.cell(name, index, count) for store, index in cells]
-            common = tuple(slice(min(sizes)) for sizes in zip(*(values.shape for values in pair), strict=True))
-            mine, theirs = (values[common] if spec.per_cell else values[common][both] for values in pair)
+def _contradicting_fields(one: _StoredCell, other: _StoredCell) -> Iterator[str]:
+    """Yield the fields in which two started versions of a cell differ, though they ought to be equal."""
+    count = min(store.stored_length(index) for store, index in (one, other))
+    # A replication can be compared if both have it done, by the same numerics.
+    is_comparable = (one.values("status", count) == DONE) & (other.values("status", count) == DONE)
+    is_comparable &= one.values(NUMERICS_VARIABLE, count) == other.values(NUMERICS_VARIABLE, count)
+    for name, spec in one.store.manifest.fields.items():
+        if name in other.store.manifest.fields and (spec.per_cell or is_comparable.any()):
+            rows = ... if spec.per_cell else is_comparable
+            left, right = one.values(name, count)[rows], other.values(name, count)[rows]
+            overlap = tuple(map(slice, map(min, left.shape, right.shape)))  # A dimension may be longer in one store.
             # Other library versions may move the last digits.
-            if not np.allclose(mine, theirs, rtol=1e-6, atol=1e-12, equal_nan=True):
+            if not np.allclose(left[overlap], right[overlap], rtol=1e-6, atol=1e-12, equal_nan=True):
                 yield name
 
 
-def _check_agreement(holders: Holders) -> None:
-    """Parts that were given different shares do not overlap, so only their per-cell values are compared."""
-    begun = [(store, index) for store, index in holders if store.cell("status", index).any()]
-    for position, (store, index) in enumerate(begun):
-        part = store.manifest.part
-        for number, (other, there) in enumerate(begun[:position]):
-            if number and other.manifest.part.total == part.total and other.manifest.part != part:
-                continue
-            fields = list(_differing(store, index, other, there))
-            if fields or (index in store.manifest.wrong) != (there in other.manifest.wrong):
-                cell = cell_text(store.manifest.settings_at(index), store.manifest.axes) or "their cell"
-                how = f"they differ in {', '.join(fields)}" if fields else "one is marked as wrong. Recompute it first"
-                raise StoreError(f"{store.files.location} and {other.files.location} disagree on {cell}: {how}.")
+def _check_agreement(cells: list[_StoredCell]) -> None:
+    """Raise if two stores' versions of one cell contradict each other."""
+    started = [cell for cell in cells if cell.values("status").any()]
+    for earlier, later in itertools.combinations(started, 2):
+        store, other = later.store, earlier.store
+        # Different parts of one split share only their per-cell values, so it is enough to compare each with the first.
+        part, other_part = store.manifest.part, other.manifest.part
+        if earlier is not started[0] and part.total == other_part.total and part != other_part:
+            continue
+        fields = ", ".join(_contradicting_fields(later, earlier))
+        if fields or later.is_wrong != earlier.is_wrong:
+            cell = cell_text(store.manifest.settings_at(later.cell_index), store.manifest.axes) or "their cell"
+            reason = f"they differ in {fields}" if fields else "one is marked as wrong. Recompute it first"
+            raise StoreError(f"{store.files.location} and {other.files.location} disagree on {cell}: {reason}.")
 
 
-def _join_cell(writer: Writer, target: Index, holders: Holders) -> None:
-    """Where stores overlap, newer numerics win, and a result beats a failure. What the writer has, it keeps."""
-    count = max(store.stored_length(index) for store, index in holders)
-    ranks = np.array(
-        [
-            2 * store.cell(NUMERICS_VARIABLE, index, count).astype(int) + (store.cell("status", index, count) == DONE)
-            for store, index in holders
-        ]
-    )
-    is_open = (writer.cell("status", target, count) == PENDING) & ranks.any(axis=0)
-    for position, (store, index) in enumerate(holders):
-        copy_cell(store, index, writer, target, np.flatnonzero(is_open & (ranks.argmax(axis=0) == position)))
+def _join_cell(writer: Writer, target: Index, cells: list[_StoredCell]) -> None:
+    """Queue each replication that the cell `target` lacks, from the best of the stores that have it.
+
+    Newer numerics are better, and with the same numerics a result is better than a failure.
+    """
+    count = max(store.stored_length(index) for store, index in cells)
+    numerics = np.array([cell.values(NUMERICS_VARIABLE, count) for cell in cells], int)
+    is_done = np.array([cell.values("status", count) == DONE for cell in cells])
+    ranks = 2 * numerics + is_done  # by store and replication; 0 if it is pending
+    is_needed = (writer.cell("status", target, count) == PENDING) & ranks.any(axis=0)
+    for position, (store, index) in enumerate(cells):
+        copy_cell(store, index, writer, target, np.flatnonzero(is_needed & (ranks.argmax(axis=0) == position)), {})
+
+
+def _copy_stores(stores: Sequence[Store], writer: Writer) -> None:
+    """Add the stores' runs and requests to the writer's manifest, commit it, and then copy their replications."""
+    manifest = writer.manifest
+    new_runs = [run for store in stores for run in store.manifest.runs if run not in manifest.runs]
+    manifest.runs = sorted(manifest.runs + new_runs, key=lambda run: run["started"])
+    cells_by_target = _cells_by_target(stores, manifest)
+    for target, cells in cells_by_target.items():
+        requests = [store.manifest.requested[index] for store, index in cells]
+        manifest.requested[target] = max(manifest.requested[target], *requests)
+        if any(cell.is_wrong for cell in cells):
+            manifest.wrong.add(target)
+    writer.commit(None)
+    clear_lost(writer)
+    for target in sorted(cells_by_target, key=writer.locate):
+        _join_cell(writer, target, cells_by_target[target])
+        if writer.queued_rows > MAX_QUEUED_ROWS:
+            writer.flush()
+    writer.flush()
 
 
 def merge_stores(out: Files, stores: Sequence[Store], experiment: Experiment | None) -> None:
-    """The inputs are only read. If `out` exists it counts as one more, so a merge that was killed can be repeated."""
+    """Join `stores` into the store `out`. The inputs are only read, and every check comes before the first write.
+
+    If `out` exists it counts as one more input, so a merge that was killed can be repeated.
+    """
     for store in stores:
         assess(store, experiment)
         store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {})
     union = _union(stores)
     if union.built_in:
-        union.same_code = [str(numerics) for numerics in range(1, NUMERICS + 1)]
-    present = find_store(out, union, experiment, "These stores")
-    if present is not None:
-        check_all(present)
-        assess(present, experiment)
-    everything = [*stores, *([present] if present else [])]
-    every_cell = _holders(everything, _union(everything))
-    tables = _joined_tables(everything)
-    union.record_sources(tables)
-    for holders in every_cell.values():
-        _check_agreement(holders)
-    sources = {}
-    for store in stores:
-        for name in store.manifest.sources:
-            with contextlib.suppress(Damage):  # Another store may have a whole copy.
-                sources[name] = store.sources()[name]
-    sources |= tables
+        union.same_code = [str(numerics) for numerics in range(1, NUMERICS + 1)]  # `out` may have any of them.
+    all_stores = list(stores)
+    if existing := find_store(out, union, experiment, "These stores"):
+        check_all(existing)
+        assess(existing, experiment)
+        all_stores.append(existing)
+    cells_by_target = _cells_by_target(all_stores, _union(all_stores))
+    sources = _merged_sources(all_stores, union)
+    union.record_sources(sources)
+    for cells in cells_by_target.values():
+        _check_agreement(cells)
     longest = max(store.manifest.length for store in stores)
     check_fits(union, longest)
     with writer_lock(out) as renew_lock:
         writer, _ = open_writer(out, union, longest, experiment, sources, renew_lock, Observer())
-        manifest, holders_of = writer.manifest, _holders(stores, writer.manifest)
-        runs = [run for store in stores for run in store.manifest.runs if run not in manifest.runs]
-        manifest.runs = sorted(manifest.runs + runs, key=lambda run: run["started"])
-        for target, holders in holders_of.items():
-            manifest.requested[target] = max(
-                manifest.requested[target], *(store.manifest.requested[at] for store, at in holders)
-            )
-            if any(index in store.manifest.wrong for store, index in holders):
-                manifest.wrong.add(target)
-        writer.commit(None)
-        clear_lost(writer)
-        for target in sorted(holders_of, key=writer.locate):
-            _join_cell(writer, target, holders_of[target])
-            if writer.waiting_rows > ROWS_AT_ONCE:
-                writer.flush()
-        writer.flush()
+        _copy_stores(stores, writer)
         publish(writer, experiment, final=True)
 
 
 def missing_parts(stores: Sequence[Store]) -> list[Part]:
+    """Return the parts of a split study that are not among `stores`, or none if these come from different splits."""
     parts = {store.manifest.part for store in stores}
-    totals = {part.total for part in parts}
-    every = [Part(number, total) for total in totals for number in range(1, total + 1)] if len(totals) == 1 else []
-    return [part for part in every if part not in parts]
+    total = stores[0].manifest.part.total
+    if any(part.total != total for part in parts):
+        return []
+    return sorted({Part(number, total) for number in range(1, total + 1)} - parts)
