@@ -1,4 +1,7 @@
-"""The real prices that the arch package carries. They are not the paper's series, hence their names."""
+"""Example data: the real prices that come with the arch package.
+
+They are not the paper's series, so their names begin with "arch_".
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -23,4 +26,5 @@ def _load(name: str, options: ReadOptions) -> pd.DataFrame:
 
 
 def example_markets(options: ReadOptions) -> Loaders:
+    """Return a loader for each example market."""
     return {f"arch_{name}": partial(_load, name, options) for name in ("sp500", "nasdaq")}

@@ -1,4 +1,4 @@
-"""Settings that settle by hand what a file leaves open."""
+"""The settings with which a user says how to read a file, where the reader cannot tell or would guess wrongly."""
 
 import re
 import zoneinfo
@@ -10,6 +10,8 @@ import pandas as pd
 from almsim.checks import check_choice, check_number
 from almsim.errors import InputError
 
+HOUR = 3600  # seconds
+DAY = 24 * HOUR
 _CHOICES = {
     "kind": ("prices", "returns", "simple_returns"),
     "units": ("decimal", "percent"),
@@ -49,35 +51,38 @@ class ReadOptions:
         check_number("data.rv_scale", self.rv_scale, 0)
         if self.separator is not None and self.separator != "tab" and len(str(self.separator)) != 1:
             raise InputError(f"data.separator must be one character or 'tab', not {self.separator!r}.")
-        self.date_range()
+        # These two raise an InputError for a setting that they cannot read.
+        self.range_in_seconds()
         self.day_end_seconds()
         try:
             zoneinfo.ZoneInfo(self.timezone or "UTC")
         except (zoneinfo.ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-            raise InputError(
-                f"data.timezone must name a zone, such as America/New_York, not {self.timezone!r}."
-            ) from None
+            message = f"data.timezone must name a zone, such as America/New_York, not {self.timezone!r}."
+            raise InputError(message) from None
+
+    def symbols(self) -> list[str]:
+        """Return `symbol` as a list of names, which is empty if it is not set."""
+        symbols = self.symbol if isinstance(self.symbol, list | tuple) else [self.symbol]
+        return [str(symbol) for symbol in symbols if symbol is not None]
 
     def day_end_seconds(self) -> int:
-        """After midnight. A number is an hour, or what YAML makes of 17:00: minutes."""
-        given = self.day_end
-        if isinstance(given, int) and 0 <= given <= 24 * 60:
-            return (3600 if given <= 24 else 60) * given % 86_400
-        found = re.fullmatch(r"([01]?\d|2[0-4])(?::([0-5]\d)(?::00)?)?", str(given or "0"))
-        if found is None:
-            raise InputError(f"data.day_end must be a time of day, such as 17:00, not {given!r}.")
-        return (3600 * int(found[1]) + 60 * int(found[2] or 0)) % 86_400
+        """Return the time at which a trading day ends, in seconds after midnight.
 
-    def day_range(self) -> tuple[int, int]:
-        """`date_range` in days since 1970."""
-        first, last = self.date_range()
-        return first.value // (86_400 * 10**9), last.value // (86_400 * 10**9)
+        A number up to 24 is an hour. A larger one counts minutes, because YAML reads 17:00 as 1020.
+        """
+        if isinstance(self.day_end, int) and 0 <= self.day_end <= 24 * 60:
+            unit = HOUR if self.day_end <= 24 else 60
+            return unit * self.day_end % DAY
+        time = re.fullmatch(r"([01]?\d|2[0-4])(?::([0-5]\d)(?::00)?)?", str(self.day_end or "0"))
+        if time is None:
+            raise InputError(f"data.day_end must be a time of day, such as 17:00, not {self.day_end!r}.")
+        return (HOUR * int(time[1]) + 60 * int(time[2] or 0)) % DAY
 
-    def date_range(self) -> tuple[pd.Timestamp, pd.Timestamp]:
-        """Inclusive. A year or a month stands for all of it."""
+    def range_in_seconds(self) -> tuple[int, int]:
+        """Return the first and the last second to read, since 1970. A year or a month is included in full."""
         try:
             first = pd.Timestamp.min if self.start is None else pd.Period(str(self.start)).start_time.normalize()
             last = pd.Timestamp.max if self.end is None else pd.Period(str(self.end)).end_time
         except (ValueError, AttributeError, OverflowError) as error:
             raise InputError(f"data.start and data.end must be dates like 2015-01-31: {error}") from None
-        return first, last
+        return first.value // 10**9, last.value // 10**9

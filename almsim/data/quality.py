@@ -1,4 +1,4 @@
-"""Warnings of what makes a series mislead: a wrong price, a split, a halt, stale prices."""
+"""Warn of returns that would mislead a fit: those from a wrong price, a split, a trading halt or stale prices."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,89 +10,101 @@ import pandas as pd
 from almsim._types import Floats
 from almsim.errors import AlmsimWarning
 
+# A function that says where a return is in its series, such as "on 2020-03-16", given its index.
 Where = Callable[[int], str]
-# A jump is this many times the median absolute return, about ten standard deviations.
-JUMP = 15
-LONG_RUN, MANY_ZEROS = 10, 0.1
-_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
+# A jump is this many times the median absolute return, which is about ten standard deviations.
+JUMP_FACTOR = 15
+MIN_HALT_LENGTH = 10
+MAX_ZERO_FRACTION = 0.1
+_LOG_SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
 
 
 def where_in(dates: pd.DatetimeIndex | None) -> Where:
-    """Words for a position in a series."""
+    """Return a function that says where a return is: by its date, with the time if need be, or by its position."""
     if dates is None:
-        return lambda at: f"at position {at}"
-    form = "%Y-%m-%d" if dates.normalize().is_unique else "%Y-%m-%d %H:%M"
-    return lambda at: f"on {dates[at]:{form}}"
+        return lambda index: f"at position {index}"
+    date_format = "%Y-%m-%d" if dates.normalize().is_unique else "%Y-%m-%d %H:%M"
+    return lambda index: f"on {dates[index]:{date_format}}"
 
 
-def _reversal(returns: Floats, at: int) -> int | None:
-    """The day on which a jump is undone, with calm days around the two. In a crisis the others are wild too."""
-    for later in range(at + 1, min(at + 11, len(returns))):
-        is_undone = abs(returns[at] + returns[later]) < 0.2 * abs(returns[at])
-        around = np.concatenate(
-            [returns[max(at - 10, 0) : at], returns[at + 1 : later], returns[later + 1 : later + 11]]
-        )
-        if is_undone and len(around) and abs(returns[at]) > 8 * np.quantile(np.abs(around), 0.75):
+def _find_reversal(returns: Floats, jump: int) -> int | None:
+    """Return the index of the return that undoes a jump within ten days, or None.
+
+    The days around the two must be calm. In a crisis they are wild too, and the jump is real.
+    """
+    size = abs(returns[jump])
+    before = returns[max(jump - 10, 0) : jump]
+    for later in range(jump + 1, min(jump + 11, len(returns))):
+        is_undone = abs(returns[jump] + returns[later]) < 0.2 * size
+        around = np.concatenate([before, returns[jump + 1 : later], returns[later + 1 : later + 11]])
+        if is_undone and len(around) and size > 8 * np.quantile(np.abs(around), 0.75):
             return later
     return None
 
 
-def _is_split(returns: Floats, at: int, typical: float) -> bool:
-    """A split is a round ratio, give or take a day's move. Unlike a crash, it leaves the next days calm."""
-    size, after = abs(returns[at]), np.abs(returns[at + 1 : at + 6])
-    before = np.abs(returns[max(at - 20, 0) : at])
-    usual = max(typical, np.median(before) if len(before) else 0)
-    is_round = np.abs(size - _SPLITS).min() < min(0.06, 6 * usual)
-    is_calm = not len(after) or np.mean(after) < 3.5 * usual
-    return bool(size > np.log(2.8) or (is_round and is_calm and size > 10 * usual))
+def _is_split(returns: Floats, jump: int, median_size: float) -> bool:
+    """Decide whether a jump looks like a stock split.
+
+    A split is a round ratio, give or take a day's move, and unlike a crash it leaves the next days calm.
+    A ratio above 2.8 counts in any case.
+    """
+    size = abs(returns[jump])
+    before = np.abs(returns[max(jump - 20, 0) : jump])
+    after = np.abs(returns[jump + 1 : jump + 6])
+    usual_size = max(median_size, np.median(before) if len(before) else 0)
+    is_round = np.abs(size - _LOG_SPLIT_RATIOS).min() < min(0.06, 6 * usual_size)
+    is_calm = not len(after) or np.mean(after) < 3.5 * usual_size
+    return bool(size > np.log(2.8) or (is_round and is_calm and size > 10 * usual_size))
 
 
-def _jumps(returns: Floats, where: Where, from_prices: bool) -> Iterator[str]:
+def _jump_warnings(returns: Floats, where: Where, from_prices: bool) -> Iterator[str]:
+    """Yield a message for each jump that looks like a wrong price or a split."""
     sizes = np.abs(returns)
-    if 2 * np.count_nonzero(JUMP * sizes >= sizes.max()) > len(sizes):  # The median is too large for any jump.
+    # A shortcut that saves finding the median: if most returns are this large, none can be a jump.
+    if 2 * np.count_nonzero(JUMP_FACTOR * sizes >= sizes.max()) > len(sizes):
         return
     moves = sizes[sizes > 0]
-    typical = float(np.partition(moves, len(moves) // 2)[len(moves) // 2])
-    are_decimal = from_prices or typical < 0.03
-    explained = set()
-    for at in np.flatnonzero(sizes > JUMP * typical).tolist():
-        if at in explained:
+    median_size = float(np.partition(moves, len(moves) // 2)[len(moves) // 2])
+    are_decimal = from_prices or median_size < 0.03  # Returns in percent do not give the ratio of prices.
+    reversals = set()
+    for jump in np.flatnonzero(sizes > JUMP_FACTOR * median_size).tolist():
+        if jump in reversals:
             continue
-        factor = f"a factor of {np.exp(min(returns[at], 700)):.3g}"
-        if (later := _reversal(returns, at)) is not None:
-            explained.add(later)
-            jump = f"the price changes by {factor}" if are_decimal else f"there is a return of {returns[at]:.3g}"
-            yield f"{jump} {where(at)}, a spike that reverses {where(later)}. Is it a wrong price?"
-        elif are_decimal and _is_split(returns, at, typical):
-            yield (
-                f"the price changes by {factor} {where(at)}, which looks like an unadjusted split. "
-                "Use adjusted prices if it is one."
-            )
+        price_change = f"the price changes by a factor of {np.exp(min(returns[jump], 700)):.3g}"  # exp(710) overflows
+        if (reversal := _find_reversal(returns, jump)) is not None:
+            reversals.add(reversal)
+            event = price_change if are_decimal else f"there is a return of {returns[jump]:.3g}"
+            yield f"{event} {where(jump)}, a spike that reverses {where(reversal)}. Is it a wrong price?"
+        elif are_decimal and _is_split(returns, jump, median_size):
+            advice = "Use adjusted prices if it is one."
+            yield f"{price_change} {where(jump)}, which looks like an unadjusted split. {advice}"
 
 
-def _zeros(returns: Floats, where: Where) -> Iterator[str]:
+def _zero_warnings(returns: Floats, where: Where) -> Iterator[str]:
+    """Yield a message if there is a long run of zero returns, or else if there are many in all."""
     is_zero = returns == 0
-    if np.count_nonzero(is_zero) <= min(LONG_RUN - 1, MANY_ZEROS * len(returns)):
+    if len(returns) < 30 or np.count_nonzero(is_zero) <= min(MIN_HALT_LENGTH - 1, MAX_ZERO_FRACTION * len(returns)):
         return
     edges = np.flatnonzero(np.diff(np.concatenate([[0], is_zero, [0]])))
-    firsts, lengths = edges[::2], edges[1::2] - edges[::2]
-    if long_runs := int(np.sum(lengths >= LONG_RUN)):
-        first, length = firsts[lengths.argmax()], lengths.max()
-        others = f" It is the longest of {long_runs} such runs." if long_runs > 1 else ""
+    starts, ends = edges[::2], edges[1::2]  # of the runs of zeros
+    lengths = ends - starts
+    if n_halts := int(np.sum(lengths >= MIN_HALT_LENGTH)):
+        longest = lengths.argmax()
+        others = f" It is the longest of {n_halts} such runs." if n_halts > 1 else ""
         yield (
-            f"{length:,} returns in a row are zero, starting {where(first)} and ending {where(first + length - 1)}, "
-            f"as in a trading halt.{others} A fit takes them for calm days: leave them out."
+            f"{lengths[longest]:,} returns in a row are zero, starting {where(starts[longest])} and ending "
+            f"{where(ends[longest] - 1)}, as in a trading halt.{others} A fit takes them for calm days: leave them out."
         )
-    elif is_zero.mean() > MANY_ZEROS:
+    elif is_zero.mean() > MAX_ZERO_FRACTION:
         yield (
-            f"{is_zero.mean():.0%} of the returns are zero, the first {where(firsts[0])}, as when prices are stale or "
-            "closed days are filled in. Zeros count as positive shocks, and distort the tests."
+            f"{is_zero.mean():.0%} of the returns are zero, the first {where(starts[0])}, as when prices are stale, "
+            "the asset is illiquid or closed days are filled in. So many zeros distort the likelihood, and the tests."
         )
 
 
-def warn_of_oddities(returns: Floats, where: Where, name: str, from_prices: bool = False) -> None:
+def warn_of_suspect_returns(returns: Floats, where: Where, name: str, from_prices: bool = False) -> None:
+    """Warn of up to three suspect jumps, and of too many zeros. Each warning starts with the series' `name`."""
     if len(returns) < 2 or not returns.any() or not np.isfinite(returns).all():
         return
-    zeros = _zeros(returns, where) if len(returns) >= 30 else ()
-    for message in (*islice(_jumps(returns, where, from_prices), 3), *zeros):
+    for message in (*islice(_jump_warnings(returns, where, from_prices), 3), *_zero_warnings(returns, where)):
         warnings.warn(f"{name}: {message}", AlmsimWarning, stacklevel=4)

@@ -1,4 +1,4 @@
-"""Reading users' files."""
+"""Read users' files: find the markets under a path, and load the returns of each."""
 
 import contextlib
 import lzma
@@ -16,147 +16,154 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from almsim.data.formats.bulk import WIDE
-from almsim.data.formats.containers import Member, members
+from almsim.data.formats.containers import TableFile, list_table_files
 from almsim.data.formats.grids import Grid, read_grid
+from almsim.data.formats.wide_text import MIN_WIDE_COLUMNS
 from almsim.data.options import ReadOptions
-from almsim.data.parsing.columns import check_row_widths, with_crsp_roles
+from almsim.data.parsing.columns import check_row_widths, list_names, with_crsp_roles
 from almsim.data.parsing.layout import find_table
-from almsim.data.parsing.markets import Market, split_markets, wanted_symbols
+from almsim.data.parsing.markets import Market, split_markets
 from almsim.data.parsing.table import Table
-from almsim.data.quality import warn_of_oddities, where_in
+from almsim.data.quality import warn_of_suspect_returns, where_in
 from almsim.data.returns.bars import intraday_returns, is_intraday
-from almsim.data.returns.daily import daily_returns
+from almsim.data.returns.daily import DailyReader
 from almsim.errors import AlmsimWarning, InputError, unknown
 
+# By market, a function that returns its table. A market that is never asked for is never parsed.
 Loaders = Mapping[str, Callable[[], pd.DataFrame]]
-_DAMAGE = (
-    OSError,
-    EOFError,
-    KeyError,
-    NotImplementedError,
-    UnicodeError,
-    RuntimeError,
-    ParseError,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    pa.ArrowException,
-)
+# What the libraries raise for a damaged file. zipfile raises RuntimeError for a password or an unknown compression.
+_READ_ERRORS = (OSError, EOFError, KeyError, UnicodeError, RuntimeError, ParseError, pa.ArrowException)
+_DECOMPRESSION_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 @contextlib.contextmanager
-def _naming(member: Member, source: str = "") -> Iterator[None]:
+def _name_in_errors(file: TableFile, source: str = "") -> Iterator[None]:
+    """Put the name of the source, or else of the file, in front of errors, and turn damage into an `InputError`."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source or member.name}: {error}") from error
-    except _DAMAGE as error:
-        raise InputError(f"{member.name}: it is damaged or cannot be read: {str(error)[:200]}") from error
+        raise InputError(f"{source or file.name}: {error}") from error
+    except (*_READ_ERRORS, *_DECOMPRESSION_ERRORS) as error:
+        raise InputError(f"{file.name}: it is damaged or cannot be read: {str(error)[:200]}") from error
 
 
-def with_description(frame: pd.DataFrame, source: str, how: str) -> pd.DataFrame:
+def with_description(frame: pd.DataFrame, source: str, method: str) -> pd.DataFrame:
+    """Check that a table has finite returns, and record in its `attrs` where they came from and by what method.
+
+    Stores keep the description, and reports take it apart again, so its wording must not change.
+    """
     if not len(frame):
         raise InputError("no returns are left: there are too few rows, or none between data.start and data.end.")
     if not np.isfinite(frame.to_numpy()[:, 0]).all():
         raise InputError("its prices are too far apart to give finite returns.")
-    dated = isinstance(frame.index, pd.DatetimeIndex)
-    span = f"{frame.index[0].date()} to {frame.index[-1].date()}" if dated else "undated, oldest first"
-    frame.attrs["description"] = f"{source}: {len(frame):,} returns, {span}; {how}"
+    is_dated = isinstance(frame.index, pd.DatetimeIndex)
+    span = f"{frame.index[0].date()} to {frame.index[-1].date()}" if is_dated else "undated, oldest first"
+    frame.attrs["description"] = f"{source}: {len(frame):,} returns, {span}; {method}"
     return frame
 
 
 @dataclass(frozen=True, eq=False)
 class _Loader:
-    """`name` is that of the market, if its file holds several."""
+    """Computes the returns of one market when it is called. `source` names the market in messages."""
 
-    member: Member
+    file: TableFile
     grid: Grid
     market: Market
     options: ReadOptions
-    name: str
+    source: str
 
     def __call__(self) -> pd.DataFrame:
-        table, source = self.market.table, self.member.name + (f", {self.name}" if self.name else "")
-        with _naming(self.member, source):
+        table = self.market.table
+        with _name_in_errors(self.file, self.source):
             if is_intraday(table):
-                frame, how = intraday_returns(self.member, self.grid, table, self.options)
-                warn_of_oddities(frame["return"].to_numpy(), where_in(frame.index), source, from_prices=True)
+                frame, method = intraday_returns(self.file, self.grid, table, self.options)
+                returns = frame["return"].to_numpy()
+                warn_of_suspect_returns(returns, where_in(frame.index), self.source, from_prices=True)
             else:
-                frame, how = daily_returns(table, self.options, source)
-            return with_description(frame, source, how)
+                frame, method = DailyReader(table, self.options, self.source).read()
+            return with_description(frame, self.source, method)
 
 
 def _table_in(grid: Grid, options: ReadOptions) -> Table:
-    table = find_table(grid.rows, options, is_named=grid.form == "table")
-    return with_crsp_roles(replace(table, remark=f"table {grid.source!r}") if grid.source else table)
+    # In a file with named tables, data.table has already served to choose the grid.
+    table = find_table(grid.rows, options, wanted=None if grid.has_named_tables else options.table)
+    return with_crsp_roles(replace(table, remark=f"table {grid.table_name!r}") if grid.table_name else table)
 
 
-def _markets_in(member: Member, options: ReadOptions) -> dict[str, "_Loader"]:
-    with _naming(member):
-        grid = read_grid(member, options, whole=False)
-        # Only bars are streamed, and the first rows show whether these are bars.
-        could_be_bars = not (grid.whole or options.table) and len(grid.rows[-1]) < WIDE
-        head = _table_in(replace(grid, rows=grid.rows[:600]), options) if could_be_bars else None
-        if not grid.whole and (head is None or not is_intraday(head) or grid.separator == " "):
-            grid = read_grid(member, options, whole=True)
+def _can_stream(head: Grid, options: ReadOptions) -> bool:
+    """Decide from the head of a large file whether it holds intraday bars in a form that can be streamed."""
+    if options.table or len(head.rows[-1]) >= MIN_WIDE_COLUMNS:
+        return False
+    return is_intraday(_table_in(replace(head, rows=head.rows[:600]), options)) and head.separator != " "
+
+
+def _file_loaders(file: TableFile, options: ReadOptions) -> dict[str, _Loader]:
+    """Return a loader for each market in one file. The file is read whole, unless it is bars of a single market."""
+    with _name_in_errors(file):
+        grid = read_grid(file, options, whole=False)
+        if not grid.is_whole and not _can_stream(grid, options):
+            grid = read_grid(file, options, whole=True)
         table = _table_in(grid, options)
-        if grid.separator in (",", " "):
+        if grid.separator in (",", " "):  # These also occur inside numbers.
             check_row_widths(table)
-        markets = split_markets(table, member.stem, options)
-        if not grid.whole and (len(markets) > 1 or options.symbol is not None):
-            grid = read_grid(member, options, whole=True)
-            markets = split_markets(_table_in(grid, options), member.stem, options)
-    several = len(markets) > 1
-    return {name: _Loader(member, grid, market, options, name if several else "") for name, market in markets.items()}
+        markets = split_markets(table, file.stem, options)
+        if not grid.is_whole and (len(markets) > 1 or options.symbol is not None):
+            grid = read_grid(file, options, whole=True)
+            markets = split_markets(_table_in(grid, options), file.stem, options)
+    sources = {name: f"{file.name}, {name}" if name and len(markets) > 1 else file.name for name in markets}
+    return {name: _Loader(file, grid, market, options, sources[name]) for name, market in markets.items()}
 
 
-def _refuse(error: InputError) -> pd.DataFrame:
+def _raise(error: InputError) -> pd.DataFrame:
     raise error
 
 
 def find_markets(
     path: str | os.PathLike[str], options: ReadOptions, wanted: list[str] | None = None, is_lenient: bool = False
 ) -> dict[str, Any]:
-    """A loader for each market under `path`. Files that `wanted` does not need are not opened.
+    """Return a loader for each market under `path`.
 
-    With `is_lenient`, a file that cannot be read gives a market whose loader says why.
+    If every market in `wanted` is the name of a file, the other files are not read.
+    With `is_lenient`, a file that cannot be read is no error here, but gives a loader that raises the error.
     """
-    files = members(os.fspath(path))
-    stems = {member.stem for member in files}
-    if len(files) > 1 and (symbols := wanted_symbols(options)) and set(symbols) <= stems:
-        files, options = [member for member in files if member.stem in symbols], replace(options, symbol=None)
+    files = list_table_files(os.fspath(path))
+    stems = {file.stem for file in files}
+    if len(files) > 1 and (symbols := options.symbols()) and set(symbols) <= stems:  # The symbols name files.
+        files = [file for file in files if file.stem in symbols]
+        options = replace(options, symbol=None)
     if wanted and set(wanted) <= stems:
-        files = [member for member in files if member.stem in wanted]
-    plain = {member.stem for member in files if not member.may_be_no_table}
+        files = [file for file in files if file.stem in wanted]
+    # Beside a table such as dax.csv, a file such as dax.json is the same data again, or notes on it.
+    table_stems = {file.stem for file in files if not file.has_general_format}
     loaders: dict[str, Any] = {}
-    for member in files:
-        if member.may_be_no_table and member.stem in plain:  # the same data again, or notes on it
+    for file in files:
+        if file.has_general_format and file.stem in table_stems:
             continue
         try:
-            found = _markets_in(member, options)
-            if member.may_be_no_table and len(files) > 1:
-                next(iter(found.values()))()
+            new = _file_loaders(file, options)
+            first_loader = next(iter(new.values()))
+            if file.has_general_format and len(files) > 1:
+                first_loader()  # Only loading shows whether it holds a series at all.
         except InputError as error:
-            if not (member.may_be_no_table and plain):
-                if not is_lenient:
-                    raise
-                loaders.setdefault(member.stem, partial(_refuse, error))
-                continue
-            warnings.warn(f"Passing over {error}", AlmsimWarning, stacklevel=3)
+            if file.has_general_format and table_stems:
+                warnings.warn(f"Passing over {error}", AlmsimWarning, stacklevel=3)
+            elif is_lenient:
+                loaders.setdefault(file.stem, partial(_raise, error))
+            else:
+                raise
             continue
-        if len(found) == 1 and member.stem in (wanted or ()):
-            found = {member.stem: next(iter(found.values()))}
-        for market in found.keys() & loaders.keys():
-            raise InputError(f"Two files in {path} give the market {market!r}: rename or move one.")
-        loaders |= found
+        if wanted and file.stem in wanted and len(new) == 1:  # It keeps the name by which it was asked for.
+            new = {file.stem: first_loader}
+        if clashes := new.keys() & loaders.keys():
+            raise InputError(f"Two files in {path} give the market {min(clashes)!r}: rename or move one.")
+        loaders |= new
     return loaders
 
 
-def _options(settings: dict[str, Any]) -> ReadOptions:
-    known = [entry.name for entry in fields(ReadOptions)]
-    for name in sorted(settings.keys() - known):
-        raise unknown("option", name, known)
+def _checked_options(settings: dict[str, Any]) -> ReadOptions:
+    known = [field.name for field in fields(ReadOptions)]
+    if misspelt := settings.keys() - known:
+        raise unknown("option", min(misspelt), known)
     return ReadOptions(**settings)
 
 
@@ -181,7 +188,7 @@ def read_markets(path: str | os.PathLike[str], **options: Any) -> dict[str, pd.D
     >>> list(almsim.read_markets("prices.csv"))
     ['prices']
     """
-    return {market: load() for market, load in find_markets(path, _options(options)).items()}
+    return {market: load() for market, load in find_markets(path, _checked_options(options)).items()}
 
 
 def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
@@ -206,16 +213,16 @@ def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     >>> list(almsim.read_returns("prices.csv", start="2011"))
     ['return']
     """
-    loaders = find_markets(path, _options(options))
+    loaders = find_markets(path, _checked_options(options))
     first, *others = loaders.values()
-    if others and all(loader.member is first.member and loader.market.columns for loader in loaders.values()):
-        names = ", ".join(repr(loader.market.columns[0].full_name) for loader in list(loaders.values())[:12])
+    if not others:
+        return first()
+    if all(loader.file is first.file and loader.market.column for loader in loaders.values()):
+        names = list_names([loader.market.column for loader in loaders.values()])
         setting = "column" if first.market.table.neighbours else "symbol"
         raise InputError(
-            f"{first.member.name}: it holds several markets, in the columns {names}. "
+            f"{first.file.name}: it holds several markets, in the columns {names}. "
             f"Pick one with data.{setting}, or use read_markets."
         )
-    if others:
-        names = ", ".join(list(loaders)[:40])
-        raise InputError(f"{path} holds several markets ({names}). Pick one with data.symbol, or use read_markets.")
-    return first()
+    names = ", ".join(list(loaders)[:40])
+    raise InputError(f"{path} holds several markets ({names}). Pick one with data.symbol, or use read_markets.")

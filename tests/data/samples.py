@@ -1,20 +1,49 @@
-"""Small imitations of the files that research databases and other programs write. Each holds RETURNS on DATES."""
+"""Small imitations of the files that research databases and other programs write. Each holds RETURNS on DATES.
+
+The helpers that the tests of data share are here too.
+"""
 
 import bz2
 import io
 import json
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+import almsim
 
 DATES = pd.bdate_range("2019-12-02", periods=45)
 PRICES = np.round(1000 * np.exp(np.random.default_rng(5).normal(0, 0.01, 45).cumsum()), 2)
 RETURNS = np.diff(np.log(PRICES))
 FRAME = pd.DataFrame({"Date": DATES, "Close": PRICES})
 ISO = DATES.strftime("%Y-%m-%d").tolist()
+DAYS = pd.bdate_range("2010-01-04", periods=2500)  # for the `returns` fixture
+
+
+def read(text, name="prices.csv", **options):
+    """Write the text to a file, and read its returns."""
+    Path(name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return almsim.read_returns(name, **options)
+
+
+def assert_right(table):
+    """Assert that the table holds RETURNS on DATES."""
+    assert list(table.index) == list(DATES[1:])
+    np.testing.assert_allclose(table["return"], RETURNS, atol=1e-12)
+
+
+def warnings_from(function, *arguments):
+    """Call the function, and return the text of all its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", almsim.AlmsimWarning)
+        function(*arguments)
+    return " ".join(str(warning.message) for warning in caught)
 
 
 def lines(head, line, foot=""):
+    """Return a file whose rows are `line`, filled in with {0} the date, {1} the price and {2} another price."""
     return "\n".join([*filter(None, [head]), *map(line.format, DATES, PRICES, PRICES[::-1]), foot]).encode()
 
 

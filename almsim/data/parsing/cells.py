@@ -1,4 +1,7 @@
-"""A cell is text, or a float where the file says that it is a number."""
+"""The cells that every file format is turned into, and the limits on how many there may be.
+
+A cell is text, or a float where the file itself says that it is a number. An empty cell is "".
+"""
 
 import datetime
 import math
@@ -9,38 +12,56 @@ import pandas as pd
 
 from almsim.errors import InputError, unknown
 
-Value = str | float
-Rows = list[list[Value]]
-MAX_ROWS, MAX_CELLS = 2_000_000, 50_000_000
+Cell = str | float
+CellRows = list[list[Cell]]
+MAX_ROWS = 2_000_000
+MAX_CELLS = 50_000_000
 
 
-def to_value(cell: Any) -> Value:
-    if isinstance(cell, str):
-        text = cell.strip().lstrip("\ufeff'=").strip("\"'\u200b\u200e ")
-        return text.strip()
-    if cell is None or cell is pd.NA or cell != cell:  # NaN and NaT
+def to_cell(value: Any) -> Cell:
+    """Convert whatever a file's library gives to a cell.
+
+    Text loses the quotes, invisible marks and leading "=" that spreadsheets add. Dates become ISO text.
+    """
+    if isinstance(value, str):
+        return value.strip().lstrip("\ufeff'=").strip("\"'\u200b\u200e ").strip()
+    if isinstance(value, float) and math.isfinite(value):  # the usual case, quickly
+        return float(value)
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
-    if isinstance(cell, datetime.date | datetime.time):
-        return cell.isoformat()
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
     try:
-        return float(cell) if not isinstance(cell, bool) and math.isfinite(cell) else str(cell)
+        return float(value) if not isinstance(value, bool) and math.isfinite(value) else str(value)
     except (TypeError, OverflowError):
-        return str(cell)
+        return str(value)
 
 
-def check_extent(rows: int, columns: int) -> None:
+def as_text(cell: Cell) -> str:
+    """Return a cell as text, writing a whole number without ".0"."""
+    return f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table that is too large to hold in memory."""
     if rows > MAX_ROWS:
         raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows.")
     if rows * columns > MAX_CELLS:
         raise InputError(f"its {rows:,} rows by {columns:,} columns are more than the limit of {MAX_CELLS:,} cells.")
 
 
-def choose_table(titles: Sequence[str], wanted: str | int, setting: str = "table") -> int:
-    """The position of a table, by its number from 1, its title, or words in that."""
+def long_tables(lengths: Sequence[int]) -> list[int]:
+    """Return the indices of the tables with at least 30 rows, or else of the longest. The rest are only summaries."""
+    min_length = min(30, max(lengths))
+    return [index for index, length in enumerate(lengths) if length >= min_length]
+
+
+def choose_table(titles: Sequence[str], wanted: str | int) -> int:
+    """Return the index of the table that `data.table` names: by its title, its number from 1, or part of its title."""
     text = str(wanted).casefold()
-    found = [at for at, title in enumerate(titles) if title.casefold() == text]
-    found = found or [at for at in range(len(titles)) if text == str(at + 1)]
-    found = found or [at for at, title in enumerate(titles) if text in title.casefold()]
-    if not found:
-        raise unknown(f"data.{setting}", wanted, [title or at for at, title in enumerate(titles, 1)])
-    return found[0]
+    by_title = [index for index, title in enumerate(titles) if title.casefold() == text]
+    by_number = [index for index in range(len(titles)) if text == str(index + 1)]
+    by_part = [index for index, title in enumerate(titles) if text in title.casefold()]
+    if matches := by_title or by_number or by_part:
+        return matches[0]
+    raise unknown("data.table", wanted, [title or number for number, title in enumerate(titles, 1)])

@@ -1,4 +1,7 @@
-"""Finding the table in a grid: its headings and its body."""
+"""Find the table in a grid of cells, and tell its headings and its body from titles, comments and footers.
+
+Start at `find_table`, at the end. The *width* of a row is here the number of its cells that are not empty.
+"""
 
 import itertools
 import re
@@ -6,183 +9,212 @@ from collections import Counter
 from collections.abc import Callable
 
 from almsim.data.options import ReadOptions
-from almsim.data.parsing.cells import Rows, Value, check_extent, choose_table
-from almsim.data.parsing.date_columns import find_clock, find_dates, join_date_parts, spell_out_periods
-from almsim.data.parsing.dates import as_text, is_date
+from almsim.data.parsing.cells import Cell, CellRows, as_text, check_shape, choose_table, long_tables
+from almsim.data.parsing.date_columns import expand_short_dates, find_clock_column, find_date_column, join_date_parts
+from almsim.data.parsing.dates import is_date
 from almsim.data.parsing.numbers import is_missing, is_number
-from almsim.data.parsing.table import SAMPLE, Column, Row, Table, counts_rows
-from almsim.data.parsing.vocabulary import role_of
+from almsim.data.parsing.table import SAMPLE_ROWS, Column, Row, Table, is_row_counter
+from almsim.data.parsing.vocabulary import TIME_ROLES, Meaning, heading_meaning
 from almsim.errors import InputError
 
 # Enough of a wide table's columns to tell its headings from its body.
-LEADING = 32
+LEADING_COLUMNS = 32
 
 
-def _filled(row: list[Value]) -> int:
-    return len(row) - row.count("")
+def _width(cells: list[Cell]) -> int:
+    return len(cells) - cells.count("")
 
 
-def _columns(above: list[Row], width: int, body_width: int) -> tuple[list[Column], int]:
-    """Headings come from the last rows above the body that are about as wide as it is."""
-    rows: list[list[Value]] = []
-    for _, row in reversed(above[-4:]):
-        wide = _filled(row) >= max(min(2, body_width), body_width - 1 if rows else body_width / 2)
-        lone = _filled(row) == 1 and not rows and (bool(role_of(as_text(max(row, key=bool)))) or row[0] == "")
-        # A row of units or remarks may stand between the headings and the body.
-        under_headings = not rows and len(above) > 1 and _filled(above[-2][1]) >= max(body_width - 1, 3)
-        if not (wide or lone or under_headings) or (rows and as_text(row[0]).endswith(":")):
-            break
-        rows.insert(0, row)
-    headings = [tuple(as_text(row[at]) for row in rows if row[at] not in ("", "-")) for at in range(width)]
-    return [Column(at, names) for at, names in enumerate(headings)], len(rows)
+def _has_data(cells: list[Cell]) -> bool:
+    return any(is_number(cell) or is_date(cell) for cell in cells if cell != "")
 
 
-def _is_data(row: list[Value]) -> bool:
-    return any(is_number(cell) or is_date(cell, False) for cell in row if cell != "")
+def _is_data_row(row: Row) -> bool:
+    """Decide whether a row has a number or a date. A glance at its first cell usually saves parsing any."""
+    first = row.cells[0]
+    return isinstance(first, float) or (first[:1].isdigit() and first[-1:].isdigit()) or _has_data(row.cells)
 
 
-def _body_start(rows: list[Row], body_width: int) -> int:
-    """The first row of data. Titles and headings may hold dates and numbers too, but not in the usual columns."""
-    sample = [row[:LEADING] for _, row in rows[: 2 * SAMPLE]]
-    sample = [row for row in sample if _is_data(row)][-SAMPLE:]
-
-    def mostly(test: Callable[[Value], bool]) -> set[int]:
-        return {at for at, cells in enumerate(zip(*sample, strict=True)) if sum(map(test, cells)) > len(sample) / 2}
-
-    dates = mostly(lambda cell: is_date(cell, False))
-    numbers = mostly(is_number) - dates
-    for at, (_, row) in enumerate(rows[: 2 * SAMPLE]):
-        below = rows[at + 1][1] if at + 1 < len(rows) else row
-        is_title = _filled(row) < body_width <= _filled(below) and not _is_data(below)
-        if is_title or (at == 0 and body_width > 1 and [as_text(cell) for cell in row[:2]] == ["", "0"]):
-            continue
-        if any(is_date(row[place], False) for place in dates):
-            return at
-        # Under a row of headings, fractions are data even if a cell among them is broken.
-        fractions = sum(is_number(row[place]) and "." in as_text(row[place]) for place in numbers)
-        if at and fractions > max(len(numbers) / 2, 1) and _filled(rows[at - 1][1]) >= body_width:
-            return at
-        numeric = any(is_number(row[place]) for place in numbers)
-        numeric = numeric and all(is_number(row[place]) or is_missing(row[place]) for place in numbers)
-        # Numbers beside a broken date are data, to be reported; beside a word, they are headings such as 7203.
-        if numeric and all(_is_broken_date(row[place], rows[at - 1][1][place] if at else "") for place in dates):
-            return at
-    raise InputError("it holds no table of numbers.")
+def _is_comment(cells: list[Cell]) -> bool:
+    """Decide whether a row is a comment. NumPy writes its headings behind a hash too, and those are kept."""
+    first = as_text(cells[0])
+    return first.startswith("# ") and not (len(cells) > 1 and heading_meaning(first).is_exact)
 
 
-def _is_broken_date(cell: Value, above: Value) -> bool:
-    is_heading = (role_of(as_text(cell)) or ("",))[0] in ("date", "time", "symbol")
-    under_heading = role_of(as_text(above)) == ("date", True) and not is_heading
-    return under_heading or bool(re.search(r"\d", as_text(cell)))
+def _could_head(cells: list[Cell], below: list[Row]) -> bool:
+    """Decide whether a row of text could be the headings of the rows below, and is not just missing values."""
+    is_wide_enough = len(below) >= 2 and _width(cells) >= max(_width(below[0].cells) - 1, 1)
+    return is_wide_enough and not all(map(is_missing, cells[1:] or cells))
 
 
-def _is_comment(row: list[Value]) -> bool:
-    """NumPy writes its headings behind a hash too."""
-    first = as_text(row[0])
-    return first.startswith("# ") and not (len(row) > 1 and (role_of(first) or ("", False))[1])
-
-
-def _trim_footer(body: list[Row], date: Column | None) -> list[Row]:
-    def belongs(row: list[Value]) -> bool:
-        if date is None:
-            return is_number(next(cell for cell in row if cell != "")) or (
-                _filled(row) == len(body[0][1]) and _is_data(row)
-            )
-        text = as_text(row[date.position])
-        # A broken date in the last row is an error to report, not a footer.
-        return _filled(row) > 1 and (is_date(text, True) or bool(re.fullmatch(r"[\d./ :-]{6,}", text)))
-
-    end = len(body)
-    while end > 1 and not belongs(body[end - 1][1]):
-        end -= 1
-    return body[:end]
-
-
-def _has_values(row: list[Value]) -> bool:
-    first = row[0]
-    is_plainly_data = isinstance(first, float) or (first[:1].isdigit() and first[-1:].isdigit())
-    return is_plainly_data or _is_data(row)
-
-
-def _sections(rows: list[Row]) -> list[list[Row]]:
-    """The tables of a file. Headings that merely repeat the first, as on each page of a printout, begin none."""
+def _split_sections(rows: list[Row]) -> list[list[Row]]:
+    """Split the rows of a file into sections, each of which is one table with its title and headings."""
     sections: list[list[Row]] = [[]]
-    top: list[list[Value]] = []
-    runs = [(has_values, list(run)) for has_values, run in itertools.groupby(rows, lambda entry: _has_values(entry[1]))]
-    for (has_values, run), (_, below) in zip(runs, [*runs[1:], (True, [])], strict=False):
-        texts = [row for _, row in run]
-        has_body = len(sections[-1]) >= len(top) + 3 and len(below) >= 2
-        is_heading = not has_values and has_body and _filled(texts[-1]) >= max(_filled(below[0][1]) - 1, 1)
-        is_heading = is_heading and not all(map(is_missing, texts[-1][1:] or texts[-1]))
-        if is_heading and all(row in top for row in texts):
-            if (
-                len(as_text(below[0][1][0])) == len(as_text(sections[-1][-1][1][0]))
-                or not as_text(below[0][1][0]).isdecimal()
-            ):
+    first_headings: CellRows = []
+    # Runs of text rows alternate with runs of data rows.
+    runs = [(is_data, list(run)) for is_data, run in itertools.groupby(rows, _is_data_row)]
+    for (is_data, run), (_, below) in itertools.pairwise([*runs, (True, [])]):
+        has_body = len(sections[-1]) >= len(first_headings) + 3
+        if not is_data and not has_body and len(sections) == 1:
+            first_headings += [row.cells for row in run]
+        elif not is_data and has_body and _could_head(run[-1].cells, below):
+            previous = sections[-1][-1]
+            is_repeat = all(row.cells in first_headings for row in run)
+            # A printout repeats its headings on each page. They begin a new table only if the dates change their
+            # length, as from 199012 to 1990.
+            next_date = as_text(below[0].cells[0])
+            if is_repeat and (not next_date.isdecimal() or len(next_date) == len(as_text(previous.cells[0]))):
                 continue
-            sections.append([])
-        elif is_heading and (len(texts) > 1 or run[0][0] > sections[-1][-1][0] + 1):  # a title, or a gap, sets it off
-            sections.append([])
-        if not has_values and (len(sections) == 1 and len(sections[0]) < len(top) + 3):
-            top += texts
+            has_title_or_gap = len(run) > 1 or run[0].number > previous.number + 1
+            if is_repeat or has_title_or_gap:
+                sections.append([])
         sections[-1] += run
     return sections
 
 
-def _title(section: list[Row]) -> str:
-    heading_rows = list(itertools.takewhile(lambda entry: not _has_values(entry[1]), section))
-    is_adjacent = len(heading_rows) > 1 and heading_rows[-2][0] + 1 == heading_rows[-1][0]
-    return " ".join(as_text(cell) for cell in heading_rows[-2][1] if cell != "")[:80] if is_adjacent else ""
+def _section_title(section: list[Row]) -> str:
+    """Return the line directly above a section's headings, or "" if there is none."""
+    top = list(itertools.takewhile(lambda row: not _is_data_row(row), section))
+    has_title = len(top) > 1 and top[-2].number + 1 == top[-1].number
+    return " ".join(as_text(cell) for cell in top[-2].cells if cell != "")[:80] if has_title else ""
 
 
-def _with_row_names(rows: list[Row]) -> list[Row]:
-    """R leaves out the heading of its row names, and so do some who edit a file by hand."""
-    width = Counter(len(row) for _, row in rows).most_common(1)[0][0]
-    first = next((at for at, (_, row) in enumerate(rows) if len(row) == width and _is_data(row)), 0)
-    body = [row for _, row in rows[first : first + 20] if len(row) == width]
-    heading = rows[first - 1][1]
-    if not first or len(heading) != width - 1 or _is_data(heading) or any(row[-1] == "" for row in body[:4]):
-        return rows
-    label = as_text(body[-1][0])
-    first_is_label = (
-        is_date(label, False) or re.fullmatch(r"[12]\d{3}[01]\d", label) or counts_rows([row[0] for row in body])
-    )
-    names_date = (role_of(as_text(heading[0])) or ("",))[0] in ("date", "time")
-    if first_is_label and (not names_date or is_date(body[-1][1], False)):
-        return [*rows[: first - 1], (rows[first - 1][0], ["", *heading]), *rows[first:]]
-    return rows
-
-
-def find_table(grid: Rows, options: ReadOptions, is_named: bool = False) -> Table:
-    """`is_named` says that data.table has already served to pick the grid."""
-    rows = [(number, row) for number, row in enumerate(grid, 1) if _filled(row) and not _is_comment(row)]
-    if not rows:
-        raise InputError("it is empty.")
-    sections = _sections(rows)
-    titles = [_title(section) for section in sections]
-    # A few lines of figures above the series, such as a summary, are no rival to it.
-    chosen = next(at for at, section in enumerate(sections) if len(section) >= min(30, max(map(len, sections))))
-    if options.table is not None and not is_named:
-        chosen = choose_table(titles, options.table)
+def _choose_section(sections: list[list[Row]], wanted: str | int | None) -> tuple[list[Row], str]:
+    """Return the section that the user wants, or else the first long one, and a remark for the description."""
+    titles = [_section_title(section) for section in sections]
+    chosen = long_tables(list(map(len, sections)))[0] if wanted is None else choose_table(titles, wanted)
     title = f", {titles[chosen]!r}" if titles[chosen] else ""
     remark = f"table {chosen + 1} of {len(sections)}{title} (see data.table)" if len(sections) > 1 else ""
-    rows = _with_row_names(sections[chosen])
-    width = max(len(row) for _, row in rows)
-    check_extent(len(rows), width)
-    rows = [(number, row if len(row) == width else row + [""] * (width - len(row))) for number, row in rows]
-    body_width = Counter(_filled(row) for _, row in rows[:SAMPLE] if _is_data(row)).most_common(1)
-    filled = body_width[0][0] if body_width else 1
-    start = _body_start(rows, filled)
-    columns, heading_rows = _columns(rows[:start], width, filled)
-    repeated = [row for _, row in rows[start - heading_rows : start]]
-    body = [entry for entry in rows[start:] if entry[1] not in repeated] or rows[start:]
-    columns = join_date_parts(columns, body)
-    spell_out_periods(columns, body, len(sections) > 1)
-    date = find_dates(body, columns, options)
-    body = _trim_footer(body, date)
-    used = [
-        column for column in columns if column.headings or any(row[column.position] != "" for _, row in body[:SAMPLE])
-    ]
-    unnumbered = [column for column in used if column.position or not counts_rows([row[0] for _, row in body[:SAMPLE]])]
-    clock = find_clock(columns, date, body[0][1])
-    return Table(unnumbered or used, body, date, clock, len(rows) - len(body) - heading_rows, remark)
+    return sections[chosen], remark
+
+
+def _align_short_headings(rows: list[Row]) -> None:
+    """Shift the headings one cell to the right if the first column has none, as when R writes its row names."""
+    length = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    start = next((index for index, row in enumerate(rows) if len(row.cells) == length and _has_data(row.cells)), 0)
+    body = [row for row in rows[start : start + 20] if len(row.cells) == length]
+    headings = rows[start - 1].cells
+    if start == 0 or len(headings) != length - 1 or _has_data(headings) or any(row.cells[-1] == "" for row in body[:4]):
+        return
+    label = as_text(body[-1].cells[0])
+    has_row_labels = is_date(label) or re.fullmatch(r"[12]\d{3}[01]\d", label) or is_row_counter(body, 0)
+    # A first heading such as "Date" is in its right place, unless the second column holds dates.
+    starts_with_date = heading_meaning(as_text(headings[0])).role in TIME_ROLES
+    if has_row_labels and (not starts_with_date or is_date(body[-1].cells[1])):
+        rows[start - 1].cells = ["", *headings]
+
+
+def _positions_where_most(rows: CellRows, test: Callable[[Cell], bool]) -> set[int]:
+    """Return the positions of the columns in which most cells pass the test."""
+    return {index for index, cells in enumerate(zip(*rows, strict=True)) if sum(map(test, cells)) > len(rows) / 2}
+
+
+def _is_broken_date(cell: Cell, above: Cell) -> bool:
+    """Decide whether a cell that is no date was meant as one: it has a digit, or stands right under "Date"."""
+    is_heading = heading_meaning(as_text(cell)).role in (*TIME_ROLES, "symbol")
+    is_under_heading = heading_meaning(as_text(above)) == Meaning("date", is_exact=True) and not is_heading
+    return is_under_heading or bool(re.search(r"\d", as_text(cell)))
+
+
+def _body_start(rows: list[Row], body_width: int) -> int:
+    """Return the index of the first row of data.
+
+    Titles and headings may hold dates and numbers too, but not in the columns where most rows have them.
+    """
+    top = [row.cells for row in rows[: 2 * SAMPLE_ROWS]]
+    sample = [cells[:LEADING_COLUMNS] for cells in top]
+    sample = [cells for cells in sample if _has_data(cells)][-SAMPLE_ROWS:]
+    date_positions = _positions_where_most(sample, is_date)
+    number_positions = _positions_where_most(sample, is_number) - date_positions
+    for index, cells in enumerate(top):
+        above: list[Cell] = top[index - 1] if index else [""] * len(cells)
+        below = rows[min(index + 1, len(rows) - 1)].cells
+        is_title = _width(cells) < body_width <= _width(below) and not _has_data(below)
+        is_pandas_default = index == 0 and body_width > 1 and [as_text(cell) for cell in cells[:2]] == ["", "0"]
+        if is_title or is_pandas_default:
+            continue
+        if any(is_date(cells[position]) for position in date_positions):
+            return index
+        # Under a row of headings, fractions are data even if a cell among them is broken.
+        values = [cells[position] for position in number_positions]
+        n_fractions = sum(is_number(cell) and "." in as_text(cell) for cell in values)
+        if n_fractions > max(len(values) / 2, 1) and _width(above) >= body_width:
+            return index
+        # Numbers beside a broken date are data, to be reported. Beside a word they are headings, like the ticker 7203.
+        are_numbers = any(map(is_number, values)) and all(is_number(cell) or is_missing(cell) for cell in values)
+        if are_numbers and all(_is_broken_date(cells[position], above[position]) for position in date_positions):
+            return index
+    raise InputError("it holds no table of numbers.")
+
+
+def _heading_rows(above_body: list[Row], body_width: int) -> CellRows:
+    """Return the rows of headings: the last rows above the body, up to four, that are about as wide as it is."""
+    if not above_body:
+        return []
+    *higher, last = [row.cells for row in above_body[-4:]]
+    min_width = min(2, body_width)
+    is_wide = _width(last) >= max(min_width, body_width / 2)
+    is_lone_heading = _width(last) == 1 and (last[0] == "" or heading_meaning(as_text(last[0])).role)
+    # A row of units or remarks may stand between the headings and the body.
+    is_under_headings = higher and _width(higher[-1]) >= max(body_width - 1, 3)
+    if not (is_wide or is_lone_heading or is_under_headings):
+        return []
+    headings = [last]
+    for cells in reversed(higher):
+        if _width(cells) < max(min_width, body_width - 1) or as_text(cells[0]).endswith(":"):
+            break
+        headings.insert(0, cells)
+    return headings
+
+
+def _make_column(heading_rows: CellRows, position: int) -> Column:
+    """Make a column whose role is that of its lowest exact heading, or else of its lowest that names one in part."""
+    headings = tuple(as_text(cells[position]) for cells in heading_rows if cells[position] not in ("", "-"))
+    meanings = [meaning for meaning in map(heading_meaning, reversed(headings)) if meaning.role]
+    return Column(position, headings, *max(meanings, key=lambda meaning: meaning.is_exact, default=Meaning()))
+
+
+def _is_footer(cells: list[Cell], date: Column | None) -> bool:
+    """Decide whether a row at the end of a table is a note and not data."""
+    if date is None:
+        starts_with_number = is_number(next(cell for cell in cells if cell != ""))
+        return not (starts_with_number or (_width(cells) == len(cells) and _has_data(cells)))
+    text = as_text(cells[date.position])
+    # A broken date in the last row is an error to report, not a footer.
+    return _width(cells) <= 1 or not (is_date(text, allow_numbers=True) or re.fullmatch(r"[\d./ :-]{6,}", text))
+
+
+def _useful_columns(columns: list[Column], body: list[Row]) -> list[Column]:
+    """Leave out empty columns without a heading, and a first column that only numbers the rows."""
+    sample = body[:SAMPLE_ROWS]
+    used = [column for column in columns if column.headings or any(cell != "" for cell in column.cells(sample))]
+    return [column for column in used if column.position > 0 or not is_row_counter(body, 0)] or used
+
+
+def find_table(grid: CellRows, options: ReadOptions, wanted: str | int | None) -> Table:
+    """Return the table in a grid. Where several stand one below another, `wanted` may name one."""
+    rows = [Row(number, cells) for number, cells in enumerate(grid, 1) if _width(cells) and not _is_comment(cells)]
+    if not rows:
+        raise InputError("it is empty.")
+    sections = _split_sections(rows)
+    rows, remark = _choose_section(sections, wanted)
+    _align_short_headings(rows)
+    n_columns = max(len(row.cells) for row in rows)
+    check_shape(len(rows), n_columns)
+    for row in rows:
+        if len(row.cells) < n_columns:
+            row.cells = row.cells + [""] * (n_columns - len(row.cells))  # a copy, so that the grid keeps its lengths
+
+    widths = Counter(_width(row.cells) for row in rows[:SAMPLE_ROWS] if _has_data(row.cells))
+    body_width = widths.most_common(1)[0][0] if widths else 1
+    start = _body_start(rows, body_width)
+    heading_rows = _heading_rows(rows[:start], body_width)
+    body = [row for row in rows[start:] if row.cells not in heading_rows] or rows[start:]
+
+    columns = join_date_parts([_make_column(heading_rows, position) for position in range(n_columns)], body)
+    expand_short_dates(columns, body, has_other_tables=len(sections) > 1)
+    date = find_date_column(columns, body, options)
+    while len(body) > 1 and _is_footer(body[-1].cells, date):
+        body.pop()
+    clock = find_clock_column(columns, date, body[0])
+    return Table(_useful_columns(columns, body), body, date, clock, len(rows) - len(body) - len(heading_rows), remark)

@@ -1,10 +1,17 @@
-"""What column headings mean, in the languages that price files come in."""
+"""What column headings mean, in the languages that price files come in.
+
+The *role* of a column is what it holds: one of the keys of `_HEADINGS_BY_ROLE`, or "" if its heading is unknown.
+The role "other" is for columns that are known not to be the series, such as High and Volume.
+"""
 
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple
 
-_WORDS = {
+# Each heading is written without its spaces and punctuation.
+_HEADINGS_BY_ROLE = {
     "date": (
         "date dates day yyyymm yyyymmdd trddt dlycaldt mthcaldt datadate  dateid tradedate "
         "tradingdate tradingday observationdate datetime asofdate caldt dt datum fecha data "
@@ -49,74 +56,63 @@ _WORDS = {
         "最低价 成交量"
     ),
 }
-
+TIME_ROLES = ("date", "time")
+# Both are in order of preference.
+PRICE_ROLES = ("adjusted", "close", "price")
+RETURN_ROLES = ("open_to_close", "total_return", "return", "change")
+# When a heading names several roles that are not returns, the earliest of these wins.
+_PRECEDENCE = ("rv", "time", "date", "adjusted", "other", "open", "close", "price", "symbol")
 
 DATE_PARTS = {
     **dict.fromkeys(("year", "yr", "yyyy", "yy"), "year"),
     **dict.fromkeys(("month", "mon", "mo", "mm"), "month"),
     **dict.fromkeys(("day", "dy", "dd"), "day"),
 }
-
-
-def fold(text: str) -> str:
-    """Lower case, without accents."""
-    return "".join(char for char in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(char))
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", fold(text).replace("ı", "i"))  # noqa: RUF001
-
-
-ROLES = {"".join(_words(word)): role for role, words in _WORDS.items() for word in words.split()}
-# Oxford-Man's symbols, in its long and its wide layout.
-MARKETS = {
-    symbol: market
-    for market, symbols in {
-        "sp500": (".SPX", "SPX2"),
-        "ftse100": (".FTSE", "FTSE2"),
-        "dax": (".GDAXI", "GDAXI2"),
-        "nikkei225": (".N225", "N2252"),
-        "kospi": (".KS11", "KS11"),
-    }.items()
-    for symbol in symbols
+# The paper's names for the symbols of the Oxford-Man library, in its long and its wide layout.
+PAPER_MARKETS = {
+    **dict.fromkeys((".SPX", "SPX2"), "sp500"),
+    **dict.fromkeys((".FTSE", "FTSE2"), "ftse100"),
+    **dict.fromkeys((".GDAXI", "GDAXI2"), "dax"),
+    **dict.fromkeys((".N225", "N2252"), "nikkei225"),
+    **dict.fromkeys((".KS11", "KS11"), "kospi"),
 }
 
 
+class Meaning(NamedTuple):
+    """The role that a heading names, and whether all of it does: "Close" is exact, and "SPY.Close" is not."""
+
+    role: str = ""
+    is_exact: bool = False
+
+
+def fold(text: str) -> str:
+    """Return the text in lower case and without accents, for comparing."""
+    return "".join(char for char in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(char))
+
+
+def _split_words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", fold(text).replace("ı", "i"))  # noqa: RUF001  (the Turkish dotless i)
+
+
+_ROLES = {"".join(_split_words(heading)): role for role, text in _HEADINGS_BY_ROLE.items() for heading in text.split()}
+
+
 @lru_cache(maxsize=2**16)
-def role_of(heading: str) -> tuple[str, bool] | None:
-    """The role, and whether the whole heading names it. 'SPY.Close' and 'Close (USD)' do so only in part."""
-    words = _words(heading)
-    if role := ROLES.get("".join(words)):
-        return role, True
+def heading_meaning(heading: str) -> Meaning:
+    """Look a heading up in the vocabulary: as a whole, or else by the phrases in its first nine words."""
+    words = _split_words(heading)
+    if role := _ROLES.get("".join(words)):
+        return Meaning(role, is_exact=True)
     if "adjusted" in words and not {"open", "high", "low", "volume"} & set(words):
-        return "adjusted", False
+        return Meaning("adjusted")
     if {"prev", "previous", "high", "low", "volume"} & set(words):
-        return "other", False
-    parts = [
-        (last - first, ROLES.get("".join(words[first:last])))
-        for last in range(1, min(len(words), 9) + 1)
-        for first in range(last)
-    ]
-    found = [(size, role) for size, role in parts if role]
-    # 'Close return' is a return, and 'Close time' a time.
-    ranks = (
-        "symbol",
-        "price",
-        "close",
-        "open",
-        "other",
-        "adjusted",
-        "date",
-        "time",
-        "change",
-        "return",
-        "total_return",
-        "open_to_close",
-        "rv",
-    )
-    if not found:
-        return None
-    derived = [role for _, role in found if role in ("change", "return", "total_return", "open_to_close")]
-    return (
-        max(derived, key=ranks.index) if derived else max(found, key=lambda part: (part[0], ranks.index(part[1])))[1]
-    ), False
+        return Meaning("other")
+    phrase_lengths: dict[str, int] = {}  # for each role, the number of words in the longest phrase that names it
+    for start, end in combinations(range(min(len(words), 9) + 1), 2):
+        if role := _ROLES.get("".join(words[start:end])):
+            phrase_lengths[role] = max(end - start, phrase_lengths.get(role, 0))
+    # "Close return" is a return, whatever else it names.
+    returns = [role for role in RETURN_ROLES if role in phrase_lengths]
+    # Otherwise the longest phrase wins, and then precedence: "Close time" is a time.
+    others = [role for role in _PRECEDENCE if role in phrase_lengths]
+    return Meaning(returns[0] if returns else max(others, key=phrase_lengths.__getitem__, default=""))

@@ -1,4 +1,4 @@
-"""What counts as a series of returns."""
+"""Check that values are a series of returns that can be fitted or filtered."""
 
 import warnings
 from typing import Any
@@ -8,20 +8,19 @@ import numpy as np
 from almsim._types import Floats
 from almsim.errors import AlmsimWarning, InputError
 
+# The fewest returns for a fit, for filtering with known parameters, and for a fit without a warning.
 SHORTEST = 100
-SHORTEST_FILTERED = 20
-SHORT = 500
-
-
-def _masked_as_nan(values: Any) -> Any:
-    return np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
+MIN_FILTER_LENGTH = 20
+MIN_RELIABLE_LENGTH = 500
+LOOKS_LIKE_PRICES = "it looks like prices, not returns. Use np.diff(np.log(prices))."
 
 
 def finite_vector(values: Any, name: str = "The series") -> Floats:
+    """Return a copy of the values as a vector of finite floats, or raise an `InputError` that starts with `name`."""
     try:
-        if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
+        if np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":  # "m" and "M" are durations and dates.
             raise TypeError
-        array = np.array(values, np.float64) if type(values) is np.ndarray else _masked_as_nan(values)
+        array = np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)  # Masked values count as NaN.
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers only.") from None
     if array.ndim != 1:
@@ -32,26 +31,21 @@ def finite_vector(values: Any, name: str = "The series") -> Floats:
     return np.asarray(array)
 
 
-def looks_like_prices(values: Floats) -> bool:
-    """Returns change sign. Prices, and gross returns, stay above zero, or like oil's very nearly so."""
-    return bool(np.count_nonzero(values >= 0) == len(values) or np.count_nonzero(values > 0) > 0.97 * len(values))
-
-
 def check_returns(values: Any, name: str = "The series", to_fit: bool = True) -> Floats:
-    """`values` as an array that can be fitted, or an `InputError` that says why it cannot."""
+    """Return the values as an array that can be fitted, or else only filtered, or raise an `InputError` on why not."""
     returns = finite_vector(values, name)
-    task, least = ("a fit", SHORTEST) if to_fit else ("the filter", SHORTEST_FILTERED)
-    if len(returns) < least:
-        raise InputError(f"{name} is too short: it has {len(returns)} returns, and {task} needs at least {least}.")
-    if not np.count_nonzero(returns[1:] != returns[1]):
+    minimum = SHORTEST if to_fit else MIN_FILTER_LENGTH
+    if len(returns) < minimum:
+        task = "a fit" if to_fit else "the filter"
+        raise InputError(f"{name} is too short: it has {len(returns)} returns, and {task} needs at least {minimum}.")
+    if (returns[1:] == returns[1]).all():  # The first may differ, as when it was filled in with a zero.
         raise InputError(f"{name} is constant, so it has no volatility to model.")
-    if looks_like_prices(returns):
-        raise InputError(
-            f"{name} is hardly ever negative: it looks like prices, not returns. Use np.diff(np.log(prices))."
-        )
+    # Returns change sign. Prices and gross returns stay above zero or, like the price of oil, very nearly so.
+    if returns.min() >= 0 or np.count_nonzero(returns > 0) > 0.97 * len(returns):
+        raise InputError(f"{name} is hardly ever negative: {LOOKS_LIKE_PRICES}")
     if not 1e-100 < np.abs(returns).max() < 1e100:
         raise InputError(f"{name} is too large or too small to square: rescale it.")
-    if to_fit and len(returns) < SHORT:
-        message = f"{name} has only {len(returns)} returns; estimates from fewer than {SHORT} are unreliable."
-        warnings.warn(message, AlmsimWarning, stacklevel=4)
+    if to_fit and len(returns) < MIN_RELIABLE_LENGTH:
+        caveat = f"estimates from fewer than {MIN_RELIABLE_LENGTH} are unreliable"
+        warnings.warn(f"{name} has only {len(returns)} returns; {caveat}.", AlmsimWarning, stacklevel=4)
     return returns

@@ -1,4 +1,4 @@
-"""Markets from returns given in Python, in the form in which the reader gives them."""
+"""Turn returns that are given in Python into markets, in the same form as those that are read from files."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,26 +7,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from almsim.data.parsing.vocabulary import role_of
-from almsim.data.quality import warn_of_oddities, where_in
+from almsim.data.parsing.vocabulary import TIME_ROLES, heading_meaning
+from almsim.data.quality import warn_of_suspect_returns, where_in
 from almsim.data.reader import Loaders, with_description
 from almsim.data.series.checks import finite_vector
 from almsim.data.series.indexes import as_series, ordered_dates
 from almsim.errors import InputError
 
-UNNAMED = "series"
-
 
 def _is_one_market(data: Any) -> bool:
-    """As `read_returns` gives one."""
+    """Decide whether the data is the table of a single market, as `read_returns` gives it."""
     return isinstance(data, pd.DataFrame) and "return" in data and set(data) <= {"return", "rv"}
 
 
-def _label(name: Any) -> str:
+def _is_date_heading(heading: Any) -> bool:
+    meaning = heading_meaning(str(heading))
+    return meaning.is_exact and meaning.role in TIME_ROLES
+
+
+def _market_name(name: Any) -> str:
+    """Return a column's label or a dict's key as text, joining the levels of a MultiIndex."""
     return "_".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
 def _load(market: str, data: Any) -> pd.DataFrame:
+    """Return one market's table of returns, without its missing values and with its description."""
     name = f"The series {market}"
     if not _is_one_market(data):
         series = as_series(data)
@@ -35,30 +40,32 @@ def _load(market: str, data: Any) -> pd.DataFrame:
         data = pd.Series(series).to_frame("return")
     dates = ordered_dates(data.index, name)
     # Markets that share a table have different first days and holidays.
-    present = data["return"].notna().to_numpy()
-    frame = data[present].reset_index(drop=True)
+    has_value = data["return"].notna().to_numpy()
+    frame = data[has_value].reset_index(drop=True)
     if frame.empty:
         raise InputError(f"{name} has no values.")
     if dates is not None:
-        frame.index = dates[present].tz_localize(None).rename("date")
+        frame.index = dates[has_value].tz_localize(None).rename("date")
     values = finite_vector(frame["return"], name)
-    warn_of_oddities(values, where_in(None if dates is None else frame.index), name)
-    skipped = f"{np.sum(~present):,} without a value" if not present.all() else "none"
+    warn_of_suspect_returns(values, where_in(None if dates is None else frame.index), name)
+    skipped = f"{np.sum(~has_value):,} without a value" if not has_value.all() else "none"
     return with_description(frame, "Python data", f"log returns, as given; rows skipped: {skipped}")
 
 
 def given_markets(data: Any) -> Loaders:
-    """A Series or an array is one market. A DataFrame's columns, or a dict's entries, are one each."""
-    if isinstance(data, pd.DataFrame) and not _is_one_market(data):
-        dated = [name for name in data if (role_of(str(name)) or ("", False)) in (("date", True), ("time", True))]
-        data = data.set_index(dated[0]) if dated else data
-        markets = list(data.items())
-    elif isinstance(data, Mapping):
+    """Return a loader for each market in the data.
+
+    A Series or an array is one market. A DataFrame's columns, or a dict's entries, are one each.
+    """
+    is_wide = isinstance(data, pd.DataFrame) and not _is_one_market(data)
+    if is_wide and (date_columns := list(filter(_is_date_heading, data.columns))):
+        data = data.set_index(date_columns[0])
+    if is_wide or isinstance(data, Mapping):
         markets = list(data.items())
     else:
         name = getattr(data, "name", None)
-        markets = [(UNNAMED if name is None else name, data)]
-    loaders: Loaders = {_label(name): partial(_load, _label(name), series) for name, series in markets}
+        markets = [("series" if name is None else name, data)]
+    loaders = {_market_name(name): partial(_load, _market_name(name), series) for name, series in markets}
     if len(loaders) < len(markets) or not loaders:
         raise InputError("data needs at least one market, and a different name for each.")
     return loaders

@@ -1,4 +1,4 @@
-"""The dates in the index of a series given in Python, however they are held."""
+"""Read the dates in the index of a series given in Python, whether they are held as dates, as text or as numbers."""
 
 import datetime
 import re
@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from almsim.data.parsing.dates import DAY, EXCEL_EPOCH, epoch_unit, is_date, parse_dates
+from almsim.data.options import DAY
+from almsim.data.parsing.dates import EXCEL_EPOCH, DateError, is_date, parse_dates, unix_time_unit
 from almsim.errors import InputError
 
-_STAMPS = (datetime.date, np.datetime64, pd.Period)
+# Formats of dates that are written as one integer, each with the range that it covers from 1700 to 2200.
+_INTEGER_FORMATS = {"%Y%m%d": (17e6, 22e6), "%Y%m": (17e4, 22e4), "%Y%m%d%H%M%S": (17e12, 22e12)}
 
 
 def as_series(values: Any) -> Any:
-    """A one-column table, as yfinance gives, or a labelled vector becomes a Series. The rest stays as it is."""
+    """Unwrap a table of one column, as yfinance gives, or a vector of xarray or the like. Leave the rest as it is."""
     if hasattr(values, "to_pandas") and not isinstance(values, pd.Series | pd.DataFrame) and np.ndim(values) in (1, 2):
         values = values.to_pandas()
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
@@ -25,6 +27,7 @@ def as_series(values: Any) -> Any:
 
 
 def _from_objects(labels: list[Any], name: str) -> pd.DatetimeIndex:
+    """Convert labels that are objects such as `datetime.date` or `pd.Period`."""
     stamps = [label.start_time if isinstance(label, pd.Period) else pd.Timestamp(label) for label in labels]
     zones = {str(stamp.tz) for stamp in stamps if stamp is not pd.NaT}
     if "None" in zones and len(zones) > 1:
@@ -37,46 +40,49 @@ def _from_objects(labels: list[Any], name: str) -> pd.DatetimeIndex:
 
 
 def _from_texts(labels: list[Any], name: str) -> pd.DatetimeIndex | None:
+    """Parse labels that are text. Return None unless most of them are dates."""
     texts = [str(label).strip() for label in labels]
     if all(re.fullmatch(r"\d{4} ?-?Q[1-4]", text) for text in texts):
         return pd.PeriodIndex([text.replace(" ", "") for text in texts], freq="Q").to_timestamp()
     if all(text.isdecimal() for text in texts):
         return _from_numbers(np.array(texts, float))
-    texts = [re.sub(r"^(\d{4})[mM](\d\d?)$", r"\1-\2-01", text) for text in texts]  # Stata's months
-    texts = [re.sub(r"^(\d\d?)[-/.](\d{4})$", r"\2-\1-01", text) for text in texts]
+    texts = [re.sub(r"^(\d\d?)[-/.](\d{4})$", r"\2-\1-01", text) for text in texts]  # 7/2001
     sample = texts[:: max(1, len(texts) // 50)]
-    if sum(is_date(text, False) for text in sample) <= len(sample) / 2:
+    if sum(is_date(text) for text in sample) <= len(sample) / 2:
         return None
     try:
         local, offsets = parse_dates(texts, range(1, len(texts) + 1), None)
-    except InputError as error:
-        problem = re.split(r" (?:Correct it|Set data|Name the)", str(error))[0]
+    except DateError as error:
+        problem, _advice_for_files = error.args
         raise InputError(f"{name} has dates that cannot be read: {problem} Convert them with pd.to_datetime.") from None
-    seconds = local - offsets if (local % DAY).any() else local
+    seconds = local - offsets if (local % DAY).any() else local  # Midnights keep their local date.
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"))
 
 
 def _from_numbers(numbers: Any) -> pd.DatetimeIndex | None:
-    """YYYYMMDD, YYYYMM, Unix times, a spreadsheet's serial numbers or fractional years; not row numbers."""
+    """Convert numbers that stand for dates. Return None for any others, such as row numbers."""
     if not np.isfinite(numbers).all():
         return None
-    low, high, whole = numbers.min(), numbers.max(), not (numbers % 1).any()
-    for first, last, form in ((17e6, 22e6, "%Y%m%d"), (17e4, 22e4, "%Y%m"), (17e12, 22e12, "%Y%m%d%H%M%S")):
-        if whole and first < low and high < last:
-            dates = pd.to_datetime(numbers.astype(np.int64).astype(str), format=form, errors="coerce")
+    low, high = numbers.min(), numbers.max()
+    are_integers = not (numbers % 1).any()
+    for date_format, (first, last) in _INTEGER_FORMATS.items():
+        if are_integers and first < low and high < last:
+            dates = pd.to_datetime(numbers.astype(np.int64).astype(str), format=date_format, errors="coerce")
             return None if dates.hasnans else dates
-    if (unit := epoch_unit(high, serial=False)) and low * unit > -2e9 and (high - low) * unit > 60 * len(numbers):
+    # Unix times, from 1906 on and more than a minute apart on average.
+    if (unit := unix_time_unit(high)) and low * unit > -2e9 and (high - low) * unit > 60 * len(numbers):
         return pd.to_datetime(np.round(numbers * unit), unit="s")
-    if not whole and low > 1700 and high < 2200:
+    if not are_integers and low > 1700 and high < 2200:  # fractional years
         return pd.to_datetime(np.round((numbers - 1970) * 365.2425 * DAY), unit="s")
+    # A spreadsheet's serial dates differ from row numbers only by skipping the weekends.
     skips_weekends = np.isin(np.abs(np.diff(numbers)), (3, 7)).mean() > 0.1 and len(set(numbers % 7)) <= 5
-    if whole and low > 1000 and high < 80_000 and skips_weekends:
+    if are_integers and low > 1000 and high < 80_000 and skips_weekends:
         return pd.to_datetime(numbers - EXCEL_EPOCH, unit="D")
     return None
 
 
-def dates_of(index: pd.Index, name: str = "The series") -> pd.DatetimeIndex | None:
-    """None if the labels are not dates."""
+def _index_dates(index: pd.Index, name: str) -> pd.DatetimeIndex | None:
+    """Return the labels of any kind of index as dates, or None if they are not dates."""
     if isinstance(index, pd.DatetimeIndex):
         return index
     if isinstance(index, pd.PeriodIndex):
@@ -84,38 +90,35 @@ def dates_of(index: pd.Index, name: str = "The series") -> pd.DatetimeIndex | No
     if isinstance(index, pd.RangeIndex) or len(index) == 0:
         return None
     if isinstance(index, pd.MultiIndex):
-        levels = [dates_of(index.get_level_values(level), name) for level in range(index.nlevels)]
+        levels = [_index_dates(index.get_level_values(level), name) for level in range(index.nlevels)]
         return next((dates for dates in levels if dates is not None), None)
     labels = index.tolist()
-    if any(isinstance(label, _STAMPS) for label in labels):
+    if any(isinstance(label, datetime.date | np.datetime64 | pd.Period) for label in labels):
         try:
             return _from_objects(labels, name)
-        except (TypeError, ValueError) as error:
-            raise (
-                error if isinstance(error, InputError) else InputError(f"{name} has a label that is no date.")
-            ) from None
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(f"{name} has a label that is no date.") from None
     if all(isinstance(label, int | float) for label in labels):
         return _from_numbers(np.array(labels, float)) if len(labels) > 1 else None
     return _from_texts(labels, name)
 
 
-def ordered_dates(index: pd.Index, name: str = "The series") -> pd.DatetimeIndex | None:
-    """The dates, which must run forwards.
+def ordered_dates(index: pd.Index, name: str) -> pd.DatetimeIndex | None:
+    """Return the dates of an index, or None if it has none, and refuse dates that do not run forwards.
 
-    They are not sorted here: returns taken from prices in the wrong order have the wrong sign as well.
+    They are not sorted here, because returns taken from prices in the wrong order have the wrong sign as well.
     """
-    dates = dates_of(index, name)
+    dates = _index_dates(index, name)
     if dates is not None and dates.hasnans:
         raise InputError(f"{name} has a missing date, at position {np.flatnonzero(dates.isna())[0]}.")
     if dates is not None and not dates.is_monotonic_increasing:
-        at = int(np.flatnonzero(dates[1:] < dates[:-1])[0])
-        advice = (
-            "sort_index()"
-            if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-            else "pd.to_datetime and sort_index()"
-        )
+        bad = int(np.flatnonzero(dates[1:] < dates[:-1])[0])
+        has_date_type = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+        advice = "sort_index()" if has_date_type else "pd.to_datetime and sort_index()"
         raise InputError(
-            f"{name} has dates that are not in increasing order: {index[at + 1]} follows {index[at]}. Use {advice}, "
+            f"{name} has dates that are not in increasing order: {index[bad + 1]} follows {index[bad]}. Use {advice}, "
             "on the prices if you took the returns from them."
         )
     return dates

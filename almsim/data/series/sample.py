@@ -1,4 +1,4 @@
-"""Returns given in Python, with their labels: what may follow them, and what comes next."""
+"""A series of returns given in Python, with the labels that its filtered variances and its forecasts take."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,86 +8,81 @@ import numpy as np
 import pandas as pd
 
 from almsim._types import Floats
-from almsim.data.quality import warn_of_oddities, where_in
-from almsim.data.series.calendars import following
-from almsim.data.series.checks import check_returns, finite_vector
+from almsim.data.quality import warn_of_suspect_returns, where_in
+from almsim.data.series.calendars import localize, next_dates
+from almsim.data.series.checks import LOOKS_LIKE_PRICES, check_returns, finite_vector
 from almsim.data.series.indexes import as_series, ordered_dates
 from almsim.errors import AlmsimWarning, InputError
 
 
-def _in_zone(dates: pd.DatetimeIndex, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Dates without a zone, and dates without a time, are taken as local."""
-    if dates.tz is not None and like.tz is not None and not dates.is_normalized:
-        return dates.tz_convert(like.tz)
-    local = dates.tz_localize(None)
-    return local.tz_localize(like.tz, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward")
-
-
-def _ends(index: pd.Index, dates: pd.DatetimeIndex) -> pd.Timestamp:
-    return index[-1].end_time if isinstance(index, pd.PeriodIndex) else dates[-1]
+def _in_zone(dates: pd.DatetimeIndex, zone: object) -> pd.DatetimeIndex:
+    """Express dates in a zone. Dates without a zone, and dates without a time, are taken to be local there already."""
+    if dates.tz is not None and zone is not None and not dates.is_normalized:
+        return dates.tz_convert(zone)
+    return localize(dates.tz_localize(None), zone)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """Checked returns, their index as the user gave it, and that index as dates if it holds any."""
+
     values: Floats
     index: pd.Index
     dates: pd.DatetimeIndex | None
 
     def followed_by(self, new_returns: Any) -> "Sample":
-        """`new_returns`, checked against this sample."""
-        new = _labelled(
-            as_series(new_returns),
-            finite_vector(as_series(new_returns), "new_returns"),
-            "new_returns",
-            len(self.values),
-        )
+        """Return `new_returns` as a sample, after checking that they come after this one and are in its units."""
+        series = as_series(new_returns)
+        new = _make_sample(series, finite_vector(series, "new_returns"), "new_returns", first_label=len(self.values))
         if not len(new.values):
             return new
         self._check_units(new.values)
         if new.dates is not None and self.dates is not None:
-            if _in_zone(new.dates, self.dates)[0] <= _ends(self.index, self.dates):
+            end = self.index[-1].end_time if isinstance(self.index, pd.PeriodIndex) else self.dates[-1]
+            if _in_zone(new.dates, self.dates.tz)[0] <= end:
                 raise InputError(f"new_returns must begin after the fitted sample, which ends on {self.index[-1]}.")
+        # Without dates, an overlap shows as the first ten new values occurring in this sample, bit for bit.
         elif np.count_nonzero(new.values[:10]) >= 5 and new.values[:10].tobytes() in self.values.tobytes():
             message = "new_returns begins with returns of the fitted sample. It should hold only what follows it."
             warnings.warn(message, AlmsimWarning, stacklevel=3)
         return new
 
     def _check_units(self, new: Floats) -> None:
+        """Refuse new values that look like prices, and warn if they are far larger or smaller than this sample's."""
         scale = np.sqrt(np.mean(self.values**2))
-        far_above_zero = new.min() > (25 if len(new) > 1 else 75) * scale
-        if far_above_zero or (len(new) >= 30 and new.min() > 0 and np.ptp(new) > 0):
-            raise InputError(
-                "new_returns is never negative: it looks like prices, not returns. Use np.diff(np.log(prices))."
-            )
+        is_far_above_zero = new.min() > (25 if len(new) > 1 else 75) * scale
+        if is_far_above_zero or (len(new) >= 30 and new.min() > 0 and np.ptp(new) > 0):
+            raise InputError(f"new_returns is never negative: {LOOKS_LIKE_PRICES}")
         ratio = np.median(np.abs(new)) / scale
-        if len(new) >= 5 and ratio and not 0.02 < ratio < 15:
+        if len(new) >= 5 and ratio > 0 and not 0.02 < ratio < 15:
             message = f"new_returns is typically {ratio:.3g} times the size of the fitted returns. Is one in percent?"
             warnings.warn(message, AlmsimWarning, stacklevel=4)
 
     def labels_after(self, new: "Sample", count: int) -> pd.Index:
-        """Of the `count` periods that follow this sample and `new`."""
+        """Return the labels of the `count` periods that follow this sample and `new`: dates if either has any."""
         if self.dates is None and new.dates is None:
-            last = new.index if len(new.index) else self.index
-            is_counted = pd.api.types.is_integer_dtype(last)
-            first = int(last[-1]) + 1 if is_counted else len(self.values) + len(new.values)
+            latest = new.index if len(new.index) else self.index
+            has_integers = pd.api.types.is_integer_dtype(latest)
+            first = int(latest[-1]) + 1 if has_integers else len(self.values) + len(new.values)
             return pd.RangeIndex(first, first + count)
-        if self.dates is not None and new.dates is not None and len(new.dates):
-            dates, skipped = self.dates.append(_in_zone(new.dates, self.dates)), 0
-        elif self.dates is not None:
-            dates, skipped = self.dates, len(new.values)
-        else:
-            dates, skipped = new.dates, 0
-        ahead = following(dates, skipped + count)[skipped:]
-        return ahead.to_period(self.index.freq) if isinstance(self.index, pd.PeriodIndex) else ahead
+        if self.dates is None:
+            future = next_dates(new.dates, count)
+        elif new.dates is not None and len(new.dates):
+            future = next_dates(self.dates.append(_in_zone(new.dates, self.dates.tz)), count)
+        else:  # Undated new returns take up the first of the dates that follow.
+            future = next_dates(self.dates, len(new.values) + count)[len(new.values) :]
+        return future.to_period(self.index.freq) if isinstance(self.index, pd.PeriodIndex) else future
 
 
-def _labelled(series: Any, values: Floats, name: str, first: int = 0) -> Sample:
-    index = series.index if isinstance(series, pd.Series) else pd.RangeIndex(first, first + len(values))
+def _make_sample(series: Any, values: Floats, name: str, first_label: int = 0) -> Sample:
+    """Label checked values with the index of the series that they came from, or else count from `first_label`."""
+    index = series.index if isinstance(series, pd.Series) else pd.RangeIndex(first_label, first_label + len(values))
     return Sample(values, index, ordered_dates(index, name))
 
 
 def sample_of(returns: Any, to_fit: bool = True) -> Sample:
+    """Check a user's returns, warn of suspect ones, and return them as a sample to fit, or else only to filter."""
     series = as_series(returns)
-    sample = _labelled(series, check_returns(series, to_fit=to_fit), "The series")
-    warn_of_oddities(sample.values, where_in(sample.dates), "The series")
+    sample = _make_sample(series, check_returns(series, to_fit=to_fit), "The series")
+    warn_of_suspect_returns(sample.values, where_in(sample.dates), "The series")
     return sample
