@@ -1,1 +1,1 @@
-"""What studies and stores both speak of, as plain data: fields, labels, statistics and tables."""
+"""The plain data types that studies, stores and reports have in common: fields, labels, statistics and tables."""

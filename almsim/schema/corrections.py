@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 
 from almsim.schema.labels import Label
 
-# The summary's variables that tell of them.
-PREDATING, WRONG = "predating_", "cell_is_wrong"
+# Names of the summary's variables that report corrections.
+PREDATING = "predating_"  # followed by a correction's name: how many of a cell's replications are older than it
+WRONG = "cell_is_wrong"  # a flag: a correction has invalidated all of the cell's results
 
 
 @dataclass(frozen=True)
 class Correction:
-    """`numerics` is the first that has it, and `where` holds the labels of the cells that it touches.
+    """A change to almsim that altered computed numbers, so that older stores must be flagged.
 
-    If it `invalidates`, all that older numerics computed for those cells is wrong, not just now and then.
+    `numerics` is the first version of almsim's numerics that includes the change, and `text` describes it to users.
+    `where` maps settings to the values of the affected cells; if it is empty, every cell is affected.
+    `invalidates` means that all older results of those cells are wrong, and not just an occasional replication.
     """
 
     name: str
@@ -23,4 +26,5 @@ class Correction:
     invalidates: bool = False
 
     def touches(self, settings: Mapping[str, Label]) -> bool:
+        """Return whether the correction affects the cell with these settings."""
         return all(settings.get(name) in labels for name, labels in self.where.items())

@@ -12,63 +12,85 @@ from numpy.typing import NDArray
 
 from almsim._types import Floats
 
-Estimate = tuple[float, float]
+Estimate = tuple[float, float]  # a value and its Monte Carlo standard error
+BOOTSTRAP_DRAWS = 200
 
 
 def mean(sample: Floats) -> Estimate:
-    spread = sample.std(ddof=1) if len(sample) > 1 else math.nan
-    return float(sample.mean()), float(spread / math.sqrt(len(sample)))
+    """Return the sample mean and its standard error."""
+    return float(sample.mean()), standard_deviation(sample)[0] / math.sqrt(len(sample))
 
 
 def rate_error(rate: float, count: int) -> float:
-    """No count proves a rate to be exactly 0 or 1, so there two hits and two misses are added."""
+    """Return the binomial standard error of a rate estimated from `count` replications.
+
+    At a rate of exactly 0 or 1 the usual formula gives 0, which no finite sample justifies. There, two successes and
+    two failures are added first.
+    """
     if rate in (0, 1):
         rate = 2 / (count + 4)
     return math.sqrt(rate * (1 - rate) / count)
 
 
 def share(hits: Floats) -> Estimate:
+    """Return the proportion of ones in a sample of zeros and ones, and its standard error."""
     rate = float(hits.mean())
     return rate, rate_error(rate, len(hits))
 
 
 def add_one(hits: Floats) -> Estimate:
+    """Return the bootstrap p-value (1 + hits) / (1 + draws), and its standard error.
+
+    `hits` is 1 for each draw whose statistic is at least the observed one, and 0 for the others.
+    """
     rate = float(1 + hits.sum()) / (1 + len(hits))
     return rate, rate_error(rate, len(hits))
 
 
 def p_value_bounds(hits: Floats, failed: int) -> tuple[float, float]:
-    """The add-one p-value if none, and if all, of the failed draws would have been as large as the data's."""
+    """Return the least and the greatest bootstrap p-value that the failed draws leave possible.
+
+    The first assumes that no failed draw would have reached the observed statistic, and the second that all would.
+    """
     draws = len(hits) + failed
     return float(1 + hits.sum()) / (1 + draws), float(1 + hits.sum() + failed) / (1 + draws)
 
 
 def root_mean_square(errors: Floats) -> Estimate:
-    squared, error = mean(errors**2)
-    return math.sqrt(squared), error / (2 * math.sqrt(squared)) if squared else 0.0
+    """Return the root mean square, with a standard error by the delta method."""
+    mean_square, error = mean(errors**2)
+    root = math.sqrt(mean_square)
+    return root, error / (2 * root) if root else 0.0
 
 
 def quantile(sample: Floats, probability: float) -> Estimate:
-    """The error is the width of the distribution-free 95% interval, over 2 x 1.96."""
+    """Return a sample quantile and its standard error.
+
+    The error is the width of the quantile's distribution-free 95% interval, divided by 2 x 1.96.
+    """
     spread = 1.96 * math.sqrt(probability * (1 - probability) / len(sample))
     ranks = (len(sample) - 1) * np.array([probability - spread, probability, probability + spread])
     low, middle, high = np.interp(ranks, np.arange(len(sample)), np.sort(sample))  # np.quantile, without its overhead
     return float(middle), (float(high) - float(low)) / 3.92 if len(sample) > 1 else math.nan
 
 
-def resampled(function: Callable[..., float], *paired: NDArray[Any], draws: int = 200) -> Estimate:
-    """`function` of paired samples, with an error from a seeded bootstrap of the replications."""
+def resampled(function: Callable[..., float], *paired: NDArray[Any]) -> Estimate:
+    """Return `function(*paired)`, with a standard error from a seeded bootstrap of the replications.
+
+    Row i of every sample comes from the same replication, so all samples are resampled with the same rows.
+    """
     size = len(paired[0])
     if size < 3:
         return math.nan, math.nan
     rng = np.random.default_rng(0)
-    picks = (rng.integers(size, size=size) for _ in range(draws))
+    resamples = (rng.integers(size, size=size) for _ in range(BOOTSTRAP_DRAWS))
     with np.errstate(all="ignore"):
-        again = [function(*(sample[pick] for sample in paired)) for pick in picks]
-        return float(function(*paired)), float(np.std(again, ddof=1))
+        replicates = [function(*(sample[rows] for sample in paired)) for rows in resamples]
+        return float(function(*paired)), float(np.std(replicates, ddof=1))
 
 
 def standard_deviation(sample: Floats) -> Estimate:
+    """Return the sample standard deviation, and its standard error under normality."""
     if len(sample) < 2:
         return math.nan, math.nan
     spread = float(sample.std(ddof=1))
@@ -76,21 +98,27 @@ def standard_deviation(sample: Floats) -> Estimate:
 
 
 def relative_se_error(pairs: Floats) -> Estimate:
-    """From rows of an estimate and its standard error: model over empirical standard error, minus 1."""
-    empirical, model = np.array(standard_deviation(pairs[:, 0])), np.array(root_mean_square(pairs[:, 1]))
-    ratio = model[0] / empirical[0]
-    return float(ratio - 1), float(ratio * np.hypot(model[1] / model[0], empirical[1] / empirical[0]))
+    """Return the model standard error over the empirical one, minus 1, and the standard error of that.
+
+    Each row of `pairs` holds one replication's estimate and the standard error that it reported.
+    """
+    # As numpy floats, these give NaN or infinity on division by zero, where Python's would raise.
+    empirical, empirical_error = np.array(standard_deviation(pairs[:, 0]))
+    model, model_error = np.array(root_mean_square(pairs[:, 1]))
+    ratio = model / empirical
+    return float(ratio - 1), float(ratio * np.hypot(model_error / model, empirical_error / empirical))
 
 
-def precision_gain(own: Floats, reference: Floats) -> Estimate:
-    """The reference's variance over one's own, minus 1, from paired estimates."""
-    if len(own) < 2:
+def precision_gain(sample: Floats, reference: Floats) -> Estimate:
+    """Return var(reference) / var(sample) - 1 and its standard error, from two methods' paired estimates."""
+    if len(sample) < 2:
         return math.nan, math.nan
-    if np.array_equal(own, reference):
+    if np.array_equal(sample, reference):
         return 0.0, 0.0
     with np.errstate(all="ignore"):
-        ratio, correlation = reference.var() / own.var(), np.corrcoef(own, reference)[0, 1]
-    return float(ratio - 1), float(2 * ratio * np.sqrt(np.maximum(1 - correlation**2, 0) / (len(own) - 1)))
+        ratio = reference.var() / sample.var()
+        correlation = np.corrcoef(sample, reference)[0, 1]
+    return float(ratio - 1), float(2 * ratio * np.sqrt(np.maximum(1 - correlation**2, 0) / (len(sample) - 1)))
 
 
 _ESTIMATORS: dict[str, Callable[[Floats], Estimate]] = {
@@ -104,6 +132,7 @@ _ESTIMATORS: dict[str, Callable[[Floats], Estimate]] = {
 
 
 def estimate(kind: str, probability: float, sample: Floats) -> Estimate:
+    """Return the measure that a `Statistic.kind` names, and its standard error. Only quantiles use `probability`."""
     if not len(sample):
         return math.nan, math.nan
     with np.errstate(all="ignore"):
@@ -111,9 +140,10 @@ def estimate(kind: str, probability: float, sample: Floats) -> Estimate:
 
 
 def _influence(kind: str, sample: Floats) -> Floats:
-    """Terms whose mean moves as the measure does, to first order."""
+    """Return each replication's influence: terms whose mean varies as the measure does, to first order."""
     if kind == "relative_se_error":
-        deviations, squares = (sample[:, 0] - sample[:, 0].mean()) ** 2, sample[:, 1] ** 2
+        deviations = (sample[:, 0] - sample[:, 0].mean()) ** 2
+        squares = sample[:, 1] ** 2
         ratio = 1 + relative_se_error(sample)[0]
         return np.asarray(ratio / 2 * (squares / squares.mean() - deviations / deviations.mean()))
     if kind in ("rmse", "model_se", "empirical_se"):
@@ -122,21 +152,26 @@ def _influence(kind: str, sample: Floats) -> Floats:
     return sample
 
 
-def paired_difference(kind: str, probability: float, own: Floats, other: Floats) -> Estimate:
-    """Row i of both samples comes from the same replication."""
+def paired_difference(kind: str, probability: float, sample: Floats, other: Floats) -> Estimate:
+    """Return a measure of `sample` minus the same measure of `other`, and the standard error of the difference.
+
+    Row i of both samples comes from the same replication, and the error uses that pairing: by the delta method or,
+    for quantiles, by a bootstrap.
+    """
 
     def difference(first: Floats, second: Floats) -> float:
         return estimate(kind, probability, first)[0] - estimate(kind, probability, second)[0]
 
     if kind == "quantile":
-        return difference(own, other), resampled(difference, own, other)[1]
+        return difference(sample, other), resampled(difference, sample, other)[1]
     with np.errstate(all="ignore"):
-        return difference(own, other), mean(_influence(kind, own) - _influence(kind, other))[1]
+        return difference(sample, other), mean(_influence(kind, sample) - _influence(kind, other))[1]
 
 
 def binomial_tail(hits: int, count: int, probability: float) -> float:
-    """The probability of at least this many hits."""
+    """Return the probability of at least `hits` successes in `count` independent trials."""
     steps = np.arange(1, count + 1)
+    # The log of P(k) / P(k - 1) for each k. Their running sum gives every log P(k) from log P(0).
     log_ratios = np.log((count - steps + 1) / steps) + math.log(probability / (1 - probability))
     log_masses = count * math.log1p(-probability) + np.append(0, log_ratios.cumsum())
     return float(np.exp(log_masses[hits:]).sum())

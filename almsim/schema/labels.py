@@ -1,4 +1,4 @@
-"""The values of settings, which label a result's dimensions."""
+"""Labels: the values that a design's settings take, which also label the dimensions of its results."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,30 +10,40 @@ Label = str | int | float | bool | None
 
 
 def label_kind(value: Label) -> str:
-    return "text" if isinstance(value, str) else "flag" if isinstance(value, bool) else "number"
+    """Return "text", "flag" or "number". A null counts as a number, since it is stored as NaN."""
+    if isinstance(value, str):
+        return "text"
+    return "flag" if isinstance(value, bool) else "number"
 
 
 def check_labels(name: str, values: list[Any]) -> list[Label]:
+    """Check the values given for one setting, and return them without repeats."""
     if not values:
         raise InputError(f"design.{name} is an empty list.")
     for value in values:
         if not isinstance(value, Label) or (isinstance(value, float) and not math.isfinite(value)):
             raise InputError(f"design.{name} takes finite numbers, text or a flat list of them, not {value!r}.")
-        if isinstance(value, int) and abs(value) > 2**53:
+        if isinstance(value, int) and abs(value) > 2**53:  # Larger integers are not exact as floats.
             raise InputError(f"design.{name} is too large: {value}.")
     if len({label_kind(value) for value in values}) > 1:
         raise InputError(f"design.{name} mixes kinds of value: {values}.")
     return list(dict.fromkeys(values))
 
 
+def is_null(label: Any) -> bool:
+    """Return whether a label is null, which is None in a config and NaN in an array."""
+    return label is None or (isinstance(label, float) and math.isnan(label))
+
+
 def label_text(label: Any) -> str:
-    if isinstance(label, float):
-        return "none" if math.isnan(label) else f"{label:.10g}"
-    return "none" if label is None else str(label)
+    """Return a label as tables and messages print it."""
+    if is_null(label):
+        return "none"
+    return f"{label:.10g}" if isinstance(label, float) else str(label)
 
 
 def canonical(settings: Mapping[str, Label]) -> dict[str, Label]:
-    """For hashing: 2 is 2.0, and a null has no part."""
+    """Return settings in the form that is hashed: 2 becomes 2.0, -0.0 becomes 0.0, and nulls are left out."""
     return {
         name: float(value) + 0.0 if label_kind(value) == "number" else value  # type: ignore[arg-type]
         for name, value in settings.items()
@@ -42,5 +52,5 @@ def canonical(settings: Mapping[str, Label]) -> dict[str, Label]:
 
 
 def cell_text(settings: Mapping[str, Label], axes: Sequence[str]) -> str:
-    """As `replay`, `show` and `drop` take it."""
+    """Name a cell as the commands `replay`, `show` and `drop` accept it, such as "market=dax n=500"."""
     return " ".join(f"{axis}={'null' if settings[axis] is None else label_text(settings[axis])}" for axis in axes)

@@ -1,4 +1,4 @@
-"""One share of a study's replications, for array jobs."""
+"""Splitting a study's replications into parts, which the jobs of an array run separately."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from almsim.schema.labels import Label, canonical
 
 
 class Part(NamedTuple):
-    """Share `number` of `total`, counted from 1."""
+    """Part `number` of `total`, counted from 1. The default is the whole study."""
 
     number: int = 1
     total: int = 1
@@ -20,9 +20,10 @@ class Part(NamedTuple):
         return f"{self.number}/{self.total}"
 
     def numbers(self, settings: Mapping[str, Label], count: int) -> range:
-        """Its replications among a cell's first `count`.
+        """Return the numbers of the replications that this part runs, among a cell's first `count`.
 
-        Each cell starts with another part, so that short ones spread.
+        Replications are dealt to the parts in turn. A hash of the cell's settings decides which part gets the first,
+        so that cells with few replications do not all fall to part 1.
         """
         if self.total == 1:
             return range(count)
@@ -31,9 +32,10 @@ class Part(NamedTuple):
 
 
 def part_of(text: Any) -> Part:
+    """Parse the setting `part`, such as "2/8". None stands for the whole study."""
     if text is None:
         return Part()
-    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", str(text))
-    if found is None or not 1 <= int(found[1]) <= int(found[2]):
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", str(text))
+    if match is None or not 1 <= int(match[1]) <= int(match[2]):
         raise InputError(f"part must be k/n, such as 2/8, with k from 1 to n, not {text!r}.")
-    return Part(int(found[1]), int(found[2]))
+    return Part(int(match[1]), int(match[2]))

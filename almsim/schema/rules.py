@@ -25,19 +25,22 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Div: lambda left, right: float(left) / float(right),
     ast.USub: operator.neg,
     ast.Not: operator.not_,
+    ast.And: all,
+    ast.Or: any,
 }
-_FORMS = (ast.Constant, ast.Name, ast.List, ast.Tuple, ast.BoolOp, ast.Compare, ast.BinOp, ast.UnaryOp)
-_WORDS = {"null": None, "true": True, "false": False}
-LONGEST = 1000
+_NODE_TYPES = (ast.Constant, ast.Name, ast.List, ast.Tuple, ast.BoolOp, ast.Compare, ast.BinOp, ast.UnaryOp)
+_CONSTANTS = {"null": None, "true": True, "false": False}
+MAX_RULE_LENGTH = 1000
 
 
 @lru_cache(maxsize=64)
-def _parsed(rule: str) -> ast.expr:
+def _parse(rule: str) -> ast.expr:
+    """Return a rule's syntax tree. Raise InputError if it has anything but comparisons, logic and arithmetic."""
     try:
-        tree = ast.parse(rule.strip(), mode="eval").body if len(rule) <= LONGEST else None
+        tree = ast.parse(rule.strip(), mode="eval").body if len(rule) <= MAX_RULE_LENGTH else None
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         tree = None
-    allowed = (*_FORMS, *_OPERATIONS, ast.And, ast.Or, ast.Load)
+    allowed = (*_NODE_TYPES, *_OPERATIONS, ast.Load)
     if tree is None or not all(isinstance(node, allowed) for node in ast.walk(tree)):
         raise InputError(
             f"Cannot read the rule {rule!r:.80}. A rule compares settings, as in: n < 100 and (df == 5 or df in [3, 4])"
@@ -46,37 +49,45 @@ def _parsed(rule: str) -> ast.expr:
 
 
 def names_in(rule: str) -> set[str]:
-    return {node.id for node in ast.walk(_parsed(rule)) if isinstance(node, ast.Name)}
+    """Return the unquoted names in a rule."""
+    return {node.id for node in ast.walk(_parse(rule)) if isinstance(node, ast.Name)}
 
 
 def check_rule(rule: str, labels: Mapping[str, Collection[Label]]) -> None:
-    """A bare word is a setting, or one of the texts among their values."""
-    texts = {label for each in labels.values() for label in each if isinstance(label, str)}
-    for name in sorted(names_in(rule) - labels.keys() - texts - _WORDS.keys()):
-        raise unknown(f"name in the rule {rule!r:.80}:", name, labels)
+    """Raise InputError if a rule uses an unknown name.
+
+    `labels` gives each setting's values. An unquoted name may be a setting, one of their text values (as dax is in
+    `market == dax`), or null, true or false.
+    """
+    texts = {label for values in labels.values() for label in values if isinstance(label, str)}
+    if unknown_names := names_in(rule) - labels.keys() - texts - _CONSTANTS.keys():
+        raise unknown(f"name in the rule {rule!r:.80}:", min(unknown_names), labels)
 
 
-def _value(node: Any, cell: Mapping[str, Any]) -> Any:
+def _evaluate(node: Any, cell: Mapping[str, Any]) -> Any:
+    """Return the value of one node of a rule's syntax tree, under a cell's settings."""
     match node:
         case ast.Constant():
             return node.value
         case ast.Name():
-            return cell[node.id] if node.id in cell else _WORDS.get(node.id, node.id)
+            return cell[node.id] if node.id in cell else _CONSTANTS.get(node.id, node.id)
         case ast.List() | ast.Tuple():
-            return [_value(each, cell) for each in node.elts]
+            return [_evaluate(element, cell) for element in node.elts]
         case ast.BoolOp():
-            return (all if isinstance(node.op, ast.And) else any)(_value(each, cell) for each in node.values)
+            return _OPERATIONS[type(node.op)](_evaluate(operand, cell) for operand in node.values)
         case ast.UnaryOp():
-            return _OPERATIONS[type(node.op)](_value(node.operand, cell))
+            return _OPERATIONS[type(node.op)](_evaluate(node.operand, cell))
         case ast.BinOp():
-            return _OPERATIONS[type(node.op)](_value(node.left, cell), _value(node.right, cell))
-    sides = pairwise(_value(each, cell) for each in (node.left, *node.comparators))
+            return _OPERATIONS[type(node.op)](_evaluate(node.left, cell), _evaluate(node.right, cell))
+    # What remains is a comparison, which may be chained, as in 1 < n <= 5.
+    sides = pairwise(_evaluate(operand, cell) for operand in (node.left, *node.comparators))
     return all(_OPERATIONS[type(sign)](*pair) for sign, pair in zip(node.ops, sides, strict=True))
 
 
 def holds(rule: str, cell: Mapping[str, Any]) -> bool:
+    """Return whether a cell's settings satisfy a rule."""
     try:
-        return bool(_value(_parsed(rule), cell))
+        return bool(_evaluate(_parse(rule), cell))
     except (TypeError, ValueError, ArithmeticError, RecursionError) as error:
         named = {name: cell[name] for name in sorted(names_in(rule) & cell.keys())}
         raise InputError(f"The rule {rule!r:.80} does not apply to {named}: {error}.") from None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +9,24 @@ import numpy as np
 
 from almsim.errors import unknown
 from almsim.schema.fields import DONE
+from almsim.schema.labels import is_null
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Indexer = dict[str, int]
-UNUSED = "unused_"  # begins the name of a summary's flag that a setting has no effect in a cell
+Indexer = dict[str, int]  # a position along each of some dimensions, as xarray's `isel` takes it
+# The summary's variable UNUSED + "df" flags the cells in which the setting df has no effect, and so on.
+UNUSED = "unused_"
 
 
 def _matches(label: Any, wanted: Any) -> bool:
-    if isinstance(label, str | bool):
-        return str(label).lower() == str(wanted).lower() if isinstance(label, bool) else label == str(wanted)
-    if label is None or math.isnan(label):
-        return wanted in (None, "null", "nan", "none") or wanted != wanted
+    """Return whether `wanted`, which may be text from a command line, stands for this label."""
+    if isinstance(label, str):
+        return label == str(wanted)
+    if isinstance(label, bool):
+        return str(label).lower() == str(wanted).lower()
+    if is_null(label):
+        return is_null(wanted) or wanted in ("null", "nan", "none")
     try:
         return float(wanted) == float(label)
     except (TypeError, ValueError):
@@ -30,47 +34,54 @@ def _matches(label: Any, wanted: Any) -> bool:
 
 
 def position(name: str, labels: list[Any], wanted: Any) -> int:
-    """Where `wanted`, which may be text from a command line, stands among `labels`."""
-    for at, label in enumerate(labels):
+    """Return the index of `wanted` among the labels of the dimension `name`, or raise InputError."""
+    for index, label in enumerate(labels):
         if _matches(label, wanted):
-            return at
+            return index
     raise unknown(name, wanted, labels)
 
 
 def places_of(name: str, labels: list[Any], wanted: Any) -> list[int]:
-    """Where one label, a list of them, or the text [a,b] stands among `labels`."""
+    """Return the indices in `labels` of one label, of a list of them, or of a list written as the text "[a,b]"."""
     if isinstance(wanted, str) and wanted not in labels:
         wanted = [part.strip() for part in wanted.strip("[]").split(",")]
     wanted = wanted.tolist() if hasattr(wanted, "tolist") else wanted
-    exact = {label: at for at, label in enumerate(labels)}
-    each_wanted = wanted if isinstance(wanted, list | tuple | range) else [wanted]
-    places = [exact[each] if each in exact else position(name, labels, each) for each in each_wanted]
-    return list(dict.fromkeys(places))
+    wanted = wanted if isinstance(wanted, list | tuple | range) else [wanted]
+    exact = {label: index for index, label in enumerate(labels)}  # saves searching a long list for each label
+    indices = [exact[label] if label in exact else position(name, labels, label) for label in wanted]
+    return list(dict.fromkeys(indices))
 
 
 def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
-    """Keep the given label, or list of labels, of each named setting. Dimensions stay dimensions."""
+    """Keep the given label, or list of labels, of each named setting. Unlike `sel`, this drops no dimension."""
     for name, wanted in selection.items():
         if name not in dataset.coords:
             raise unknown("dimension", name, dataset.coords)
-        places = places_of(name, dataset[name].values.ravel().tolist(), wanted)
+        indices = places_of(name, dataset[name].values.ravel().tolist(), wanted)
         if name in dataset.dims:
-            dataset = dataset.isel({name: places})
+            dataset = dataset.isel({name: indices})
     return dataset
 
 
-def finished(replications: xr.Dataset, name: str, place: Mapping[str, int]) -> Any:
-    """A variable's values in one cell's finished replications."""
-    cell = replications.isel(place)
+def finished(replications: xr.Dataset, name: str, indexer: Mapping[str, int]) -> Any:
+    """Return a variable's values in the finished replications of one cell."""
+    cell = replications.isel(indexer)
     return cell[name].values[cell["status"].values == DONE]
 
 
 def positions(data: xr.Dataset, dims: Sequence[str]) -> list[Indexer]:
+    """Return an indexer for every combination of labels along `dims`."""
     return [dict(zip(dims, index, strict=True)) for index in np.ndindex(*(data.sizes[dim] for dim in dims))]
 
 
+def positions_where(flags: xr.DataArray) -> list[Indexer]:
+    """Return an indexer for each element of `flags` that is true, or not zero."""
+    return [dict(zip(map(str, flags.dims), index, strict=True)) for index in np.argwhere(flags.values).tolist()]
+
+
 def finished_cells(summary: xr.Dataset, without: Sequence[str] = ()) -> list[Indexer]:
-    """The positions in the grid that have finished replications, over all axes but `without`."""
-    done = summary["done"].sum([dim for dim in without if dim in summary["done"].dims])
-    dims = list(map(str, done.dims))
-    return [place for place in positions(summary, dims) if done.values[tuple(place.values())]]
+    """Return an indexer for each cell that has finished replications.
+
+    The indexers leave out the axes in `without`, so cells that differ only along those count as one.
+    """
+    return positions_where(summary["done"].sum([dim for dim in without if dim in summary["done"].dims]))

@@ -14,6 +14,7 @@ from almsim._types import Floats
 from almsim.schema.estimators import Estimate, estimate
 from almsim.schema.labels import Label
 
+# Groups of `Statistic.kind`. SHARES are all kinds whose value is a proportion, between 0 and 1.
 COVERAGES = ("coverage", "bias_eliminated_coverage")
 TEST_KINDS = ("rejection", "p_value")
 SHARES = (*TEST_KINDS, "share", *COVERAGES)
@@ -48,14 +49,14 @@ class Statistic:
     >>> statistics = {"power": almsim.Statistic.rejection("p_value"), "bias": almsim.Statistic.bias("mean", "effect")}
     """
 
-    kind: str
+    kind: str  # the name of the class method that built it, or "value" for the result of a cell that runs once
     long_name: str
     of: str
-    reference: str | None = None
+    reference: str | None = None  # the class methods' `truth` or `observed`
     error: str | None = None
     probability: float = 0.5
     along: str = ""
-    against: Label = None
+    against: Label = None  # the `reference` of `precision_gain`
     null: str = ""
 
     @classmethod
@@ -75,7 +76,7 @@ class Statistic:
 
     @classmethod
     def p_value(cls, of: str, observed: str, long_name: str = "add-one bootstrap p-value") -> "Statistic":
-        """(1 + #{of >= observed}) / (B + 1)."""
+        """The bootstrap p-value from B replications: (1 + #{of >= observed}) / (B + 1)."""
         return cls("p_value", long_name, of, observed)
 
     @classmethod
@@ -90,7 +91,7 @@ class Statistic:
 
     @classmethod
     def coverage(cls, of: str, error: str, truth: str, long_name: str = "") -> "Statistic":
-        """How often `of` +- z `error`, at confidence 1 - level, holds the truth."""
+        """How often `of` +- z `error`, at confidence 1 - level, contains the true value."""
         return cls("coverage", long_name or f"coverage of the interval for {of}", of, truth, error)
 
     @classmethod
@@ -105,7 +106,7 @@ class Statistic:
 
     @classmethod
     def relative_bias(cls, of: str, truth: str, long_name: str = "") -> "Statistic":
-        """The bias over `truth`, as a ratio. It has no value where the truth is 0."""
+        """The bias over `truth`, as a ratio. It has no value where the true value is 0."""
         return cls("relative_bias", long_name or f"relative bias of {of}", of, truth)
 
     @classmethod
@@ -125,7 +126,7 @@ class Statistic:
 
     @classmethod
     def bias_eliminated_coverage(cls, of: str, error: str, long_name: str = "") -> "Statistic":
-        """How often the interval holds the mean of `of`, in place of the truth."""
+        """How often the interval contains the mean of `of`, in place of the true value."""
         return cls("bias_eliminated_coverage", long_name or f"bias-eliminated coverage for {of}", of, error=error)
 
     @classmethod
@@ -136,12 +137,17 @@ class Statistic:
         )
 
     def usable(self, values: Floats, reference: float, errors: Floats | None) -> NDArray[np.bool_]:
-        """Which replications have all that the statistic needs."""
-        has_gap = np.isnan(values) | math.isnan(reference) | (False if errors is None else np.isnan(errors))
-        return np.asarray(~has_gap & (self.kind != "relative_bias" or reference != 0))
+        """Flag the replications that have every value that the statistic needs."""
+        if math.isnan(reference) or (self.kind == "relative_bias" and reference == 0):
+            return np.zeros(values.shape, bool)
+        return ~np.isnan(values) if errors is None else ~np.isnan(values) & ~np.isnan(errors)
 
     def sample(self, values: Floats, reference: float, errors: Floats | None, level: float) -> Floats:
-        """The quantity that is averaged or ranked, for each replication that has one."""
+        """Return the quantity that is averaged or ranked, for each usable replication.
+
+        `values` and `errors` are the fields `of` and `error`. `reference` is the true or the observed value, or 0 if
+        the statistic has none, and `level` is the nominal level.
+        """
         usable = self.usable(values, reference, errors)
         values = values[usable]
         if self.kind == "rejection":
@@ -152,12 +158,12 @@ class Statistic:
             return np.column_stack([values, errors[usable]])
         if self.kind in COVERAGES and errors is not None:
             target = values.mean() if self.kind == "bias_eliminated_coverage" and len(values) else reference
-            reach = NormalDist().inv_cdf(1 - level / 2) * errors[usable]
-            return (np.abs(values - target) <= reach).astype(float)
+            half_width = NormalDist().inv_cdf(1 - level / 2) * errors[usable]
+            return (np.abs(values - target) <= half_width).astype(float)
         if self.kind == "relative_bias":
             return (values - reference) / reference
         return (values - reference) ** 2 if self.kind == "mse" else values - reference
 
     def estimate(self, sample: Floats) -> Estimate:
-        """The statistic of what `sample` gave, and its Monte Carlo standard error."""
+        """Return the statistic and its Monte Carlo standard error, from the result of the method `sample`."""
         return estimate(self.kind, self.probability, sample)

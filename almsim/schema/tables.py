@@ -7,8 +7,14 @@ from typing import Any
 
 from almsim.errors import InputError
 
-# Formats. The last two are almsim's own; the rest are Python's.
-RATE, STATISTIC, LIKELIHOOD, GENERAL, COUNT, FLAG, P_VALUE = ".3f", ".2f", ".1f", ".3g", ",.0f", "yes/no", "p"
+# Formats of columns. The last two are almsim's own; the rest are Python's.
+RATE = ".3f"
+STATISTIC = ".2f"
+LIKELIHOOD = ".1f"
+GENERAL = ".3g"
+COUNT = ",.0f"
+FLAG = "yes/no"
+P_VALUE = "p"  # three decimals, or <0.001
 TABLE_NAME = re.compile(r"\w[\w -]*")
 _FORMAT = re.compile(r"\+?,?(\.\d\d?)?[efg%]|yes/no|p|")
 
@@ -45,16 +51,17 @@ class Table:
     note: str = ""
 
     def __post_init__(self) -> None:
+        """Bring `columns` to the form {name: (heading, format)}, and `only` to the form {dimension: [labels]}."""
         names = [self.columns] if isinstance(self.columns, str) else self.columns
-        given = names if isinstance(names, Mapping) else {name: name for name in names}
-        if not given:
+        columns = names if isinstance(names, Mapping) else {name: name for name in names}
+        if not columns:
             raise InputError(f"The table {self.title!r} has no columns.")
-        object.__setattr__(self, "columns", {str(name): _column(entry) for name, entry in given.items()})
+        object.__setattr__(self, "columns", {str(name): _column(entry) for name, entry in columns.items()})
         object.__setattr__(self, "only", {dim: _labels(labels) for dim, labels in self.only.items()})
 
 
 def _column(entry: Any) -> tuple[str, str]:
-    """The heading and the format. Without a format, the variable's kind decides."""
+    """Return a column's heading and format. An empty format leaves the choice to the kind of the variable."""
     if isinstance(entry, str):
         return entry, ""
     if not isinstance(entry, Sequence) or len(entry) != 2 or not _FORMAT.fullmatch(str(entry[1])):
@@ -62,6 +69,7 @@ def _column(entry: Any) -> tuple[str, str]:
     return str(entry[0]), entry[1]
 
 
-def _labels(given: Any) -> list[Any]:
-    labels = [given] if isinstance(given, str | int | float) else given
+def _labels(labels: Any) -> list[Any]:
+    """Return one label, or several, as a list of plain Python values that JSON can hold."""
+    labels = [labels] if isinstance(labels, str | int | float) else labels
     return [label.item() if hasattr(label, "item") else label for label in labels]
