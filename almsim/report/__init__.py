@@ -1,1 +1,1 @@
-"""Shows any table or figure that it is handed. It knows no experiment by name."""
+"""Tables, figures and sentences from a store. Nothing here knows any experiment by name."""

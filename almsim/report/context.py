@@ -1,7 +1,8 @@
-"""A store, its summary, and the cells of it that are being looked at."""
+"""The input of every table, figure and sentence of a report."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
@@ -9,6 +10,7 @@ import xarray as xr
 from almsim.report.hooks import ReportHooks
 from almsim.report.narrative import caveats
 from almsim.report.view import View
+from almsim.schema.fields import Sources
 from almsim.schema.labels import label_text
 from almsim.schema.selection import select
 from almsim.schema.statistics import Statistic
@@ -20,73 +22,106 @@ from almsim.study.experiment import Experiment, overrides, tables_of
 
 @dataclass(frozen=True, eq=False)
 class ReportContext:
-    """`experiment` is the code behind the store, where that is at hand."""
+    """A store, the summary of the cells that the user has selected, and the user's choices of layout.
+
+    `experiment` is the code that made the store, or None if that code is not available. Without it, a report uses the
+    statistics and tables that the store's manifest declares.
+    """
 
     store: Store
     summary: xr.Dataset
     experiment: Experiment | None = None
     selection: Mapping[str, Any] = field(default_factory=dict)
     view: View = View()  # noqa: RUF009
-    whole: xr.Dataset | None = None  # the summary before any selection
+    full_summary: xr.Dataset | None = None  # the summary before any selection; None if there has been none
 
     @property
     def axes(self) -> list[str]:
+        """The settings that take several values in the store."""
         return self.store.manifest.axes
 
     @property
+    def hooks(self) -> ReportHooks:
+        """The experiment's hooks, or the defaults if it has none."""
+        return self.experiment if isinstance(self.experiment, ReportHooks) else ReportHooks()
+
+    @cached_property
+    def sources(self) -> Sources:
+        """The store's copies of its input data. Each is read once, when it is first used."""
+        return self.store.sources()
+
+    @property
     def tables(self) -> Mapping[str, Table]:
-        if isinstance(self.experiment, ReportHooks) and (chosen := self.experiment.chosen_tables(self.summary)):
-            return chosen
-        return self.store.manifest.tables if self.experiment is None else tables_of(self.experiment)
+        """The declarations of the tables to show, by name."""
+        if self.experiment is None:
+            return self.store.manifest.tables
+        return self.hooks.chosen_tables(self.summary) or tables_of(self.experiment)
+
+    @property
+    def printed_variables(self) -> set[str]:
+        """The summary's variables that are a column of some declared table."""
+        return {name for table in self.tables.values() for name in table.columns}
 
     @property
     def statistics(self) -> Mapping[str, Statistic]:
+        """The statistics by name. Where the store and the experiment's code both declare one, the code wins."""
         stored = self.store.manifest.statistics
         return stored if self.experiment is None else {**stored, **self.experiment.statistics}
 
-    def worded(self, summary: xr.Dataset | None = None) -> xr.Dataset:
-        """The summary with what tables and figures need to name its parts."""
+    def display_summary(self, summary: xr.Dataset | None = None) -> xr.Dataset:
+        """Return a copy of the summary, or of a dataset derived from it, that carries what is needed to display it.
+
+        The copy has the view in its attributes, the text for null labels in those of its coordinates, and a variable
+        NAME_replacement_text for each variable in which the experiment replaces some numbers by text.
+        """
         summary = (self.summary if summary is None else summary).copy().assign_attrs(view=self.view)
-        if isinstance(self.experiment, ReportHooks):
-            for name in self.experiment.null_labels.keys() & summary.coords.keys():
-                summary[name].attrs["null_labels"] = self.experiment.null_labels[name]
-            whole = self.summary if self.whole is None else self.whole
-            for name, words in self.experiment.replacement_text(whole).items():
-                kept = {str(dim): summary[dim].values for dim in words.dims if dim in summary.dims}
-                if name in summary and name in self.summary:
-                    summary[f"{name}_replacement_text"] = select(words.to_dataset(name=name), kept)[name].variable
+        for name in self.hooks.null_labels.keys() & summary.coords.keys():
+            summary[name].attrs["null_labels"] = self.hooks.null_labels[name]
+        # The text for one parameter may depend on another, which the selection has dropped.
+        for name, texts in self.hooks.replacement_text(self.full_summary or self.summary).items():
+            if name in summary and name in self.summary:
+                labels = {str(dim): summary[dim].values for dim in texts.dims if dim in summary.dims}
+                summary[f"{name}_replacement_text"] = select(texts.to_dataset(name=name), labels)[name].variable
         return summary
 
-    def for_a_page(self) -> "ReportContext":
-        """With the paper's names for models and markets. The terminal keeps the labels by which cells are selected."""
-        names: Mapping[str, str] = self.experiment.page_labels if isinstance(self.experiment, ReportHooks) else {}
-        return replace(self, view=replace(self.view, labels={**names, **self.view.labels}))
+    def with_page_labels(self) -> "ReportContext":
+        """Return a context that calls models and markets by their full names, for pages and figures.
 
-    def design_words(self) -> str:
-        settings = [f"{self.view.word(name)} = {label_text(value)}" for name, value in self.fixed_settings().items()]
-        return f"Design: {', '.join(settings)}." if settings else ""
+        The terminal does not use these, because a user selects cells by the short labels that it prints.
+        """
+        return replace(self, view=replace(self.view, labels={**self.hooks.page_labels, **self.view.labels}))
 
     def select(self, selection: Mapping[str, Any]) -> "ReportContext":
-        whole = self.summary if self.whole is None else self.whole
+        """Return a context narrowed to the given labels of some dimensions."""
         return replace(
-            self, summary=select(self.summary, selection), selection={**self.selection, **selection}, whole=whole
+            self,
+            summary=select(self.summary, selection),
+            selection={**self.selection, **selection},
+            full_summary=self.full_summary or self.summary,
         )
 
     def replications(self) -> xr.Dataset:
+        """Return the replications of the selected cells, which are read only when they are used."""
         group = replications_of(self.store)
         return select(group, {name: wanted for name, wanted in self.selection.items() if name in group.coords})
 
     def fixed_settings(self) -> dict[str, Any]:
-        """Those with one value, which has an effect in some cell."""
+        """Return the settings that have one value in the whole store, without those that are null or have no effect."""
         manifest = self.store.manifest
         fixed = {name: labels[0] for name, labels in manifest.settings.items() if name not in self.axes}
         unused = set(fixed) if self.experiment else set()
-        for index in manifest.cells():
+        for index in manifest.cells():  # A setting stays in `unused` only if it has no effect in any cell.
             if not (self.experiment and unused):
                 break
             unused.intersection_update(self.experiment.unused_settings(manifest.settings_at(index)))
-        unused |= set(self.experiment.hidden_settings(fixed)) if isinstance(self.experiment, ReportHooks) else set()
+        unused.update(self.hooks.hidden_settings(fixed))
         return {name: value for name, value in fixed.items() if value is not None and name not in unused}
+
+    def describe_design(self, **more_settings: Any) -> str:
+        """Return a line such as "Design: n = 500, p = 1.2", or an empty one if no setting is fixed."""
+        settings = self.fixed_settings() | more_settings
+        parts = [f"{self.view.word(name)} = {label_text(value)}" for name, value in settings.items()]
+        return f"Design: {', '.join(parts)}" if parts else ""
 
     @property
     def is_complete(self) -> bool:
@@ -98,24 +133,24 @@ class ReportContext:
 
     def failure_message(self) -> str:
         """Return the sentence that says how many replications failed, and why. It is empty if none did."""
-        return "".join(caveats.of_failures(self.summary, self.store.manifest))
+        return "".join(caveats.failures(self.summary, self.store.manifest))
 
     def alarms(self) -> Iterator[str]:
-        """What makes figures wrong or missing."""
-        yield from caveats.of_damage(self.store)
-        yield from caveats.of_corrections(self.summary, self.axes)
+        """Yield the serious caveats: those which mean that numbers are wrong or missing."""
+        yield from caveats.damage(self.store)
+        yield from caveats.corrections(self.summary, self.axes)
         if self.has_only_failures:
-            yield from caveats.of_failures(self.summary, self.store.manifest)
-        yield from caveats.of_failed_draws(self.summary, self.store.manifest)
+            yield self.failure_message()
+        yield from caveats.failed_draws(self.summary, self.store.manifest)
 
     def caveats(self) -> Iterator[str]:
-        """What a reader must know before trusting the tables."""
+        """Yield all that a reader must know before trusting the tables, with the alarms first."""
         manifest = self.store.manifest
         yield from self.alarms()
-        yield from caveats.of_progress(self.summary, manifest)
+        yield from caveats.progress(self.summary, manifest)
         if not self.has_only_failures:
-            yield from caveats.of_failures(self.summary, manifest)
-        yield from caveats.of_warnings(manifest)
-        yield from caveats.of_convergence(self.summary)
+            yield from caveats.failures(self.summary, manifest)
+        yield from caveats.raised_warnings(manifest)
+        yield from caveats.convergence(self.summary)
         if self.experiment is not None and overrides(self.experiment, "caveats"):
             yield from self.experiment.caveats(self.summary)

@@ -1,6 +1,7 @@
-"""Results as CSV, Parquet and NetCDF files."""
+"""Exporting a store's summary or replications as CSV, Parquet or NetCDF, and writing any file safely."""
 
 import contextlib
+import itertools
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -14,22 +15,27 @@ import xarray as xr
 from almsim.errors import InputError, unknown
 from almsim.report.context import ReportContext
 from almsim.schema.fields import DONE, PENDING
-from almsim.schema.selection import places_of
-from almsim.store.manifest import NUMERICS_VARIABLE, STATUS
+from almsim.schema.selection import places_of, positions, positions_where
+from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Manifest
 from almsim.store.storage.files import open_files
 
 
 def _upload(url: str, write: Callable[[Path], Any]) -> None:
+    """Have `write` fill a temporary file, and upload that to `url`."""
     folder, _, name = url.rpartition("/")
     if not folder.partition("://")[2] or not name:
         raise InputError(f"{url} names no file in a bucket.")
     with tempfile.TemporaryDirectory() as scratch:
-        write(local := Path(scratch, "file"))
+        local = Path(scratch, "file")
+        write(local)
         open_files(folder).write({name: local.read_bytes()})
 
 
 def write_atomically(target: str | Path, write: Callable[[Path], Any]) -> None:
-    """A failed write leaves any earlier file as it was. `target` may be a URL."""
+    """Have `write` fill a temporary file, which then replaces `target`, a path or a URL.
+
+    A failed write therefore leaves any earlier file as it was.
+    """
     text = str(target).removeprefix("file://")
     if "://" in text:
         _upload(text, write)
@@ -47,8 +53,8 @@ def write_atomically(target: str | Path, write: Callable[[Path], Any]) -> None:
             partial.unlink()
 
 
-def _inert(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+def _escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula. Negative numbers stay as they are."""
     if not isinstance(cell, str) or re.fullmatch(r"-[0-9]+(\.[0-9]+)?", cell):
         return cell
     risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
@@ -56,106 +62,109 @@ def _inert(cell: Any) -> Any:
 
 
 def to_csv(frame: pd.DataFrame, path: Path, append: bool = False) -> None:
-    text = {name: frame[name].map(_inert) for name in frame if frame[name].dtype.kind not in "biufM"}
-    frame.assign(**text).rename(columns=_inert).to_csv(
-        path, index=False, mode="a" if append else "w", header=not append
-    )
+    """Write a frame as CSV, or append its rows, with any text that looks like a formula escaped."""
+    texts = {name: frame[name].map(_escape_formula) for name in frame if frame[name].dtype.kind not in "biufM"}
+    escaped = frame.assign(**texts).rename(columns=_escape_formula)
+    escaped.to_csv(path, index=False, mode="a" if append else "w", header=not append)
 
 
-def _flat(dataset: xr.Dataset, axes: list[str]) -> pd.DataFrame:
-    """Named inner dimensions spread over columns (params_full_mu); numbered ones run down the rows."""
-    named = [dim for dim in dataset.dims if dim not in axes and dataset[dim].dtype.kind == "O"]
+def to_frame(dataset: xr.Dataset, dims: list[str]) -> pd.DataFrame:
+    """Return a dataset with a row for each combination of labels along `dims`, or with one row if it has none."""
+    if dims:
+        return dataset.to_dataframe(dims).reset_index()
+    return dataset.expand_dims("row").to_dataframe().reset_index(drop=True)
+
+
+def _flatten(dataset: xr.Dataset, axes: list[str]) -> pd.DataFrame:
+    """Return a dataset as a table with a row for each cell, or for each replication.
+
+    A variable's further dimension becomes several columns if its labels are text (params_full_mu, params_full_xi_pos
+    and so on), and further rows if they are numbers.
+    """
+    text_dims = [dim for dim in dataset.dims if dim not in axes and dataset[dim].dtype.kind == "O"]
     columns = {}
     for name, variable in dataset.data_vars.items():
-        spread = [dim for dim in variable.dims if dim in named]
-        for index in np.ndindex(*(variable.sizes[dim] for dim in spread)):
-            part = variable.isel(dict(zip(spread, index, strict=True)))
-            columns["_".join([str(name), *(str(part[dim].item()) for dim in spread)])] = part.drop_vars(spread)
+        across = [str(dim) for dim in variable.dims if dim in text_dims]
+        for indexer in positions(dataset, across):
+            column = variable.isel(indexer)
+            labels = [str(column[dim].item()) for dim in across]
+            columns["_".join([str(name), *labels])] = column.drop_vars(across)
     flat = xr.Dataset(columns)
-    dims = [dim for dim in (*axes, "replication") if dim in flat.dims]
-    dims += [str(dim) for dim in flat.dims if dim not in dims]
-    return (
-        flat.to_dataframe(dims).reset_index() if dims else flat.expand_dims("_").to_dataframe().reset_index(drop=True)
-    )
+    dims = dict.fromkeys([*axes, "replication", *map(str, flat.dims)])
+    return to_frame(flat, [dim for dim in dims if dim in flat.dims])
 
 
-def _without_placeholders(frame: pd.DataFrame, stored: ReportContext) -> pd.DataFrame:
-    """A flag or a whole number has no NaN, so where no replication gave one, its column must say so."""
-    manifest, has_value = stored.store.manifest, frame["status"] == DONE
-    own = [
-        column for column in frame if column not in (*manifest.settings, *manifest.dimensions, "replication", "status")
-    ]
-    for column in own:
-        if frame[column].dtype.kind in "bi":
-            field = max(
-                (name for name in manifest.variables if column.startswith(name)), key=len, default=NUMERICS_VARIABLE
-            )
-            is_of_any_run = field == NUMERICS_VARIABLE or manifest.variables[field].per_cell
-            present = (frame["status"] != PENDING) if is_of_any_run else has_value
-            if field in manifest.fields_since:
-                present = present & (frame[NUMERICS_VARIABLE].fillna(0) >= manifest.fields_since[field])
-            frame[column] = (
-                frame[column].astype("boolean" if frame[column].dtype.kind == "b" else "Int64").where(present)
-            )
-    return frame.assign(status=np.array(STATUS.meanings)[frame["status"]])
+def _blank_missing_values(frame: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    """Mark flags and integers as missing in the replications that gave none.
+
+    These types have no NaN, so the store holds False or 0 there, which would pass for a result.
+    """
+    label_columns = (*manifest.settings, *manifest.dimensions, "replication", "status")
+    for column in frame.columns.difference(label_columns, sort=False):
+        kind = frame[column].dtype.kind
+        if kind not in "bi":
+            continue
+        # A column's name is that of its field, perhaps followed by labels.
+        field = max(filter(column.startswith, manifest.variables), key=len, default=NUMERICS_VARIABLE)
+        is_kept_on_failure = field == NUMERICS_VARIABLE or manifest.variables[field].per_cell
+        has_value = frame["status"] != PENDING if is_kept_on_failure else frame["status"] == DONE
+        if field in manifest.fields_since:  # Replications made by older versions of almsim lack this field.
+            has_value = has_value & (frame[NUMERICS_VARIABLE].fillna(0) >= manifest.fields_since[field])
+        frame[column] = frame[column].astype("boolean" if kind == "b" else "Int64").where(has_value)
+    return frame
 
 
-def _frames(stored: ReportContext, group: str) -> Iterator[pd.DataFrame]:
+def _frames(context: ReportContext, group: str) -> Iterator[pd.DataFrame]:
+    """Yield the rows to export. Replications come a cell at a time, so that a large store fits in memory."""
     if group == "summary":
-        frame = _flat(stored.summary, stored.axes)
+        frame = _flatten(context.summary, context.axes)
         yield frame[frame["requested"] > 0]
         return
-    replications, requested = stored.replications(), stored.summary["requested"]
-    manifest = stored.store.manifest
-    places = {dim: places_of(str(dim), manifest.settings[str(dim)], requested[dim].values) for dim in requested.dims}
-    for index in np.ndindex(requested.shape):  # A cell at a time, so that a large store fits in memory.
-        cell = {dim: [at] for dim, at in zip(requested.dims, index, strict=True)}
-        if requested.values[index]:
-            labels = {
-                str(dim): manifest.settings[str(dim)][places[dim][at]]
-                for dim, at in zip(requested.dims, index, strict=True)
-            }
-            count = int(manifest.requested[manifest.index(labels)])
-            frame = _flat(replications.isel({**cell, "replication": slice(count)}).load(), stored.axes)
-            yield _without_placeholders(frame, stored)
+    manifest = context.store.manifest
+    replications = context.replications()
+    # The selection may have dropped or reordered labels, so the store's own positions are looked up.
+    in_store = {axis: places_of(axis, manifest.settings[axis], replications[axis].values) for axis in context.axes}
+    for indexer in positions_where(context.summary["requested"]):
+        count = manifest.requested[tuple(in_store[axis][indexer[axis]] for axis in context.axes)]
+        cell = replications.isel({axis: [index] for axis, index in indexer.items()}).isel(replication=slice(count))
+        frame = _blank_missing_values(_flatten(cell.load(), context.axes), manifest)
+        yield frame.assign(status=np.array(STATUS.meanings)[frame["status"]])
 
 
-def _write_csv(stored: ReportContext, group: str, path: Path) -> None:
-    for number, frame in enumerate(_frames(stored, group)):
+def _write_csv(context: ReportContext, group: str, path: Path) -> None:
+    for number, frame in enumerate(_frames(context, group)):
         to_csv(frame, path, append=number > 0)
 
 
-def _write_parquet(stored: ReportContext, group: str, path: Path) -> None:
+def _write_parquet(context: ReportContext, group: str, path: Path) -> None:
     import pyarrow as pa
     from pyarrow import parquet
 
-    with contextlib.ExitStack() as stack:
-        writer = None
-        for frame in _frames(stored, group):
-            table = pa.Table.from_pandas(frame, preserve_index=False)
-            writer = writer or stack.enter_context(parquet.ParquetWriter(path, table.schema))
+    tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in _frames(context, group))
+    first = next(tables)
+    with parquet.ParquetWriter(path, first.schema) as writer:
+        for table in itertools.chain([first], tables):
             writer.write_table(table)
 
 
-def _write_netcdf(stored: ReportContext, group: str, path: Path) -> None:
-    dataset = stored.summary if group == "summary" else stored.replications()
-    for name, spec in stored.store.manifest.fields.items() if group == "replications" else ():
-        if (
-            spec.dtype != "float64"
-            and not spec.per_cell
-            and not (stored.summary["done"] == dataset.sizes["replication"]).all()
-        ):
-            dataset[name] = dataset[name].astype(float, keep_attrs=True).where(dataset["status"] == DONE)
+def _write_netcdf(context: ReportContext, group: str, path: Path) -> None:
+    dataset = context.summary if group == "summary" else context.replications()
+    if group == "replications" and (context.summary["done"] != dataset.sizes["replication"]).any():
+        # Flags and integers become floats, so that they can be NaN in the replications that gave none.
+        for name, field in context.store.manifest.fields.items():
+            if field.dtype != "float64" and not field.per_cell:
+                dataset[name] = dataset[name].astype(float, keep_attrs=True).where(dataset["status"] == DONE)
     dataset.to_netcdf(path, engine="h5netcdf")
 
 
 _WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}
 
 
-def export_group(stored: ReportContext, group: str, target: str) -> None:
-    path = Path(target)
-    if path.suffix.lower() not in _WRITERS:
-        raise unknown("file type", path.suffix, _WRITERS)
-    if not stored.summary["requested"].any():
+def export_group(context: ReportContext, group: str, target: str) -> None:
+    """Write the group "summary" or "replications" to `target`, in the format that its suffix names."""
+    suffix = Path(target).suffix
+    if suffix.lower() not in _WRITERS:
+        raise unknown("file type", suffix, _WRITERS)
+    if not context.summary["requested"].any():
         raise InputError("No run has asked for the selected cells, so there is nothing to export.")
-    write_atomically(target, lambda partial: _WRITERS[path.suffix.lower()](stored, group, partial))
+    write_atomically(target, lambda path: _WRITERS[suffix.lower()](context, group, path))

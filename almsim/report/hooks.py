@@ -1,4 +1,4 @@
-"""What almsim's own experiments tell a report, besides their tables."""
+"""Optional hooks through which built-in experiments adjust their reports."""
 
 from __future__ import annotations
 
@@ -10,18 +10,26 @@ if TYPE_CHECKING:
 
 
 class ReportHooks:
-    null_labels: Mapping[str, str] = {}  # for a setting: what its null stands for
-    page_labels: Mapping[str, str] = {}  # words for its own labels, where a page has room for them
-    prints_findings = False  # its findings are its answer, so the terminal prints them too
+    """A mixin for an `Experiment`. Every default leaves the report as it would be without the mixin."""
+
+    # For a setting, the text to print where its value is null, such as {"window": "expanding"}.
+    null_labels: Mapping[str, str] = {}
+    # Longer names for labels, such as {"sp500": "S&P 500"}. Pages and figures use them, but the terminal does not.
+    page_labels: Mapping[str, str] = {}
+    # Whether the terminal prints the findings too. It should where they are the experiment's main result.
+    prints_findings = False
 
     def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
-        """For variables of the summary: text to stand in place of a figure, or an empty one."""
+        """Return, for some variables of the summary, text that tables print in place of a number.
+
+        An example is "not identified". Where the text is empty, the number is printed.
+        """
         return {}
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Any] | None:
-        """Those of its tables that suit this summary, if not all do."""
+        """Return the tables that suit this summary, or None to show all of the experiment's tables."""
         return None
 
     def hidden_settings(self, fixed: Mapping[str, Any]) -> Collection[str]:
-        """The settings that would tell a reader nothing."""
+        """Return the names of those fixed settings that are not worth listing under a table."""
         return ()

@@ -1,27 +1,30 @@
-"""What a terminal or a notebook shows while a study runs."""
+"""Showing the progress of a run in a terminal, a notebook or a log."""
 
 import sys
 import time
 from datetime import timedelta
 
+from almsim.report.narrative.phrases import counted
 from almsim.report.render.printable import printable
 from almsim.study.execution.observer import Observer
 
-LINE_SECONDS = 10.0
+LINE_SECONDS = 10.0  # between two lines of progress, where there is no bar
 
 
 def in_notebook() -> bool:
+    """Return whether this process is a Jupyter kernel, without importing IPython to find out."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel")
 
 
 class _TerminalBar:
+    """A progress bar that redraws itself on one line."""
+
     def __init__(self) -> None:
         from rich import progress
 
-        self._bar = progress.Progress(
-            progress.BarColumn(), progress.TextColumn("{task.description}"), refresh_per_second=2
-        )
+        columns = [progress.BarColumn(), progress.TextColumn("{task.description}")]
+        self._bar = progress.Progress(*columns, refresh_per_second=2)
         self._task = self._bar.add_task("starting")
         self._bar.start()
 
@@ -33,72 +36,79 @@ class _TerminalBar:
 
 
 class _NotebookBar:
-    """Plain HTML, which needs no widgets and stays in the saved notebook."""
+    """A progress bar in plain HTML, which needs no widgets and stays in the saved notebook."""
 
     def __init__(self) -> None:
         from IPython.display import display
 
         self._display = display({"text/plain": "starting"}, raw=True, display_id=True)
-        self._shown = 0.0
+        self._last_update = 0.0
 
     def update(self, done: int, total: int, status: str) -> None:
-        if done >= total or time.monotonic() - self._shown > 0.5:
-            self._shown = time.monotonic()
+        if done >= total or time.monotonic() - self._last_update > 0.5:
+            self._last_update = time.monotonic()
             bar = f'<progress value="{done}" max="{total}"></progress> {status}'
             self._display.update({"text/plain": status, "text/html": bar}, raw=True)
 
     def stop(self) -> None:
-        """The last state stays on show."""
+        """Do nothing, so that the bar stays visible in its last state."""
 
 
 class Progress(Observer):
-    """A bar on a terminal or in a notebook; elsewhere a line now and then."""
+    """Shows a bar in a terminal or a notebook. Where output goes to a file, it prints a line now and then."""
 
     listens = True
 
     def __init__(self) -> None:
         self._bar: _TerminalBar | _NotebookBar | None = None
-        self._done = self._total = 0
-        self._began = self._printed = 0.0
-        self._first = (0.0, 0)  # when the first batch came, and its size
+        self._done = self._total = self._first_batch_size = 0
+        self._start_time = self._first_batch_time = self._last_line_time = 0.0
 
     def note(self, text: str) -> None:
         print(printable(text), flush=True)
 
     def expect(self, count: int, stored: int, noun: str) -> None:
+        """Announce the run and start the bar. A later call, when the run adds replications, only raises the total."""
         if not self._total:
-            self.note(
-                f"Running {count:,} {noun}{'s' * (count > 1)}"
-                + (f"; {stored:,} are already stored." if stored else ".")
-            )
-            self._began = self._printed = time.monotonic()
+            ending = f"; {stored:,} are already stored." if stored else "."
+            self.note(f"Running {counted(count, noun)}{ending}")
+            self._start_time = self._last_line_time = time.monotonic()
         self._total = self._done + count
-        if self._bar is None:
-            self._bar = _NotebookBar() if in_notebook() else _TerminalBar() if sys.stdout.isatty() else None
+        if self._bar is None and in_notebook():
+            self._bar = _NotebookBar()
+        elif self._bar is None and sys.stdout.isatty():
+            self._bar = _TerminalBar()
 
     def _status(self) -> str:
-        elapsed = max(time.monotonic() - self._began, 1e-9)
-        rate, steady = self._done / elapsed, time.monotonic() - self._first[0]
-        if steady > 2 and self._first[1] < self._done < self._total:  # Workers' start-up says nothing of what is left.
-            rate = (self._done - self._first[1]) / steady
+        """Return text such as "1,200/2,000  85.3/s  0:00:09 left"."""
+        elapsed = max(time.monotonic() - self._start_time, 1e-9)
+        rate = self._done / elapsed
+        # The time that workers took to start says nothing of what is left, so it is left out as soon as possible.
+        since_first_batch = time.monotonic() - self._first_batch_time
+        if since_first_batch > 2 and self._first_batch_size < self._done < self._total:
+            rate = (self._done - self._first_batch_size) / since_first_batch
         left = timedelta(seconds=round((self._total - self._done) / rate))
         ending = f"{left} left" if self._done < self._total else f"in {timedelta(seconds=round(elapsed))}"
-        return f"{self._done:,}/{self._total:,}  {rate:,.{int(rate < 100)}f}/s  {ending}"
+        decimals = 1 if rate < 100 else 0
+        return f"{self._done:,}/{self._total:,}  {rate:,.{decimals}f}/s  {ending}"
 
     def advance(self, count: int) -> None:
+        """Record that `count` more replications have finished."""
         if not self._done:
-            self._printed = time.monotonic()
-            self._first = (self._printed, count)
+            self._first_batch_time = self._last_line_time = time.monotonic()
+            self._first_batch_size = count
         self._done += count
         if self._bar is not None:
             self._bar.update(self._done, self._total, self._status())
-        elif time.monotonic() - self._printed > LINE_SECONDS and self._done < self._total:
-            self._printed = time.monotonic()
+        elif time.monotonic() - self._last_line_time > LINE_SECONDS and self._done < self._total:
+            self._last_line_time = time.monotonic()
             self.note(self._status())
 
     def close(self) -> None:
+        """Stop the bar or print a last line, and get ready for another run."""
         if self._bar is not None:
             self._bar.stop()
         elif self._done:
             self.note(self._status())
-        self._bar, self._done, self._total = None, 0, 0
+        self._bar = None
+        self._done = self._total = 0

@@ -1,4 +1,4 @@
-"""How a user wants tables and figures laid out, and the words for dimensions and labels."""
+"""A user's choices of layout for tables and figures, and the names under which dimensions and labels are displayed."""
 
 from __future__ import annotations
 
@@ -7,76 +7,88 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from almsim.errors import InputError, unknown
-from almsim.schema.labels import label_text
+from almsim.schema.labels import is_null, label_text
 from almsim.schema.selection import UNUSED
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# Their labels speak for themselves: "dax", not "market=dax".
+# Dimensions whose labels are clear without the dimension's name: "dax", not "market=dax".
 SELF_EXPLAINING = ("market", "test", "model", "method", "process", "innovations")
 
 
 @dataclass(frozen=True)
 class View:
-    """`labels` gives other words for dimensions, variables and labels. `columns=()` spreads nothing."""
+    """Which dimensions go where in tables and figures. Whatever the user leaves open is chosen automatically."""
 
-    rows: tuple[str, ...] = ()
-    columns: tuple[str, ...] | None = None
-    x: str | None = None
-    lines: str | None = None
-    labels: Mapping[str, str] = field(default_factory=dict)
+    rows: tuple[str, ...] = ()  # the dimensions that come first among a table's rows
+    columns: tuple[str, ...] | None = None  # those spread over its columns; None leaves the choice to the table
+    x: str | None = None  # the dimension on a figure's horizontal axis
+    lines: str | None = None  # the dimension whose labels are the lines within a panel
+    labels: Mapping[str, str] = field(default_factory=dict)  # display names for dimensions, variables and labels
 
     def check(self, dims: Collection[str]) -> None:
-        for name in filter(None, (*self.rows, *(self.columns or ()), self.x, self.lines)):
-            if name not in dims:
+        """Raise InputError if the view names a dimension that is not in `dims`, or gives one two roles."""
+        columns = self.columns or ()
+        for name in (*self.rows, *columns, self.x, self.lines):
+            if name and name not in dims:
                 raise unknown("dimension", name, dims)
-        in_both = [name for name in self.rows if name in (self.columns or ())]
-        if self.x and self.x == self.lines:
-            in_both.append(self.x)
-        for name in in_both:
-            raise InputError(f"{name} cannot go both ways: choose rows or columns, and x or lines.")
+            if name and ((name in self.rows and name in columns) or name == self.x == self.lines):
+                raise InputError(f"{name} cannot go both ways: choose rows or columns, and x or lines.")
 
-    def word(self, name: str, otherwise: str | None = None) -> str:
-        return self.labels.get(name, name if otherwise is None else otherwise)
+    def word(self, name: str, default: str | None = None) -> str:
+        """Return the display name for `name`. If there is none, return `default`, or else `name` itself."""
+        return self.labels.get(name, name if default is None else default)
 
 
-def _names(given: Any) -> tuple[str, ...]:
-    names = given.strip("[]").split(",") if isinstance(given, str) else given or ()
+def _dimension_names(option: Any) -> tuple[str, ...]:
+    """Return the names in an option, which may be a list, text such as "a,b" or "[a,b]", or None."""
+    names = option.strip("[]").split(",") if isinstance(option, str) else option or ()
     return tuple(str(name).strip() for name in names if name)
 
 
 def view_from(options: Mapping[str, Any]) -> View:
-    labels, columns = options.get("labels") or {}, options.get("columns")
+    """Build a view from the options of a command or the keywords of a Python call."""
+    labels = options.get("labels") or {}
     if not isinstance(labels, Mapping):
         raise InputError('labels must be a dict, such as {"rejection_rate": "Size", "sp500": "S&P 500"}.')
     return View(
-        _names(options.get("rows")),
-        None if columns is None else _names(columns),
-        options.get("x"),
-        options.get("lines"),
-        {label_text(name): str(words) for name, words in labels.items()},
+        rows=_dimension_names(options.get("rows")),
+        columns=None if options.get("columns") is None else _dimension_names(options["columns"]),
+        x=options.get("x"),
+        lines=options.get("lines"),
+        labels={label_text(name): str(text) for name, text in labels.items()},
     )
 
 
 def view_of(data: xr.Dataset) -> View:
-    """An experiment's figures are given the summary alone, so the view travels with it."""
-    view: View = data.attrs.get("view", View())
-    return view
+    """Return the view that `ReportContext.display_summary` attached to a summary.
+
+    The view travels in the summary's attributes because an experiment's `figures` and `findings` get no context.
+    """
+    return data.attrs.get("view", View())
 
 
-def label_words(data: xr.Dataset, dim: str, label: Any) -> str:
-    is_null = label is None or label != label
-    return view_of(data).word(data[dim].attrs.get("null_labels", "none") if is_null else label_text(label))
+def display_label(data: xr.Dataset, dim: str, label: Any) -> str:
+    """Return the text to display for one label of a dimension."""
+    return view_of(data).word(data[dim].attrs.get("null_labels", "none") if is_null(label) else label_text(label))
 
 
-def cell_label(data: xr.Dataset, place: Mapping[str, int]) -> str:
-    """Settings with one value are left out, and so are those without effect in this cell."""
+def display_labels(data: xr.Dataset, dim: str) -> list[str]:
+    """Return the text to display for each label of a dimension."""
+    return [display_label(data, dim, label) for label in data[dim].values.tolist()]
+
+
+def cell_label(data: xr.Dataset, indexer: Mapping[str, int]) -> str:
+    """Name a cell for a title or a sentence, such as "dax, memory, n=500".
+
+    A setting is left out if it has no effect in this cell. It is also left out if it has only one value, unless it is
+    the market, the test or the model.
+    """
     parts = []
-    for dim, at in place.items():
-        words, flags = label_words(data, dim, data[dim].values.tolist()[at]), data.get(UNUSED + dim)
-        if flags is not None and flags.isel(place, missing_dims="ignore").all():
-            continue
-        if dim in ("market", "test", "model") or data.sizes[dim] > 1:
-            parts.append(words if dim in SELF_EXPLAINING else f"{view_of(data).word(dim)}={words}")
+    for dim, index in indexer.items():
+        is_unused = UNUSED + dim in data and data[UNUSED + dim].isel(indexer, missing_dims="ignore").all()
+        if not is_unused and (dim in ("market", "test", "model") or data.sizes[dim] > 1):
+            label = display_label(data, dim, data[dim].values.tolist()[index])
+            parts.append(label if dim in SELF_EXPLAINING else f"{view_of(data).word(dim)}={label}")
     return ", ".join(parts)

@@ -1,4 +1,4 @@
-"""A store's figures: its experiment's own, or else each statistic over the grid."""
+"""Collecting a store's figures: those that its experiment draws, or else default ones for each statistic."""
 
 import re
 from collections.abc import Iterator
@@ -13,47 +13,52 @@ from almsim.report.figures.grid_plots import plot_over_grid
 from almsim.report.figures.size_power import size_power_curves
 from almsim.report.figures.style import STYLE, Plot
 from almsim.schema.statistics import SHARES, TEST_KINDS
-from almsim.study.experiment import overrides
+from almsim.study.experiment import Experiment, overrides
 
 
-def _of_statistics(stored: ReportContext) -> Iterator[Plot]:
-    summary = stored.worded()
-    for name, statistic in stored.statistics.items():
+def _default_figures(context: ReportContext) -> Iterator[Plot]:
+    """Plot each simulated statistic over the grid, and draw size-power curves for each test."""
+    summary = context.display_summary()
+    for name, statistic in context.statistics.items():
         if f"{name}_mcse" in summary:
             yield from plot_over_grid(summary, name, statistic.kind in TEST_KINDS, statistic.kind in SHARES)
-            yield from size_power_curves(summary, stored.replications(), name, statistic)
+            yield from size_power_curves(summary, context.replications(), name, statistic)
 
 
-def figures_of(stored: ReportContext) -> dict[str, Figure]:
-    figures = _drawn(stored.for_a_page())
-    for figure in figures.values():
-        make_legible(figure)
-    return figures
-
-
-def _drawn(stored: ReportContext) -> dict[str, Figure]:
-    if not stored.summary["done"].any():
-        return {}
-    with matplotlib.rc_context(STYLE):
-        if stored.experiment is None or not overrides(stored.experiment, "figures"):
-            return dict(_of_statistics(stored))
-        try:
-            figures = dict(stored.experiment.figures(stored.worded(), stored.replications(), stored.store.sources()))
-        except AlmsimError:
-            raise
-        except Exception as error:
-            raise InputError(f"figures() must give matplotlib figures by name, but raised {error!r}.") from error
+def _experiment_figures(experiment: Experiment, context: ReportContext) -> dict[str, Figure]:
+    """Call the experiment's `figures`, which may be a user's code, check the result, and make names safe for files."""
+    try:
+        figures = dict(experiment.figures(context.display_summary(), context.replications(), context.sources))
+    except AlmsimError:
+        raise
+    except Exception as error:
+        raise InputError(f"figures() must give matplotlib figures by name, but raised {error!r}.") from error
     for name, figure in figures.items():
         if not isinstance(figure, Figure):
             raise InputError(f"figures() gave a {type(figure).__name__} for {name!r}, not a matplotlib Figure.")
     return {re.sub(r"[^\w-]", "-", str(name)): figure for name, figure in figures.items()}
 
 
-def missing_figures(stored: ReportContext) -> str:
-    """What to say when the experiment has figures of its own, but its code is not at hand."""
-    if stored.experiment is not None or not stored.store.manifest.own_figures:
+def figures_of(context: ReportContext) -> dict[str, Figure]:
+    """Return a store's figures by name. There are none until some replication has finished."""
+    if not context.summary["done"].any():
+        return {}
+    context = context.with_page_labels()
+    with matplotlib.rc_context(STYLE):
+        if context.experiment is not None and overrides(context.experiment, "figures"):
+            figures = _experiment_figures(context.experiment, context)
+        else:
+            figures = dict(_default_figures(context))
+    for figure in figures.values():
+        make_legible(figure)
+    return figures
+
+
+def missing_figures(context: ReportContext) -> str:
+    """Return a warning if the experiment draws figures of its own but its code is not available, or else ""."""
+    if context.experiment is not None or not context.store.manifest.own_figures:
         return ""
     return (
-        f"The figures of {stored.store.manifest.experiment} need its code, which a store never runs: "
+        f"The figures of {context.store.manifest.experiment} need its code, which a store never runs: "
         "give --experiment FILE.yaml, or experiment= in Python."
     )

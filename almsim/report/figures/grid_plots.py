@@ -1,135 +1,141 @@
-"""Any statistic over the grid."""
+"""Plots of any statistic over the grid of cells: curves with error bars, and a heat map."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from almsim.report.duplicate_cells import mask_duplicate_cells
+from almsim.report.figures import style
 from almsim.report.figures.nested_loops import nested_loops
-from almsim.report.figures.style import (
-    MARKERS,
-    Panels,
-    Plot,
-    limit_ticks,
-    line_dimension,
-    line_style,
-    panel_title,
-    reference_line,
-    variable_words,
-)
-from almsim.report.narrative.phrases import capitalised, without_twins
+from almsim.report.figures.style import MARKERS, Panels, Plot
+from almsim.report.narrative.phrases import capitalised, format_p_value
 from almsim.report.render.printable import printable
-from almsim.report.view import label_words, view_of
+from almsim.report.view import display_labels, view_of
 from almsim.schema.labels import label_text
-from almsim.schema.selection import Indexer, positions
+from almsim.schema.selection import Indexer, positions, positions_where
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-# A heat map with a smaller share of its cells shows less than the curves do.
-FILLED = 0.9
+# A heat map needs values in at least this fraction of its cells. With fewer, it shows less than the curves do.
+MIN_FILLED = 0.9
 
 
-def _swept(summary: xr.Dataset, name: str) -> list[str]:
-    """The numeric axes with several values, the longest first."""
+def _numeric_axes(summary: xr.Dataset, name: str) -> list[str]:
+    """Return the axes of the grid that take several numeric values, the longest first."""
     dims = [str(dim) for dim in summary["done"].dims if dim in summary[name].dims]
-    return sorted(
-        (dim for dim in dims if summary[dim].dtype.kind in "if" and summary[dim].count() > 1),
-        key=lambda dim: -summary.sizes[dim],
-    )
+    numeric = [dim for dim in dims if style.is_numeric(summary, dim) and summary[dim].count() > 1]
+    return sorted(numeric, key=lambda dim: -summary.sizes[dim])
 
 
-def _with_values(summary: xr.Dataset, name: str, dims: list[str]) -> list[Indexer]:
-    return [place for place in positions(summary, dims) if summary[name].isel(place).notnull().any()]
+def _panel_indexers(values: xr.DataArray, dims_within_panel: list[str]) -> list[Indexer]:
+    """Return an indexer over the other dimensions for each panel that would have something to show."""
+    return positions_where(values.notnull().any(dims_within_panel))
 
 
-def _reach(part: xr.Dataset, name: str, is_rate: bool) -> np.ndarray:
-    """Of the 95% interval, below and above. A rate's stays within 0 and 1."""
-    values, reach = part[name].values, 1.96 * part[f"{name}_mcse"].values
+def _draw_line(axes: Axes, line: xr.Dataset, name: str, x: np.ndarray, is_rate: bool, **options: Any) -> None:
+    """Draw a statistic's values with their 95% Monte Carlo intervals. Those of a rate are cut off at 0 and 1."""
+    has_value = line[name].notnull().values
+    values = line[name].values[has_value]
+    below = above = 1.96 * line[f"{name}_mcse"].values[has_value]
     if is_rate:
-        return np.array([np.minimum(reach, values), np.minimum(reach, 1 - values)])
-    return np.array([reach, reach])
-
-
-def _draw_series(axes: Axes, part: xr.Dataset, name: str, x: np.ndarray, is_rate: bool, **style: Any) -> None:
-    errors, has = _reach(part, name, is_rate), part[name].notnull().values
-    if has.any():
-        axes.errorbar(x[has], part[name].values[has], errors[:, has], elinewidth=0.8, **style)
+        below, above = np.minimum(below, values), np.minimum(above, 1 - values)
+    if has_value.any():
+        axes.errorbar(x[has_value], values, [below, above], elinewidth=0.8, **options)
 
 
 def _x_dimension(summary: xr.Dataset, name: str) -> str | None:
-    """The user's choice; or the longest numeric axis; or else one of labels, leaving the methods for the lines."""
-    view, dims = view_of(summary), [str(dim) for dim in summary[name].dims if summary.sizes[dim] > 1]
+    """Choose the dimension for the horizontal axis, or return None if the statistic varies along none.
+
+    The user's choice comes first, and then the longest numeric axis. Methods, tests and parameters come last, since
+    they are better as lines or panels. So does the dimension that the user chose for the lines.
+    """
+    view = view_of(summary)
     if view.x in summary[name].dims:
         return view.x
-    others = [dim for dim in dims if dim not in ("method", "test", "parameter")]
-    return next((dim for dim in (*_swept(summary, name), *others, *dims) if dim != view.lines or dims == [dim]), None)
+    dims = [str(dim) for dim in summary[name].dims if summary.sizes[dim] > 1]
+    settings = [dim for dim in dims if dim not in ("method", "test", "parameter")]
+    candidates = [dim for dim in _numeric_axes(summary, name) + settings + dims if dim != view.lines]
+    return next(iter(candidates + dims), None)
 
 
 def curves(summary: xr.Dataset, name: str, against_level: bool, is_rate: bool) -> Iterator[Plot]:
-    if (along := _x_dimension(summary, name)) is None or not summary[name].notnull().any():
+    """Plot a statistic along one dimension, with a line for each label of a second and panels for the others."""
+    x_dim = _x_dimension(summary, name)
+    if x_dim is None or not summary[name].count():
         return
-    is_numeric = summary[along].dtype.kind in "if" and bool(summary[along].notnull().all())
-    summary = summary.sortby(along) if is_numeric else summary
-    summary = summary.assign({name: without_twins(summary, name).assign_attrs(summary[name].attrs)})
-    rest = [str(dim) for dim in summary[name].dims if dim != along]
-    lines = line_dimension(summary, rest)
-    places = _with_values(summary, name, [dim for dim in rest if dim not in lines])
-    panels = Panels(summary, places, 3 if is_numeric else 2, sharey="parameter" not in rest, sharex=is_numeric)
-    series, ticks = positions(summary, lines), np.arange(summary.sizes[along])
-    for axes, place in panels:
-        for number, line in enumerate(series):
-            x = summary[along].values if is_numeric else ticks + 0.12 * (number - (len(series) - 1) / 2)
-            style = line_style(number) | ({} if is_numeric else {"linestyle": "none"})
-            label, marker = panel_title(summary, line) or None, MARKERS[number % len(MARKERS)]
-            _draw_series(axes, summary.isel(place | line), name, x, is_rate, marker=marker, label=label, **style)
-        if is_numeric:
-            limit_ticks(axes)
+    has_numeric_x = style.is_numeric(summary, x_dim) and bool(summary[x_dim].notnull().all())
+    summary = summary.sortby(x_dim) if has_numeric_x else summary
+    summary = summary.assign({name: mask_duplicate_cells(summary, name).assign_attrs(summary[name].attrs)})
+    other_dims = [str(dim) for dim in summary[name].dims if dim != x_dim]
+    line_dims = style.line_dimension(summary, other_dims)
+    indexers = _panel_indexers(summary[name], [x_dim, *line_dims])
+    columns = 3 if has_numeric_x else 2
+    panels = Panels(summary, indexers, columns, sharey="parameter" not in other_dims, sharex=has_numeric_x)
+    lines = positions(summary, line_dims)
+    ticks = np.arange(summary.sizes[x_dim])
+    for axes, panel in panels:
+        for number, line in enumerate(lines):
+            options = style.line_style(number)
+            options |= {"marker": MARKERS[number % len(MARKERS)], "label": style.panel_title(summary, line) or None}
+            if has_numeric_x:
+                x = summary[x_dim].values
+            else:  # Categories get points, not lines, set side by side so that their error bars do not overlap.
+                x = ticks + 0.12 * (number - (len(lines) - 1) / 2)
+                options["linestyle"] = "none"
+            _draw_line(axes, summary.isel(panel | line), name, x, is_rate, **options)
+        if has_numeric_x:
+            style.limit_ticks(axes)
         else:
-            labels = [label_words(summary, along, label) for label in summary[along].values.tolist()]
-            axes.set_xticks(ticks, [printable(label)[:24] for label in labels], rotation=30, ha="right")
+            labels = [printable(label)[:24] for label in display_labels(summary, x_dim)]
+            axes.set_xticks(ticks, labels, rotation=30, ha="right")
             axes.set_xlim(-0.5, len(ticks) - 0.5)
         if against_level:
-            reference_line(axes, summary.attrs["level"])
-    words = variable_words(summary, name)
-    yield panels.finish(name.replace("_", "-"), f"{capitalised(words)}, with 95% Monte Carlo intervals.", along, words)
+            style.reference_line(axes, summary.attrs["level"])
+    y_label = style.variable_label(summary, name)
+    yield panels.finish(name, f"{capitalised(y_label)}, with 95% Monte Carlo intervals.", x_dim, y_label)
 
 
-def surface(summary: xr.Dataset, name: str) -> Iterator[Plot]:
-    numeric = _swept(summary, name)
-    if len(numeric) < 2 or not summary[name].notnull().any():
+def heat_map(summary: xr.Dataset, name: str) -> Iterator[Plot]:
+    """Plot a statistic in colour over the two longest numeric axes, if it has two and nearly fills them."""
+    numeric = _numeric_axes(summary, name)
+    if len(numeric) < 2 or not summary[name].count():
         return
-    (x, y), summary = numeric[:2], summary.sortby(numeric[:2])
-    panels = Panels(summary, _with_values(summary, name, [str(dim) for dim in summary[name].dims if dim not in (x, y)]))
-    if any(summary[name].isel(place).notnull().mean() < FILLED for _, place in panels):
+    x, y = numeric[:2]
+    summary = summary.sortby([x, y])
+    indexers = _panel_indexers(summary[name], [x, y])
+    if any(summary[name].isel(panel).notnull().mean() < MIN_FILLED for panel in indexers[: style.MAX_PANELS]):
         return
     low, high = min(summary[name].min().item(), 0), summary[name].max().item()
-    for axes, place in panels:
-        values = summary[name].isel(place).transpose(y, x).values
+    is_p_value = f"{name}_low" in summary and f"{name}_low_mcse" not in summary  # Only a p-value has such a bound.
+    format_value = format_p_value if is_p_value else "{:.2f}".format
+    panels = Panels(summary, indexers)
+    for axes, panel in panels:
+        values = summary[name].isel(panel).transpose(y, x).values
         image = axes.imshow(values, origin="lower", aspect="auto", vmin=low, vmax=high)
-        for dim, set_ticks in ((x, axes.set_xticks), (y, axes.set_yticks)):
-            ticks = range(0, summary.sizes[dim], -(-summary.sizes[dim] // 5))
-            set_ticks(ticks, [label_text(summary[dim].values.tolist()[at]) for at in ticks])
-        for (row, column), value in np.ndenumerate(values) if max(values.shape) <= 5 else ():
-            colour = "white" if value < (low + high) / 2 else "black"
-            axes.text(
-                column, row, "" if np.isnan(value) else f"{value:.2f}", ha="center", va="center", color=colour, size=7
-            )
+        for dim, axis in ((x, axes.xaxis), (y, axes.yaxis)):
+            step = math.ceil(summary.sizes[dim] / 5)  # for at most five ticks
+            labels = summary[dim].values[::step].tolist()
+            axis.set_ticks(range(0, summary.sizes[dim], step), list(map(label_text, labels)))
+        if max(values.shape) <= 5:  # A small map has room for its numbers.
+            for row, column in np.argwhere(~np.isnan(values)):
+                colour = "white" if values[row, column] < (low + high) / 2 else "black"
+                axes.text(column, row, format_value(values[row, column]), ha="center", va="center", c=colour, size=7)
     panels.figure.colorbar(image, ax=[axes for axes in panels.figure.axes if axes.get_visible()], shrink=0.8)
-    words = variable_words(summary, name)
-    yield panels.finish(
-        f"{name.replace('_', '-')}-surface",
-        f"{capitalised(words)}, over {x} and {y}.",
-        x,
-        y,
-    )
+    caption = f"{capitalised(style.variable_label(summary, name))}, over {x} and {y}."
+    yield panels.finish(f"{name}-surface", caption, x, y)
 
 
 def plot_over_grid(summary: xr.Dataset, name: str, against_level: bool = False, is_rate: bool = True) -> Iterator[Plot]:
-    """`against_level` draws a rule at the nominal level."""
+    """Yield those of the curves, the heat map and the nested-loop plot of a statistic that suit the grid.
+
+    `against_level` adds a line at the nominal level. `is_rate` says that the statistic lies between 0 and 1.
+    """
     yield from curves(summary, name, against_level, is_rate)
-    yield from surface(summary, name)
+    yield from heat_map(summary, name)
     yield from nested_loops(summary, name, against_level)

@@ -1,4 +1,7 @@
-"""Sentences on what a reader must know before trusting a store's tables."""
+"""Caveats: sentences on what a reader must know before trusting a store's tables.
+
+Each generator here looks for one kind of problem, and yields nothing if the store does not have it.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -6,36 +9,38 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from almsim.report.narrative.phrases import counted, format_p_value
 from almsim.schema.corrections import PREDATING, WRONG
 from almsim.schema.labels import cell_text
+from almsim.schema.selection import positions_where
 from almsim.store.manifest import Manifest
 from almsim.store.reader import Store
 from almsim.study.execution.stopping import printed_rates
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _first_few(parts: list[str], limit: int, separator: str) -> str:
+    """Join the first `limit` parts, and end with "..." if there are more."""
+    return separator.join(parts if len(parts) <= limit else [*parts[:limit], "..."])
 
 
-def named_cells(flags: xr.DataArray, axes: Sequence[str], most: int = 4) -> str:
-    indices = np.argwhere(np.asarray(flags.transpose(*axes)))
-    places = [
-        {axis: flags[axis].values.tolist()[at] for axis, at in zip(axes, index, strict=True)}
-        for index in indices[:most]
-    ]
-    return "; ".join(cell_text(place, axes) or "its one cell" for place in places) + "; ..." * (len(indices) > most)
+def named_cells(flags: xr.DataArray, axes: Sequence[str]) -> str:
+    """List the first few flagged cells, each in the form that commands accept."""
+    labels = {axis: flags[axis].values.tolist() for axis in axes}
+    cells = [{axis: labels[axis][indexer[axis]] for axis in axes} for indexer in positions_where(flags)]
+    return _first_few([cell_text(cell, axes) or "its one cell" for cell in cells], 4, "; ")
 
 
-def of_damage(store: Store) -> Iterator[str]:
+def damage(store: Store) -> Iterator[str]:
+    """Report files of the store that are missing or corrupt."""
     if store.damage:
-        listed = ", ".join(list(store.damage)[:3]) + ", ..." * (len(store.damage) > 3)
         yield (
-            f"{store.files.location} is damaged ({listed}). No figure rests on what is damaged. "
-            "`verify` gives the details, and the next run, or `resume`, repairs it."
+            f"{store.files.location} is damaged ({_first_few(list(store.damage), 3, ', ')}). "
+            "No figure rests on what is damaged. `verify` gives the details, and the next run, or `resume`, repairs it."
         )
 
 
-def of_corrections(summary: xr.Dataset, axes: Sequence[str]) -> Iterator[str]:
+def corrections(summary: xr.Dataset, axes: Sequence[str]) -> Iterator[str]:
+    """Report results that were computed before a correction to almsim's numerics."""
     if WRONG in summary and summary[WRONG].any():
         yield (
             f"Wrong results in {counted(int(summary[WRONG].sum()), 'cell')} ({named_cells(summary[WRONG], axes)}): "
@@ -44,64 +49,66 @@ def of_corrections(summary: xr.Dataset, axes: Sequence[str]) -> Iterator[str]:
         )
     for name, counts in summary.data_vars.items():
         if str(name).startswith(PREDATING) and counts.any():
-            yield (
-                f"{counted(int(counts.sum()), 'replication')} predate the correction of {counts.attrs['long_name']}. "
-                "recompute=true redoes them."
-            )
+            replications = counted(int(counts.sum()), "replication")
+            yield f"{replications} predate the correction of {counts.attrs['long_name']}. recompute=true redoes them."
 
 
-def of_progress(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
-    pending, requested = (int(summary[name].sum()) for name in ("pending", "requested"))
+def progress(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
+    """Report a store that is one part of a study, is unfinished, or fell short of the precision asked for."""
     if manifest.part.total > 1:
         yield f"This is part {manifest.part} of a study. `merge` joins the parts."
-    if pending:
+    if pending := int(summary["pending"].sum()):
+        requested = int(summary["requested"].sum())
         yield f"Partial results: {pending:,} of {requested:,} replications are not yet run; the figures cover the rest."
-    precision = manifest.runs[-1]["config"].get("precision")
-    if (
-        precision
-        and not pending
-        and any((summary[f"{name}_mcse"] > precision).any() for name in printed_rates(manifest, summary))
-    ):
-        yield f"Some cells reached the cap on replications before the precision of {precision:g}."
+    elif precision := manifest.runs[-1]["config"].get("precision"):
+        errors = [summary[f"{name}_mcse"] for name in printed_rates(manifest, summary)]
+        if any((error > precision).any() for error in errors):
+            yield f"Some cells reached the cap on replications before the precision of {precision:g}."
 
 
-def of_failures(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
+def failures(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
+    """Report how many replications failed, with up to three causes, those of the latest run first."""
     if failed := int(summary["failed"].sum()):
         causes = dict.fromkeys(cause for run in reversed(manifest.runs) for cause in run["failures"])
-        share = f"{counted(failed, 'replication')} failed, and the figures leave {'them' if failed > 1 else 'it'} out."
-        yield f"{share if summary['done'].any() else f'Every replication failed ({failed:,}).'} " + " | ".join(
-            list(causes)[:3]
-        )
+        listed = " | ".join(list(causes)[:3])
+        if summary["done"].any():
+            pronoun = "them" if failed > 1 else "it"
+            yield f"{counted(failed, 'replication')} failed, and the figures leave {pronoun} out. {listed}"
+        else:
+            yield f"Every replication failed ({failed:,}). {listed}"
 
 
-def of_failed_draws(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
+def failed_draws(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
+    """Report the widest bounds that failed bootstrap draws leave on the store's first p-value."""
     for name, statistic in manifest.statistics.items():
         if statistic.kind == "p_value" and f"{name}_low" in summary and summary["failed"].any():
-            widths = (summary[f"{name}_high"] - summary[f"{name}_low"]).fillna(0)
-            widest = dict(zip(widths.dims, np.unravel_index(widths.values.argmax(), widths.shape), strict=True))
-            low, high = (summary[f"{name}_{end}"][widest].item() for end in ("low", "high"))
+            lows, highs = summary[f"{name}_low"].values, summary[f"{name}_high"].values
+            widest = np.nan_to_num(highs - lows).argmax()
             yield (
-                f"Where bootstrap draws failed, the rest only bound the p-value: at worst, {low:.3f} to {high:.3f}. "
+                "Where bootstrap draws failed, the rest only bound the p-value: "
+                f"at worst, {format_p_value(lows.flat[widest])} to {format_p_value(highs.flat[widest])}. "
                 f"Use {name}_low and {name}_high there, which hold whatever the failed draws would have been."
             )
             return
 
 
-def of_warnings(manifest: Manifest) -> Iterator[str]:
+def raised_warnings(manifest: Manifest) -> Iterator[str]:
+    """Report the five commonest kinds of warning that replications raised, over all runs."""
     counts: Counter[str] = Counter()
-    firsts: dict[str, str] = {}
+    first_messages: dict[str, str] = {}
     for run in manifest.runs:
         for kind, entry in run.get("warnings", {}).items():
             counts[kind] += entry["count"]
-            firsts.setdefault(kind, entry["first"])
+            first_messages.setdefault(kind, entry["first"])
     for kind, count in counts.most_common(5):
-        yield f"Replications raised {kind} {counted(count, 'time')}, first: {firsts[kind]}"
+        yield f"Replications raised {kind} {counted(count, 'time')}, first: {first_messages[kind]}"
 
 
-def of_convergence(summary: xr.Dataset) -> Iterator[str]:
+def convergence(summary: xr.Dataset) -> Iterator[str]:
+    """Report fits that did not converge, both within replications and in cells that run once."""
     if "convergence_rate" in summary:
-        stalled = round(float(np.nansum((1 - summary["convergence_rate"]) * summary["done"])))
-        if stalled:
-            yield f"In {counted(stalled, 'replication')} a fit did not converge; they count with the best value found."
-    if "converged" in summary and (stalled := int((summary["converged"] == 0).sum())):
-        yield f"{counted(stalled, 'fit')} did not converge; the best value found is shown."
+        count = round(float(np.nansum((1 - summary["convergence_rate"]) * summary["done"])))
+        if count:
+            yield f"In {counted(count, 'replication')} a fit did not converge; they count with the best value found."
+    if "converged" in summary and (count := int((summary["converged"] == 0).sum())):
+        yield f"{counted(count, 'fit')} did not converge; the best value found is shown."

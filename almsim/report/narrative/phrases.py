@@ -1,32 +1,33 @@
-"""Pieces of sentences about cells."""
+"""Small pieces of sentences: lists, counts, ranges and p-values."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
-
-import numpy as np
-
-from almsim.report.view import cell_label
-from almsim.schema.selection import UNUSED
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MAX_NAMED = 6
+MAX_NAMED = 6  # items in a list within a sentence
 
 
 def capitalised(text: str) -> str:
+    """Put the first letter in upper case. Unlike `str.capitalize`, this leaves the other letters as they are."""
     return text[:1].upper() + text[1:]
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 cell" or "2,000 cells"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def join_with_and(parts: Sequence[str], separator: str = ", ") -> str:
-    """a, b and c; a long list is cut short."""
+    """Return "a, b and c". A list of more than MAX_NAMED parts is cut short, and ends as in "and 4 more"."""
     if len(parts) > MAX_NAMED:
         return f"{separator.join(parts[: MAX_NAMED - 1])} and {len(parts) - MAX_NAMED + 1:,} more"
     # Where the parts have commas of their own, a bare "and" would hide where one ends.
-    last = "; and " if any("," in part for part in parts) else " and "
-    return last.join(filter(None, [separator.join(parts[:-1]), *parts[-1:]]))
+    conjunction = "; and " if any("," in part for part in parts) else " and "
+    return conjunction.join(filter(None, [separator.join(parts[:-1]), *parts[-1:]]))
 
 
 def format_p_value(p_value: float) -> str:
@@ -40,34 +41,7 @@ def describe_p_value(p_value: float) -> str:
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
-def cell_words(summary: xr.Dataset, dims: Iterable[Hashable], index: Iterable[int]) -> str:
-    return cell_label(summary, {str(dim): int(at) for dim, at in zip(dims, index, strict=True)})
-
-
-def listed_cells(
-    summary: xr.Dataset, values: xr.DataArray, flags: xr.DataArray, lead: str = ": ", largest_first: bool = True
-) -> str:
-    """The flagged cells, each with its value."""
-    indices = np.argwhere(flags.transpose(*values.dims).values).tolist()
-    indices.sort(key=lambda index: values.values[tuple(index)], reverse=largest_first)
-    parts = [
-        f"{cell_words(summary, values.dims, index)} ({values.values[tuple(index)]:.3f})"
-        for index in indices[:MAX_NAMED]
-    ]
-    return lead + join_with_and(parts + [""] * len(indices[MAX_NAMED:]), "; ").strip() if parts else ""
-
-
-def without_twins(summary: xr.Dataset, name: str) -> xr.DataArray:
-    """A variable with NaN in each cell that repeats an earlier one."""
-    values = summary[name]
-    for dim in summary[name].dims:
-        flags = summary.get(f"{UNUSED}{dim}")
-        if flags is not None and set(flags.dims) <= set(values.dims):
-            seen = (values.notnull() & (flags > 0)).cumsum([dim]).drop_vars([dim], errors="ignore")
-            values = values.where((flags == 0) | (seen == 1))
-    return values.transpose(*summary[name].dims)
-
-
 def describe_range(values: xr.DataArray, style: str) -> str:
-    low, high = (f"{end.item():{style}}" for end in (values.min(), values.max()))
+    """Return "ranges from 0.1 to 0.4", or "is 0.1" if both ends print alike in the format `style`."""
+    low, high = format(values.min().item(), style), format(values.max().item(), style)
     return f"is {low}" if low == high else f"ranges from {low} to {high}"

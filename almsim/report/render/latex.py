@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from almsim.report.render.printable import printable
 from almsim.report.render.symbols import Notation
+from almsim.report.render.typesetting import Entry, repeated_labels, typeset_heading, typeset_rows
 from almsim.report.tables.layout import TextTable
-from almsim.report.tables.publication import Entry, repeated_labels, typeset_heading, typeset_rows
 
-PAGE_ROWS = 42
-# The characters that fit across a page in each size of type.
+PAGE_ROWS = 42  # the rows that fit on a page
+# Sizes of type, from the largest, each with the number of characters that fit across a page.
 _SIZES = ((88, r"\small"), (100, r"\footnotesize"), (1000, r"\scriptsize\setlength{\tabcolsep}{3pt}"))
 _SPECIAL = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -28,27 +28,31 @@ _SPECIAL = {
 
 
 def escape(text: str) -> str:
+    """Return LaTeX that prints `text` literally."""
     return "".join(_SPECIAL.get(char, char) for char in printable(text))
 
 
-def _symbol(name: str, sign: str, star: bool) -> str:
+def _symbol(name: str, sign: str, star: str) -> str:
     letter = name if len(name) == 1 else f"\\{name}"
-    return f"${letter}{f'_{sign}' if sign else ''}{'^*' * star}$"
+    subscript = f"_{sign}" if sign else ""
+    superscript = "^*" if star else ""
+    return f"${letter}{subscript}{superscript}$"
 
 
-LATEX = Notation(
-    escape, _symbol, lambda mantissa, exponent: rf"${mantissa}{{\times}}10^{{{exponent}}}$", "$-$", r"$\infty$"
-)
+def _power(mantissa: str, exponent: int) -> str:
+    return rf"${mantissa}{{\times}}10^{{{exponent}}}$"
+
+
+LATEX = Notation(escape, _symbol, _power, minus="$-$", infinity=r"$\infty$")
 
 
 def to_latex(table: TextTable, label: str) -> str:
-    """A table that is longer than a page becomes several floats."""
-    firsts = range(0, max(len(table.rows), 1), PAGE_ROWS)
-    parts = [
-        replace(table, title=table.title + " (continued)" * bool(at), rows=table.rows[at : at + PAGE_ROWS])
-        for at in firsts
-    ]
-    return "\n".join(_float(part, f"{label}-{number}" if number > 1 else label) for number, part in enumerate(parts, 1))
+    """Return a table as a LaTeX float with the label tab:LABEL. One longer than a page continues in further floats."""
+    floats = [_table_float(replace(table, rows=table.rows[:PAGE_ROWS]), label)]
+    for page, start in enumerate(range(PAGE_ROWS, len(table.rows), PAGE_ROWS), 2):
+        continued = replace(table, title=f"{table.title} (continued)", rows=table.rows[start : start + PAGE_ROWS])
+        floats.append(_table_float(continued, f"{label}-{page}"))
+    return "\n".join(floats)
 
 
 def _entry(entry: Entry) -> str:
@@ -56,41 +60,44 @@ def _entry(entry: Entry) -> str:
 
 
 def _heading(lines: list[str]) -> str:
-    texts = [typeset_heading(line, LATEX) if not at else LATEX.typeset(line) for at, line in enumerate(lines)]
-    return r"\begin{tabular}[b]{@{}l@{}}" + r"\\".join(texts) + r"\end{tabular}" if texts[1:] else "".join(texts)
+    """Typeset a heading. One of several lines is stacked in a tabular of its own."""
+    text = r"\\".join([typeset_heading(lines[0], LATEX), *map(LATEX.typeset, lines[1:])])
+    return r"\begin{tabular}[b]{@{}l@{}}" + text + r"\end{tabular}" if len(lines) > 1 else text
 
 
 def _body(table: TextTable) -> Iterator[str]:
+    """Yield the lines of a table's rows, with a little space before each new group of rows."""
     repeats = repeated_labels(table)
-    for at, row in enumerate(typeset_rows(table, LATEX)):
-        if at and not repeats[at] and any(repeats):
+    for index, row in enumerate(typeset_rows(table, LATEX)):
+        if index > 0 and not repeats[index] and any(repeats):
             yield r"\addlinespace[2pt]"
         yield " & ".join(map(_entry, row)) + r" \\"
 
 
-def _float(table: TextTable, label: str) -> str:
-    widths = [max([12, *(len(row[at]) for row in table.rows)]) for at in range(len(table.headings))]
-    wrap = {"break_long_words": False, "break_on_hyphens": False}
-    headings = [textwrap.wrap(heading, width, **wrap) for heading, width in zip(table.headings, widths, strict=True)]  # type: ignore[arg-type]
-    across = sum(2 + max(map(len, [*lines, "", *(row[at] for row in table.rows)])) for at, lines in enumerate(headings))
+def _table_float(table: TextTable, label: str) -> str:
+    """Return one `table` environment, in the largest size of type in which it fits across the page."""
+    headings = []
+    total_width = 0
+    for column, heading in enumerate(table.headings):
+        width = max((len(row[column]) for row in table.rows), default=0)
+        lines = textwrap.wrap(heading, max(width, 12), break_long_words=False, break_on_hyphens=False) or [""]
+        headings.append(_heading(lines))
+        total_width += 2 + max(width, *map(len, lines))
+    size = next((command for max_width, command in _SIZES if total_width <= max_width), _SIZES[-1][1])
     lines = [
         r"\begin{table}",
-        r"\centering" + next((size for room, size in _SIZES if across <= room), _SIZES[-1][1]),
+        r"\centering" + size,
         rf"\caption{{{LATEX.typeset(table.title)}}}",
         rf"\label{{tab:{label}}}",
         r"\smallskip",
-        rf"\begin{{tabular}}{{{'l' * len(table.headings)}}}",
+        rf"\begin{{tabular}}{{{'l' * len(headings)}}}",
         r"\toprule",
-        " & ".join(map(_heading, headings)) + r" \\",
+        " & ".join(headings) + r" \\",
         r"\midrule",
         *_body(table),
         r"\bottomrule",
         r"\end{tabular}",
-        *(
-            [rf"\par\smallskip\parbox{{0.9\linewidth}}{{\footnotesize {LATEX.typeset(table.note)}}}"]
-            if table.note
-            else []
-        ),
-        r"\end{table}",
     ]
-    return "\n".join(lines) + "\n"
+    if table.note:
+        lines.append(rf"\par\smallskip\parbox{{0.9\linewidth}}{{\footnotesize {LATEX.typeset(table.note)}}}")
+    return "\n".join([*lines, r"\end{table}", ""])

@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 class Tables(dict[str, pd.DataFrame]):
     """DataFrames by name, which display together as the command line prints them."""
 
-    def __init__(self, stored: ReportContext) -> None:
-        self._tables, self._caveats = text_tables(stored), list(stored.caveats())
+    def __init__(self, context: ReportContext) -> None:
+        self._tables = text_tables(context)
+        self._caveats = list(context.caveats())
         for table in self._tables:
             assert table.frame is not None
             table.frame.attrs = {"title": table.title, "caveats": self._caveats}
@@ -33,10 +34,11 @@ class Tables(dict[str, pd.DataFrame]):
         return "\n\n".join([*map(render, self._tables), *map(printable, self._caveats)])
 
     def _repr_html_(self) -> str:
-        return template("notebook.html").render(tables=self._tables, caveats=self._caveats, most_rows=MAX_ROWS)
+        return template("notebook.html").render(tables=self._tables, caveats=self._caveats, max_rows=MAX_ROWS)
 
 
 def _png(figure: "Figure") -> bytes:
+    """Draw a figure at a resolution that suits a screen."""
     import matplotlib
 
     image = io.BytesIO()
@@ -54,7 +56,6 @@ class Figures(dict[str, "Figure"]):
             figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
 
     def _repr_html_(self) -> str:
-        images = [
-            (figure.get_label() or name, base64.b64encode(_png(figure)).decode()) for name, figure in self.items()
-        ]
-        return template("notebook.html").render(figures=images)
+        captions = [figure.get_label() or name for name, figure in self.items()]
+        images = [base64.b64encode(_png(figure)).decode() for figure in self.values()]
+        return template("notebook.html").render(figures=zip(captions, images, strict=True))

@@ -1,63 +1,59 @@
-"""Tables for a terminal."""
+"""Tables, findings and caveats as plain text for a terminal."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from almsim.report.hooks import ReportHooks
+from almsim.report.context import ReportContext
 from almsim.report.narrative.findings import findings
 from almsim.report.render.printable import printable
 from almsim.report.tables.layout import TextTable, text_tables
 from almsim.report.tables.marks import MARK
-from almsim.schema.labels import label_text
-
-if TYPE_CHECKING:
-    from almsim.report.context import ReportContext
 
 MAX_ROWS = 200
 
 
+def _aligned_column(texts: list[str], is_label: bool) -> list[str]:
+    """Pad a heading and its entries to one width, with a rule between them. Labels go left, and numbers right."""
+    if any(text.endswith(MARK) for text in texts):  # The marks stand out to the right, so that digits line up.
+        texts = [text if text.endswith(MARK) else text + " " for text in texts]
+    width = max(map(cell_len, texts))  # Unlike `len`, `cell_len` counts a wide character, as in Korean, as two.
+    padded = []
+    for text in texts:
+        padding = " " * (width - cell_len(text))
+        padded.append(text + padding if is_label else padding + text)
+    return [padded[0], "-" * width, *padded[1:]]
+
+
 def render(table: TextTable) -> str:
-    rows = [[printable(cell) for cell in row] for row in [table.headings, *table.rows[:MAX_ROWS]]]
-    for at in {at for row in rows for at, cell in enumerate(row) if cell.endswith(MARK)}:
-        for row in rows:
-            row[at] += "" if row[at].endswith(MARK) else " "
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    lines = [printable(table.title), ""] if table.title else []
-    for row in rows:
-        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [
-            cell + pad if at < table.labels else pad + cell
-            for at, (cell, pad) in enumerate(zip(row, pads, strict=True))
-        ]
-        lines.append("  ".join(cells).rstrip())
+    """Return a table as text: its title, up to MAX_ROWS aligned rows, and its note."""
+    columns = []
+    for column, texts in enumerate(zip(table.headings, *table.rows[:MAX_ROWS], strict=True)):
+        columns.append(_aligned_column(list(map(printable, texts)), is_label=column < table.label_columns))
+    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
     if len(table.rows) > MAX_ROWS:
         lines.append(f"... and {len(table.rows) - MAX_ROWS:,} more rows: select with `show`, or use `export`.")
-    return "\n".join(lines + ["", table.note] * bool(table.note))
+    return "\n\n".join(filter(None, [printable(table.title), "\n".join(lines), table.note]))
 
 
-def design_line(stored: "ReportContext") -> str:
-    settings = {**stored.fixed_settings(), "seed": stored.store.manifest.seed}
-    return ", ".join(f"{name} = {label_text(value)}" for name, value in settings.items())
+def conclusions(context: ReportContext) -> list[str]:
+    """Return the findings as wrapped paragraphs, if the experiment wants them printed in the terminal."""
+    return [textwrap.fill(printable(text), 110) for text in findings(context)] if context.hooks.prints_findings else []
 
 
-def conclusions(stored: "ReportContext") -> list[str]:
-    """The findings of an experiment whose answer they are."""
-    prints_findings = isinstance(stored.experiment, ReportHooks) and stored.experiment.prints_findings
-    return [textwrap.fill(printable(text), 110) for text in findings(stored)] if prints_findings else []
+def describe(context: ReportContext, provenance: bool = False, tables: list[TextTable] | None = None) -> str:
+    """Return all that the terminal prints of a store: its tables, conclusions, caveats, design and location.
 
-
-def describe(stored: "ReportContext", provenance: bool = False, tables: list[TextTable] | None = None) -> str:
-    """`tables` stand in place of the store's own."""
-    manifest = stored.store.manifest
-    lines = [*stored.caveats(), f"Design: {design_line(stored)}"]
+    `provenance` adds where the data came from and when the study last ran. `tables`, if given, are printed in place of
+    the store's own tables and conclusions.
+    """
+    manifest = context.store.manifest
+    lines = [*context.caveats(), context.describe_design(seed=manifest.seed)]
     if provenance:
-        shown = stored.summary["market"].values if "market" in stored.summary.dims else manifest.sources
+        shown = context.summary["market"].values if "market" in context.summary.dims else manifest.sources
         lines += [f"{name}: {source['description']}" for name, source in manifest.sources.items() if name in shown]
         last = manifest.runs[-1]
         lines.append(f"{manifest.experiment}: last run {last['started']} with almsim {last['versions']['almsim']}")
-    lines.append(f"Store: {stored.store.files.location}")
-    blocks = [*map(render, text_tables(stored)), *conclusions(stored)] if tables is None else map(render, tables)
+    lines.append(f"Store: {context.store.files.location}")
+    blocks = [*map(render, text_tables(context)), *conclusions(context)] if tables is None else map(render, tables)
     return "\n\n".join([*blocks, "\n".join(map(printable, lines))])

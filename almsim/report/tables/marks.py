@@ -1,48 +1,51 @@
-"""Which cells show a test that is oversized, or an interval that covers too seldom."""
-
-from collections.abc import Mapping
+"""Finding the cells that a table marks with a dagger: oversized tests, and intervals that cover too seldom."""
 
 import numpy as np
 import xarray as xr
 
 from almsim.schema.estimators import binomial_tail
 from almsim.schema.rules import holds, names_in
+from almsim.schema.selection import positions
 from almsim.schema.statistics import COVERAGES, Statistic
 
 # An exact method is marked in one cell of 200, so a table of ordinary size seldom has a mark by chance.
-TAIL = 0.005
+TAIL_PROBABILITY = 0.005
 MARK = "†"
 
 
+def replication_counts(summary: xr.Dataset, name: str) -> xr.DataArray:
+    """Return the number of replications that a statistic rests on in each cell."""
+    return summary.get(f"{name}_count", summary["done"])
+
+
 def null_cells(summary: xr.Dataset, name: str, statistic: Statistic) -> xr.DataArray:
-    """Over the statistic's dimensions: where its null hypothesis holds."""
-    named = names_in(statistic.null) if statistic.null else set()
-    dims = [str(dim) for dim in summary[name].dims if dim in named]
-    fixed = {key: summary[key].item() for key in named if key in summary.coords and not summary[key].ndim}
-    labels = [summary[dim].values.tolist() for dim in dims]
-    flags = np.zeros([len(each) for each in labels], bool)
-    for index in np.ndindex(flags.shape) if statistic.null else ():
-        cell = {dim: each[at] for dim, each, at in zip(dims, labels, index, strict=True)}
-        flags[index] = holds(statistic.null, fixed | cell)
-    return xr.DataArray(flags, {dim: summary[dim] for dim in dims}, dims).broadcast_like(summary[name])
+    """Flag the cells in which a test's null hypothesis holds. The result has the shape of the variable `name`."""
+    rule = statistic.null or "false"
+    settings = names_in(rule) & summary.coords.keys()
+    fixed = {setting: summary[setting].item() for setting in settings if not summary[setting].ndim}
+    # The rule is evaluated only along the dimensions that it names, and the result is broadcast over the others.
+    labels = {str(dim): summary[dim].values.tolist() for dim in summary[name].dims if dim in settings}
+    flags = xr.DataArray(False, {dim: summary[dim] for dim in labels}, list(labels))
+    for indexer in positions(summary, list(labels)):
+        cell = {dim: labels[dim][index] for dim, index in indexer.items()}
+        flags.variable[indexer] = holds(rule, fixed | cell)
+    return flags.broadcast_like(summary[name])
 
 
-def _too_often(rates: xr.DataArray, counts: xr.DataArray, level: float) -> xr.DataArray:
-    flags = (rates > level + 2 * np.sqrt(level * (1 - level) / counts.where(counts > 0))).transpose(*rates.dims)
-    sizes = counts.broadcast_like(rates).transpose(*rates.dims).values
+def worse_than_nominal(summary: xr.Dataset, name: str, statistic: Statistic) -> xr.DataArray:
+    """Flag the cells where a test rejects a true null, or an interval misses, more often than the nominal level.
+
+    The excess must be beyond Monte Carlo error: an exact method would do as badly with less than TAIL_PROBABILITY.
+    """
+    if statistic.kind in COVERAGES:
+        error_rates = 1 - summary[name]
+    else:
+        error_rates = summary[name].where(null_cells(summary, name, statistic))
+    level = summary.attrs["level"]
+    counts = replication_counts(summary, name).broadcast_like(error_rates)
+    # The exact binomial tail is slow, so it is computed only for rates that are two standard errors too high.
+    flags = error_rates > level + 2 * np.sqrt(level * (1 - level) / counts.where(counts > 0))
     for index in map(tuple, np.argwhere(flags.values)):
-        count = int(sizes[index])
-        flags.values[index] = binomial_tail(round(rates.values[index] * count), count, level) < TAIL
+        count = int(counts.values[index])
+        flags.values[index] = binomial_tail(round(error_rates.values[index] * count), count, level) < TAIL_PROBABILITY
     return flags
-
-
-def faults(summary: xr.Dataset, statistics: Mapping[str, Statistic]) -> dict[str, xr.DataArray]:
-    """For each statistic that has a nominal value: where it is worse than that beyond Monte Carlo error."""
-    found, level = {}, summary.attrs["level"]
-    for name, statistic in statistics.items():
-        counts = summary.get(f"{name}_count", summary["done"])
-        if name in summary and statistic.kind in COVERAGES:
-            found[name] = _too_often(1 - summary[name], counts, level)
-        elif name in summary and statistic.null:
-            found[name] = _too_often(summary[name].where(null_cells(summary, name, statistic)), counts, level)
-    return found

@@ -1,116 +1,98 @@
-"""A table as a paper has it: constant columns in the caption, the sample in the note, decimals aligned."""
+"""Preparing a table for a paper: constant columns move to the caption, and the note gives the sample and the design."""
 
+import contextlib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
+from typing import NamedTuple
 
+from almsim.errors import StoreError
 from almsim.report.context import ReportContext
-from almsim.report.narrative.phrases import capitalised, join_with_and
-from almsim.report.render.symbols import Notation
+from almsim.report.narrative.phrases import join_with_and
 from almsim.report.tables.layout import NO_EFFECT, TextTable
 
-_WHOLE_PART = re.compile(r"[-+<]?\d[\d,]*")
-_ANSWERS = ("conclusion", "verdict", "certificate")
-_SAMPLE = re.compile(r"([\d,]+) returns, (\S+ to [^\s;]+|undated)")
-# Under these headings the labels are almsim's own names. Any other label is a user's text.
-_SYMBOLIC = ("parameter", "effect", "quantity")
+# Variables that state a conclusion in words.
+_CONCLUSIONS = ("conclusion", "verdict")
 
 
-@dataclass(frozen=True)
-class Entry:
-    """`indent` is to be set invisibly before `text`, so that the decimal points of a column line up."""
+def _belongs_in_caption(table: TextTable, column: int) -> bool:
+    """Decide whether a column moves to the caption, which it can if all its rows agree.
 
-    text: str
-    indent: str = ""
-
-
-def _is_constant(table: TextTable, at: int) -> bool:
-    """A figure or a conclusion stays in its table, even if all rows agree."""
-    if len({row[at] for row in table.rows}) > 1:
+    Results stay in the table even so. They are the conclusions, the numbers that have decimals or a standard error,
+    and all that a table of one row shows beside its labels.
+    """
+    if len({row[column] for row in table.rows}) > 1:
         return False
-    is_result = re.search(r"\d\.\d|\d \(", table.rows[0][at]) or table.headings[at].startswith(_ANSWERS)
-    return at < table.labels or (len(table.rows) > 1 and not is_result)
+    is_result = table.variables[column] in _CONCLUSIONS or re.search(r"\d\.\d|\d \(", table.rows[0][column])
+    return column < table.label_columns or (len(table.rows) > 1 and not is_result)
 
 
-def _folded(table: TextTable) -> TextTable:
-    constant = [at for at in range(len(table.headings)) if _is_constant(table, at)]
-    if all(at in constant for at in range(table.labels, len(table.headings))):
-        constant = [at for at in constant if at < table.labels]
-    kept = [at for at in range(len(table.headings)) if at not in constant]
-    facts = [
-        f"{table.headings[at]}: {table.rows[0][at]}" for at in constant if table.rows[0][at] not in ("", NO_EFFECT)
-    ]
+def _move_constants_to_caption(table: TextTable) -> TextTable:
+    """Return the table without its constant columns, and with their values in parentheses after its title."""
+    columns = range(len(table.headings))
+    moved = [column for column in columns if _belongs_in_caption(table, column)]
+    if set(columns[table.label_columns :]) <= set(moved):  # Only labels would be left.
+        moved = [column for column in moved if column < table.label_columns]
+    kept = [column for column in columns if column not in moved]
+    constants = [(table.headings[column], table.rows[0][column]) for column in moved]
+    facts = "; ".join(f"{heading}: {value}" for heading, value in constants if value not in ("", NO_EFFECT))
     return replace(
         table,
-        title=f"{table.title} ({'; '.join(facts)})" if facts else table.title,
-        headings=[table.headings[at] for at in kept],
-        rows=[[row[at] for at in kept] for row in table.rows],
-        labels=sum(at < table.labels for at in kept),
+        title=f"{table.title} ({facts})" if facts else table.title,
+        headings=[table.headings[column] for column in kept],
+        rows=[[row[column] for column in kept] for row in table.rows],
+        label_columns=sum(column < table.label_columns for column in kept),
+        variables=[table.variables[column] for column in kept],
     )
 
 
-def sample_words(stored: ReportContext, markets: Sequence[str]) -> str:
-    """The length and dates of each series, or for more than a few, their range."""
-    descriptions = {name: source["description"] for name, source in stored.store.manifest.sources.items()}
-    spans = {name: found for name in markets if (found := _SAMPLE.search(descriptions.get(name, "")))}
-    if not spans:
+class _Sample(NamedTuple):
+    """The series of returns behind one market's results."""
+
+    length: int
+    dates: list[str]  # the first and the last, or none if the series is undated
+    is_shipped_fit: bool  # whether the store holds only a model fitted to the series, and not its returns
+
+
+def _samples(context: ReportContext, markets: list[str]) -> dict[str, _Sample]:
+    """Return the sample of each market that has one. A series that could not be read, or is damaged, has none."""
+    samples = {}
+    for market in filter(context.sources.__contains__, markets):
+        with contextlib.suppress(StoreError):  # Damage is reported among the caveats, and by `verify`.
+            arrays = context.sources[market].arrays
+            if "return" in arrays:
+                dates = arrays["date"][[0, -1]].astype(str).tolist() if "date" in arrays else []
+                samples[market] = _Sample(len(arrays["return"]), dates, is_shipped_fit=False)
+            elif "n" in arrays:
+                # Only its description holds a shipped fit's dates. An array of them would change its checksum.
+                dates = re.findall(r"\d{4}-\d\d-\d\d", context.sources[market].description)
+                samples[market] = _Sample(int(arrays["n"]), dates, is_shipped_fit=True)
+    return samples
+
+
+def describe_samples(context: ReportContext, markets: list[str]) -> str:
+    """Return a sentence with the length and the dates of each market's series, or their range if there are over 3."""
+    samples = _samples(context, markets)
+    if not samples:
         return ""
-    lead = "Fitted to" if all("shipped fit" in descriptions[name] for name in spans) else "Data:"
-    if len(spans) in (2, 3):
-        return (
-            f"{lead} {join_with_and([f'{stored.view.word(name)}, {found[0]}' for name, found in spans.items()], '; ')}."
-        )
-    lengths = sorted(int(found[1].replace(",", "")) for found in spans.values())
-    dates = sorted(date for found in spans.values() for date in re.findall(r"\d{4}-\d\d-\d\d", found[2]))
-    length = " to ".join(f"{each:,}" for each in dict.fromkeys((lengths[0], lengths[-1])))
-    span = f", {dates[0]} to {dates[-1]}" if dates else ""
-    return f"{lead} {length} returns{' a series' * (len(spans) > 1)}{span}."
+    lead = "Fitted to" if all(sample.is_shipped_fit for sample in samples.values()) else "Data:"
+    if len(samples) in (2, 3):
+        parts = [
+            f"{context.view.word(market)}, {sample.length:,} returns, {' to '.join(sample.dates) or 'undated'}"
+            for market, sample in samples.items()
+        ]
+        return f"{lead} {join_with_and(parts, '; ')}."
+    lengths = [sample.length for sample in samples.values()]
+    length = f"{min(lengths):,}" if min(lengths) == max(lengths) else f"{min(lengths):,} to {max(lengths):,}"
+    unit = "returns a series" if len(samples) > 1 else "returns"
+    dates = [date for sample in samples.values() for date in sample.dates]
+    period = f", {min(dates)} to {max(dates)}" if dates else ""
+    return f"{lead} {length} {unit}{period}."
 
 
-def for_paper(table: TextTable, stored: ReportContext) -> TextTable:
-    worded = replace(table, headings=[table.replacement_text.get(heading, heading) for heading in table.headings])
-    folded = _folded(worded)
-    markets = list(dict.fromkeys(table.numbers.get("market", ()))) if table.numbers is not None else []
-    return replace(
-        folded, note=" ".join(filter(None, [table.note, sample_words(stored, markets), stored.design_words()]))
-    )
-
-
-def _column(cells: Sequence[str], notation: Notation, is_own: bool) -> list[Entry]:
-    wholes = [found[0] if (found := _WHOLE_PART.match(cell)) else None for cell in cells]
-    widest = max(filter(None, wholes), key=len, default="")
-    entries = []
-    for cell, whole in zip(cells, wholes, strict=True):
-        is_number = whole is not None and bool(re.fullmatch(r"[-+<\d,.e]+( .*|\W)?", cell))
-        indent = widest[: len(widest) - len(whole or widest)] if is_number else ""
-        text = notation.typeset(cell) if is_own or is_number else notation.text(cell)
-        entries.append(Entry(text, notation.typeset(indent + "0")[:-1] if indent else ""))
-    return entries
-
-
-def repeated_labels(table: TextTable) -> list[int]:
-    """For each row, how many of its first labels are those of the row above. The last label is always printed."""
-    outer = max(table.labels - 1, 0) if table.frame is not None else 0  # A user's own frame stays as it is.
-    counts = [next((at for at in range(outer) if row[at] != above[at]), outer) for above, row in pairwise(table.rows)]
-    return [0, *counts][: len(table.rows)]
-
-
-def typeset_rows(table: TextTable, notation: Notation) -> list[list[Entry]]:
-    columns = []
-    for at, cells in enumerate(zip(*table.rows, strict=True)):
-        if at < table.labels and table.headings[at] == "market":
-            columns.append([Entry(notation.text(cell)) for cell in cells])
-        else:
-            columns.append(_column(cells, notation, at >= table.labels or table.headings[at] in _SYMBOLIC))
-    rows = [list(row) for row in zip(*columns, strict=True)]
-    for row, count in zip(rows, repeated_labels(table), strict=True):
-        row[:count] = [Entry("")] * count
-    return rows
-
-
-def typeset_heading(heading: str, notation: Notation) -> str:
-    """A word gets a capital, and a name such as n1, df or xi_pos does not."""
-    first = heading.partition(" ")[0].rstrip(",")
-    is_word = re.fullmatch(r"[a-z-]{3,}|at|to", first) and notation.typeset(first) == notation.text(first)
-    return notation.typeset(capitalised(heading) if is_word else heading)
+def for_paper(table: TextTable, context: ReportContext) -> TextTable:
+    """Return a table as the HTML report and the LaTeX files show it."""
+    markets = [] if table.records is None else list(dict.fromkeys(table.records.get("market", ())))
+    design = context.describe_design()
+    sentences = [table.note, describe_samples(context, markets), f"{design}." if design else ""]
+    table = replace(table, headings=list(table.page_headings), note=" ".join(filter(None, sentences)))
+    return _move_constants_to_caption(table)
