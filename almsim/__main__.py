@@ -1,3 +1,5 @@
+"""Makes `python -m almsim` run the command line."""
+
 import sys
 
 from almsim.cli.main import main

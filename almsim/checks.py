@@ -8,24 +8,27 @@ from almsim.errors import InputError, unknown
 
 
 def check_choice(kind: str, value: Any, choices: tuple[str, ...]) -> str:
+    """Return `value` if it is one of `choices`. `kind` says in the error what was to be chosen."""
     if not isinstance(value, str) or value not in choices:
         raise unknown(kind, value, choices)
     return value
 
 
 def check_number(name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False) -> float:
-    """`value` as a float, if it lies above `low` (or at it, when `closed`) and below `high`."""
+    """Return `value` as a float if low < value < high. With `closed`, it may also equal `low`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}.")
     number = float(value)
-    if not (low < number < high or (closed and number == low)):
-        lower = "finite" if low == -math.inf else f"{'at least' if closed else 'greater than'} {low:g}"
-        upper = f" and below {high:g}" if high < math.inf else ""
-        raise InputError(f"{name} must be {lower}{upper}, not {value!r}.")
-    return number
+    if low < number < high or (closed and number == low):
+        return number
+    relation = "at least" if closed else "greater than"
+    lower = "finite" if low == -math.inf else f"{relation} {low:g}"
+    upper = f" and below {high:g}" if high < math.inf else ""
+    raise InputError(f"{name} must be {lower}{upper}, not {value!r}.")
 
 
 def check_count(name: str, value: Any, low: int, high: int = 10_000_000) -> int:
+    """Return `value` as an int if it is a whole number with low <= value <= high. 1e3 counts as whole."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high or float(value) % 1:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
     return int(float(value))

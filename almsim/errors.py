@@ -71,7 +71,7 @@ class AlmsimWarning(UserWarning):
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
-    """The error for a name that does not exist, listing those that do."""
+    """Return the error for a name that does not exist. It suggests the closest known name, and lists the first 40."""
     names = [str(item) for item in known]
     close = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""

@@ -11,18 +11,21 @@ from typing import Any
 
 from almsim import __version__
 
-# Raise this whenever a stored number would change or a field is added, and declare a Correction that says how.
+# The version of almsim's numerical results, which every stored cell records.
+# Raise it whenever a stored number would change or a field is added, and declare a Correction that says how.
 NUMERICS = 2
+# The libraries whose versions a store records.
 PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "zarr", "dask", "distributed", "arch", "hydra-core")
 
 
 def now() -> str:
+    """Return the present time in UTC, as ISO 8601 text."""
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 @cache
 def build() -> str:
-    """The version and a checksum of the source: two installs agree on it only if they run the same code."""
+    """Return almsim's version with a checksum of its source. Two installs agree only if they run the same code."""
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix):
         digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
@@ -31,11 +34,9 @@ def build() -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    return {
-        "almsim": build(),
-        "python": platform.python_version(),
-        **{name: _version(name) for name in PACKAGES},
-    }
+    """Return the versions of almsim, Python and the libraries in this process."""
+    libraries = {name: _version(name) for name in PACKAGES}
+    return {"almsim": build(), "python": platform.python_version(), **libraries}
 
 
 def _version(package: str) -> str:
@@ -46,7 +47,7 @@ def _version(package: str) -> str:
 
 
 def new_run(config: Mapping[str, Any]) -> dict[str, Any]:
-    """`ended` stays null if the driver is killed."""
+    """Return the record of a run that starts now. Its `ended` stays None if the process is killed."""
     return {
         "started": now(),
         "ended": None,

@@ -1,4 +1,4 @@
-"""What runs batches, and the executor that runs them in this process."""
+"""The interface through which batches of work are run, and its serial implementation."""
 
 import sys
 from collections import deque
@@ -14,23 +14,32 @@ Task = Callable[[Any, Callable[[], bool]], Any]
 
 
 class Lost:
-    """In place of an outcome: the worker that held the batch died."""
+    """The outcome of a batch whose worker died."""
 
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules_loaded: int) -> ThreadpoolController:
-    """Finding the libraries is slow, so it is repeated only after an import."""
+    """Find the loaded BLAS and OpenMP libraries.
+
+    The search is slow. The argument is only the cache's key, so that the search is repeated after an import.
+    """
     return ThreadpoolController()
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """For BLAS, from now until the context ends: the order of a sum must not depend on the cluster."""
+    """Limit BLAS to one thread, so that the order of a sum does not depend on the machine.
+
+    The limit holds from the call on. Used in a `with` statement, it ends with the block.
+    """
     limits: AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
     return limits
 
 
 class Executor:
-    """This one is serial. `versions` fills with the library versions of any other processes that do its work."""
+    """Runs batches one after another in this process. `DaskExecutor` overrides it to run them on workers.
+
+    Callers `submit` batches and then `collect` their outcomes. `versions` gathers the library versions of the workers.
+    """
 
     is_serial = True
 
@@ -39,21 +48,25 @@ class Executor:
         self.versions: list[dict[str, str]] = []
 
     def want(self, workers: int) -> None:
-        """How many workers the remaining work could keep busy."""
+        """Tell the cluster how many workers the remaining work could keep busy."""
 
     def slots(self) -> int:
-        """How many batches can run at once."""
+        """Return how many batches can run at once."""
         return 1
 
     def share(self, value: Any) -> Any:
-        """A stand-in that many batches can hold, and that is `value` when they run."""
+        """Send `value` to the workers once, and return a reference that batches can hold in its place.
+
+        By the time a batch runs, the reference has turned back into the value.
+        """
         return value
 
     def submit(self, task: Task, batches: Sequence[Any]) -> None:
+        """Queue `task` to be run on each of `batches`."""
         self._queue.extend((task, batch) for batch in batches)
 
     def collect(self, should_stop: Callable[[], bool]) -> list[tuple[Any, Any]]:
-        """Finished batches and their outcomes; none, if none comes within a moment."""
+        """Return (batch, outcome) for the batches that have finished. The list is empty if none finishes soon."""
         if not self._queue:
             return []
         task, batch = self._queue.popleft()
@@ -61,24 +74,25 @@ class Executor:
             return [(batch, task(batch, should_stop))]
 
     def ask(self, question: Callable[[], Any]) -> list[Any] | None:
-        """Each worker's answer, or None if one gives none in time."""
+        """Call `question` on every worker and return the results, or None if a worker does not answer in time."""
         return []
 
     def cancel(self) -> None:
+        """Abandon all batches that have not been collected."""
         self._queue.clear()
 
 
 def run_all(executor: Executor, task: Task, work: Sequence[Any]) -> list[Any]:
-    """The outcome for each item of `work`, in order."""
-    waiting, sent = deque(work), 0
-    outcomes: dict[int, Any] = {}
+    """Run `task` on each item of `work`, and return the outcomes in the same order."""
+    submitted = 0
+    outcomes: dict[int, Any] = {}  # by the id of the item
     try:
         while len(outcomes) < len(work):
             executor.want(len(work) - len(outcomes))
-            room = min(4 * executor.slots() - (sent - len(outcomes)), len(waiting))
-            if room > 0:
-                executor.submit(task, [waiting.popleft() for _ in range(room)])
-                sent += room
+            # Keep four items in flight for each slot.
+            if items := work[submitted : len(outcomes) + 4 * executor.slots()]:
+                executor.submit(task, items)
+                submitted += len(items)
             outcomes |= {id(item): outcome for item, outcome in executor.collect(lambda: False)}
     finally:
         executor.cancel()

@@ -1,20 +1,21 @@
 """Starting, joining and leaving clusters."""
 
-import contextlib
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from almsim.cluster.base import Executor
-from almsim.cluster.dask.executor import DaskExecutor, Staffing
-from almsim.cluster.dask.local import Starting, local_cluster
+from almsim.cluster.dask.executor import DaskExecutor
+from almsim.cluster.dask.local import LocalWorkers, local_cluster
+from almsim.cluster.dask.workers import Note, WorkerSource
 from almsim.cluster.jobqueue.queues import start_jobs
-from almsim.cluster.settings import Cluster, security_of
+from almsim.cluster.settings import Cluster, tls_security
 from almsim.errors import AlmsimError, ClusterError
 
 # Dask's self-profiling costs several percent of a small machine.
-_QUIET = {
+_LESS_MONITORING = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
@@ -22,63 +23,64 @@ _QUIET = {
 }
 
 
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    loggers = [logging.getLogger(name) for name in ("distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
+def _silence_dask(stack: ExitStack) -> None:
+    """Hide the logs and warnings of Dask and its servers until `stack` closes. almsim reports failures itself."""
+    for logger in map(logging.getLogger, ("distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh")):
+        stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL + 1)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="distributed|dask")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    stack.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", module="distributed|dask")
 
 
-def _client(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> tuple[Any, Staffing | None]:
+def _open_client(cluster: Cluster, stack: ExitStack, preload: Sequence[str]) -> tuple[Any, WorkerSource]:
+    """Start or join the cluster, and return a Dask client and the source of its workers. `stack` will stop it."""
     from distributed import Client
 
     if cluster.kind == "remote":
-        options = {"timeout": min(cluster.timeout or 10, 10), "security": security_of(cluster)}
-        return Client(cluster.address, set_as_default=False, **options), None
+        options = {"timeout": min(cluster.timeout or 10, 10), "security": tls_security(cluster)}
+        return Client(cluster.address, set_as_default=False, **options), WorkerSource()
     if cluster.kind == "local":
         local = local_cluster(cluster, stack, preload)
-        # The client comes first: it would wait for workers, and a signal then would cancel their start.
-        return Client(local, set_as_default=False), Starting(local, cluster.workers)
-    scheduler, jobs = start_jobs(cluster, stack)
-    return Client(scheduler, set_as_default=False), jobs
+        # Create the client before any worker starts. Otherwise it would wait for them, and a signal during that wait
+        # would cancel their start.
+        return Client(local, set_as_default=False), LocalWorkers(local, cluster.workers)
+    dask_cluster, job_manager = start_jobs(cluster, stack)
+    return Client(dask_cluster, set_as_default=False), job_manager
 
 
-@contextlib.contextmanager
-def connect(
-    cluster: Cluster, client: Any = None, note: Callable[[str], None] = print, preload: Sequence[str] = ()
-) -> Iterator[Executor]:
-    """An executor on `client`, or else on `cluster`. Only what is started here is stopped here.
-
-    Workers may still be starting when it is given. Local ones first import the modules in `preload`.
-    """
-    if client is None and cluster.kind == "serial":
-        yield Executor()
-        return
-    if client is not None:
-        with contextlib.closing(DaskExecutor(client, note)) as executor:
-            yield executor
-        return
+def _dask_executor(cluster: Cluster, stack: ExitStack, note: Note, preload: Sequence[str]) -> DaskExecutor:
+    """Return an executor on a Dask client of almsim's own. `stack` will close the client."""
     import dask.config
-    import distributed  # noqa: F401  (Its defaults come first, or undoing the settings below would remove them.)
+    import distributed  # noqa: F401  (It must add its defaults now, or undoing the settings below would remove them.)
 
-    with _quiet(), contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(_QUIET))
-        try:
-            client, staffing = _client(cluster, stack, preload)
-        except AlmsimError:
-            raise
-        except Exception as error:
-            what = f"reach the scheduler at {cluster.address}" if cluster.address else f"start cluster={cluster.kind}"
-            raise ClusterError(f"Cannot {what}: {error}") from error
-        stack.enter_context(contextlib.closing(client))
-        if cluster.dashboard is not None:
-            note(f"Dashboard: {client.dashboard_link}")
-        yield stack.enter_context(contextlib.closing(DaskExecutor(client, note, cluster.timeout, staffing)))
+    _silence_dask(stack)
+    stack.enter_context(dask.config.set(_LESS_MONITORING))
+    try:
+        client, worker_source = _open_client(cluster, stack, preload)
+    except AlmsimError:
+        raise
+    except Exception as error:
+        action = f"reach the scheduler at {cluster.address}" if cluster.address else f"start cluster={cluster.kind}"
+        raise ClusterError(f"Cannot {action}: {error}") from error
+    stack.callback(client.close)
+    if cluster.dashboard is not None:
+        note(f"Dashboard: {client.dashboard_link}")
+    return DaskExecutor(client, worker_source, note, cluster.timeout)
+
+
+@contextmanager
+def connect(
+    cluster: Cluster, client: Any = None, note: Note = print, preload: Sequence[str] = ()
+) -> Iterator[Executor]:
+    """Provide an executor on the user's Dask `client`, or without one, on the cluster that the settings describe.
+
+    On leaving, only what was started here is stopped. Workers may still be starting when the executor is provided.
+    Local workers first import the modules in `preload`. `note` receives messages for the user.
+    """
+    with ExitStack() as stack:
+        if client is not None:
+            yield stack.enter_context(closing(DaskExecutor(client, WorkerSource(), note)))
+        elif cluster.kind == "serial":
+            yield Executor()
+        else:
+            yield stack.enter_context(closing(_dask_executor(cluster, stack, note, preload)))

@@ -1,4 +1,4 @@
-"""Which cluster a run asks for."""
+"""The `cluster.*` settings of a run."""
 
 import os
 import re
@@ -8,10 +8,13 @@ from typing import Any
 
 from almsim.errors import InputError, unknown
 
+# dask-jobqueue's class for each kind of job queue.
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 KINDS = ("local", "serial", "remote", *QUEUES)
+# The `cluster.job.*` settings that are text even if they look like numbers. They are written into a shell script.
 JOB_TEXTS = ("queue", "account", "project", "walltime", "memory", "job_name", "resource_spec", "parallel_environment")
 LOOPBACK = "127.0.0.1"
+# The environment variables that limit a worker's numerical libraries to one thread.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
 
 
@@ -47,14 +50,13 @@ class Cluster:
                 raise InputError(f"cluster.tls.{name}: there is no file {path}.")
 
 
-def security_of(cluster: Cluster) -> Any:
+def tls_security(cluster: Cluster) -> Any:
+    """Return Dask's TLS settings for the cluster, or None without TLS. All processes use the same certificate."""
     from distributed import Security
 
     if not any(cluster.tls.values()):
         return None
-    roles = {
-        f"tls_{role}_{part}": cluster.tls.get(part)
-        for role in ("client", "scheduler", "worker")
-        for part in ("cert", "key")
-    }
-    return Security(require_encryption=True, tls_ca_file=cluster.tls.get("ca_file"), **roles)
+    files = {"tls_ca_file": cluster.tls.get("ca_file")}
+    for role in ("client", "scheduler", "worker"):
+        files |= {f"tls_{role}_cert": cluster.tls.get("cert"), f"tls_{role}_key": cluster.tls.get("key")}
+    return Security(require_encryption=True, **files)

@@ -1,42 +1,40 @@
-"""Running batches through a Dask client."""
+"""Running batches through a Dask client.
+
+almsim pickles tasks, batches and outcomes itself, and hands Dask only bytes. The scheduler then needs neither almsim
+nor the user's code.
+"""
 
 import contextlib
 import itertools
 import pickle
 import queue
 import threading
-import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import cache
+from typing import Any
 
 import cloudpickle
 
 from almsim import provenance
 from almsim.cluster.base import Executor, Lost, Task
 from almsim.cluster.dask.worker_side import fetch
+from almsim.cluster.dask.workers import Note, WorkerMonitor, WorkerSource, scheduler_errors
 from almsim.errors import AlmsimError, AlmsimWarning, ClusterError
 
-# Anything larger goes to each worker once, and not with every batch.
-INLINE_BYTES = 4096
-# Only these can change a replication.
-_NUMERICAL = ("python", "numpy", "scipy", "numba", "arch", "pandas")
-
-
-class Staffing(Protocol):
-    """Whatever brings workers to the scheduler."""
-
-    def want(self, workers: int) -> None: ...
-
-    def check(self) -> str:
-        """Words on the jobs. Raises if none will ever work."""
+# A shared value up to this size travels with every batch. A larger one is sent to each worker once.
+MAX_INLINE_BYTES = 4096
+# Only the versions of these can change the result of a replication.
+_NUMERICAL_PACKAGES = ("python", "numpy", "scipy", "numba", "arch", "pandas")
+# There are several, since one may be held up by a worker that has vanished.
+_DOWNLOAD_THREADS = 3
 
 
 @dataclass(frozen=True)
-class _StandIn:
-    """Unpickled, it is what `load` makes of `argument`."""
+class _Reference:
+    """Takes the place of a shared value in a batch. When a worker unpickles it, it becomes `load(argument)`."""
 
     load: Callable[[Any], Any]
     argument: Any
@@ -45,18 +43,24 @@ class _StandIn:
         return self.load, (self.argument,)
 
 
-def _checked_task(expected: str) -> Callable[[bytes], bytes | str]:
-    # A closure travels by value, so it runs even on a worker without almsim, however late that joins.
+@cache
+def _worker_function(driver_build: str) -> Callable[[bytes], bytes | str]:
+    """Return the function that Dask calls on a worker for each batch.
+
+    It returns the pickled outcome, or a message if the worker's almsim is not the driver's. Being a closure, it is
+    pickled with its code, so it runs even on a worker without almsim, however late that worker joins.
+    """
+
     def replicate(work: bytes) -> bytes | str:
         import importlib
 
         try:
-            found = importlib.import_module("almsim.provenance").build()
-            if found == expected:
+            worker_build = importlib.import_module("almsim.provenance").build()
+            if worker_build == driver_build:
                 return bytes(importlib.import_module("almsim.cluster.dask.worker_side").run_on_worker(work))
         except ImportError as error:
             return f"A worker cannot import almsim ({error})"
-        return f"A worker has almsim {found}"
+        return f"A worker has almsim {worker_build}"
 
     return replicate
 
@@ -68,149 +72,132 @@ def _pickled(value: Any) -> bytes:
         raise ClusterError(f"The experiment cannot be sent to workers ({error}). Try cluster=serial.") from error
 
 
-@contextlib.contextmanager
-def _connected() -> Iterator[None]:
+def _result_or_error(future: Any) -> Any:
     try:
-        yield
-    except Exception as error:
-        raise ClusterError(f"Lost the connection to the scheduler: {error}") from error
+        return future.result()
+    except BaseException as error:  # A cancelled future raises an error that is not an Exception.
+        return error
+
+
+def _warn_if_different(worker: dict[str, str], driver: dict[str, str]) -> None:
+    """Warn if a worker's numerical libraries have other versions than the driver's."""
+    if different := [name for name in _NUMERICAL_PACKAGES if worker[name] != driver[name]]:
+        listed = ", ".join(f"{name} {worker[name]} (here {driver[name]})" for name in different)
+        message = f"A worker has {listed}, so its last digits may differ. The store records both."
+        warnings.warn(message, AlmsimWarning, stacklevel=3)
 
 
 class DaskExecutor(Executor):
-    """`patience` is the seconds that it waits without any worker; `note` hears what it is waiting for."""
+    """Runs batches on the workers of a Dask client. `note` and `timeout` are those of `WorkerMonitor`.
+
+    A batch is a Dask future. When the future finishes it enters `_finished`. Background threads download its result
+    into `_downloaded`, and `collect` takes it from there.
+    """
 
     is_serial = False
 
-    def __init__(
-        self, client: Any, note: Callable[[str], None], patience: float | None = None, staffing: Staffing | None = None
-    ) -> None:
+    def __init__(self, client: Any, source: WorkerSource, note: Note, timeout: float | None = None) -> None:
         super().__init__()
-        self._client, self._note, self._patience, self._staffing = client, note, patience, staffing
-        self._function = _checked_task(provenance.build())
-        self._name, self._numbers = uuid.uuid4().hex, itertools.count()
-        self._tasks: dict[Task, _StandIn] = {}
-        self._running: dict[Any, Any] = {}
-        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._fetched: queue.SimpleQueue[list[tuple[Any, Any]]] = queue.SimpleQueue()
-        # Several, since one may be held up by a worker that has vanished.
-        self._fetchers = [threading.Thread(target=self._fetch, daemon=True) for _ in range(3)]
-        for fetcher in self._fetchers:
-            fetcher.start()
-        self._threads, self._asked, self._last_staffed = 0, -float("inf"), time.monotonic()
-        self._said, self._said_at = "", -float("inf")
+        self._client = client
+        self._source = source
+        self._monitor = WorkerMonitor(client, source, note, timeout)
+        # These two make keys unique on a scheduler that other runs may be using.
+        self._run_id = uuid.uuid4().hex
+        self._counter = itertools.count()
+        self._shared_tasks: dict[Task, _Reference] = {}
+        self._running: dict[Any, Any] = {}  # the batch of each future
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._downloaded: queue.SimpleQueue[list[tuple[Any, Any]]] = queue.SimpleQueue()
+        for _ in range(_DOWNLOAD_THREADS):
+            threading.Thread(target=self._download_results, daemon=True).start()
 
     def close(self) -> None:
-        for _ in self._fetchers:
-            self._done.put(None)
+        """Stop the background threads, and remove the shared values from the scheduler."""
+        for _ in range(_DOWNLOAD_THREADS):
+            self._finished.put(None)
         with contextlib.suppress(Exception):  # The scheduler may be gone.
-            self._client.sync(
-                self._client.scheduler.set_metadata, keys=["almsim", self._name], value=None, callback_timeout=2
-            )
+            set_metadata = self._client.scheduler.set_metadata
+            self._client.sync(set_metadata, keys=["almsim", self._run_id], value=None, callback_timeout=2)
 
     def want(self, workers: int) -> None:
-        if self._staffing:
-            self._staffing.want(workers)
+        self._source.request(workers)
 
     def slots(self) -> int:
-        now = time.monotonic()
-        if now - self._asked > (2 if self._threads else 0.5):
-            with _connected():
-                threads = self._client.nthreads()
-            self._threads, self._asked = sum(threads.values()), now
-            if self._threads:
-                self._last_staffed = now
-            self._report(len(threads), now)
-        return max(self._threads, 1)
+        return max(self._monitor.threads(), 1)
 
-    def _report(self, workers: int, now: float) -> None:
-        jobs = self._staffing.check() if self._staffing else ""
-        state = f"{jobs}{workers} worker{'s' * (workers != 1)} connected"
-        if not workers and self._patience is not None and now - self._last_staffed > self._patience:
-            raise ClusterError(f"The scheduler has had no workers for {self._patience:g} s (cluster.timeout): {state}.")
-        is_news = state != self._said and now - self._said_at > 5
-        is_waiting = not workers and (jobs or now - self._last_staffed > 8)
-        if (is_news and (jobs or is_waiting)) or (is_waiting and now - self._said_at > 60):
-            self._said, self._said_at = state, now
-            self._note(f"{'Working' if workers else 'Waiting'}: {state}.")
-
-    def share(self, value: Any, always: bool = False) -> _StandIn:
+    def share(self, value: Any) -> _Reference:
         data = _pickled(value)
-        if len(data) <= INLINE_BYTES and not always:
-            return _StandIn(pickle.loads, data)
-        key = ("almsim", self._name, str(next(self._numbers)))
-        with _connected():
+        return _Reference(pickle.loads, data) if len(data) <= MAX_INLINE_BYTES else self._upload(data)
+
+    def _upload(self, data: bytes) -> _Reference:
+        """Leave a pickled value with the scheduler, from which each worker fetches it once."""
+        key = ("almsim", self._run_id, str(next(self._counter)))
+        with scheduler_errors():
             self._client.set_metadata(list(key), data)
-        return _StandIn(fetch, key)
+        return _Reference(fetch, key)
 
     def submit(self, task: Task, batches: Sequence[Any]) -> None:
-        if task not in self._tasks:
-            self._tasks[task] = self.share(task, always=True)
-        work = [_pickled((self._tasks[task], batch)) for batch in batches]
-        keys = [f"replicate-{self._name}-{next(self._numbers)}" for _ in work]
-        with _connected():
-            futures = self._client.map(self._function, work, key=keys)
+        if task not in self._shared_tasks:  # However small it is, so that a worker unpickles it only once.
+            self._shared_tasks[task] = self._upload(_pickled(task))
+        work = [_pickled((self._shared_tasks[task], batch)) for batch in batches]
+        keys = [f"replicate-{self._run_id}-{next(self._counter)}" for _ in work]
+        with scheduler_errors():
+            futures = self._client.map(_worker_function(provenance.build()), work, key=keys)
         for future, batch in zip(futures, batches, strict=True):
             self._running[future] = batch
-            future.add_done_callback(self._done.put)
+            future.add_done_callback(self._finished.put)
 
-    def _result(self, future: Any) -> Any:
-        try:
-            return future.result()
-        except BaseException as error:  # Cancellation is no Exception.
-            return error
-
-    def _fetch(self) -> None:
-        """One request brings all that is finished."""
-        while (first := self._done.get()) is not None:
+    def _download_results(self) -> None:
+        """Download the results of finished futures, as many as are waiting in one request, until a None arrives."""
+        while (first := self._finished.get()) is not None:
             futures = [first]
             with contextlib.suppress(queue.Empty):
-                while (future := self._done.get_nowait()) is not None:
+                while (future := self._finished.get_nowait()) is not None:
                     futures.append(future)
-                self._done.put(None)
+                self._finished.put(None)  # Put the signal to stop back, and act on it after this download.
             try:
                 results = self._client.gather(futures)
-            except BaseException:
-                results = [self._result(future) for future in futures]
-            self._fetched.put(list(zip(futures, results, strict=True)))
+            except BaseException:  # Find out which of them failed.
+                results = [_result_or_error(future) for future in futures]
+            self._downloaded.put(list(zip(futures, results, strict=True)))
 
     def collect(self, should_stop: Callable[[], bool]) -> list[tuple[Any, Any]]:
-        fetched = []
+        downloaded = []
         with contextlib.suppress(queue.Empty):
-            fetched += self._fetched.get(timeout=0.2)
+            downloaded += self._downloaded.get(timeout=0.2)
             while True:
-                fetched += self._fetched.get_nowait()
-        finished = []
-        for future, result in fetched:
-            if future in self._running:
-                finished.append((self._running.pop(future), self._outcome(result)))
+                downloaded += self._downloaded.get_nowait()
+        outcomes = []
+        for future, result in downloaded:
+            if future in self._running:  # It has not been cancelled.
+                outcomes.append((self._running.pop(future), self._outcome(result)))
                 future.release()
-        return finished
+        return outcomes
 
     def _outcome(self, result: Any) -> Any:
-        if type(result).__name__ == "KilledWorker":
+        """Turn a future's result into the batch's outcome, or raise the error that it stands for."""
+        from distributed import KilledWorker
+
+        if isinstance(result, KilledWorker):
             return Lost()
         if isinstance(result, BaseException):
             raise ClusterError(f"The cluster lost a batch: {type(result).__name__}: {str(result)[:200]}") from result
-        if isinstance(result, str):
-            raise ClusterError(
-                f"{result}, and this run uses {provenance.build()}. Install the same almsim on every worker."
-            )
+        if isinstance(result, str):  # See `_worker_function`.
+            build = provenance.build()
+            raise ClusterError(f"{result}, and this run uses {build}. Install the same almsim on every worker.")
         outcome, versions = pickle.loads(result)
         if isinstance(outcome, AlmsimError):
             raise outcome
         if versions not in self.versions:
             self.versions.append(versions)
-            own = provenance.versions()
-            if others := [
-                f"{name} {versions[name]} (here {own[name]})" for name in _NUMERICAL if versions[name] != own[name]
-            ]:
-                message = f"A worker has {', '.join(others)}, so its last digits may differ. The store records both."
-                warnings.warn(message, AlmsimWarning, stacklevel=2)
+            _warn_if_different(versions, provenance.versions())
         return outcome
 
     def ask(self, question: Callable[[], Any]) -> list[Any] | None:
-        def answer(work: bytes = _pickled(question)) -> bytes:
-            return pickle.dumps(pickle.loads(work)())
+        pickled_question = _pickled(question)
+
+        def answer() -> bytes:
+            return pickle.dumps(pickle.loads(pickled_question)())
 
         async def ask_all() -> Any:
             return await self._client.run(answer, on_error="ignore")
@@ -219,10 +206,10 @@ class DaskExecutor(Executor):
             answers = self._client.sync(ask_all, callback_timeout=2)
         except Exception:
             return None
-        return [pickle.loads(each) for each in answers.values()]
+        return [pickle.loads(data) for data in answers.values()]
 
     def cancel(self) -> None:
-        running, self._running = list(self._running), {}
-        for future in running:
+        for future in self._running:
             with contextlib.suppress(Exception):  # The scheduler may be gone.
                 future.release()
+        self._running.clear()

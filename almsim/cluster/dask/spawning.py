@@ -1,4 +1,4 @@
-"""What it takes to spawn processes from anybody's script or notebook."""
+"""Context managers that make it safe to start worker processes from any script or notebook."""
 
 import contextlib
 import multiprocessing
@@ -11,7 +11,7 @@ from typing import Any
 
 @contextlib.contextmanager
 def main_hidden() -> Iterator[None]:
-    """Spawned workers would run the user's script again unless it has a __main__ guard."""
+    """Hide the user's script from multiprocessing. Each worker would run it again, unless it has a __main__ guard."""
     main = vars(sys.modules["__main__"])
     hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     main["__spec__"] = None
@@ -23,7 +23,10 @@ def main_hidden() -> Iterator[None]:
 
 @contextlib.contextmanager
 def standard_start_method() -> Iterator[None]:
-    """Inside joblib's workers the start method is joblib's own, which a spawned process does not know."""
+    """Start processes by one of Python's own methods.
+
+    Inside joblib's workers the start method is joblib's, which a new process does not know.
+    """
     method = multiprocessing.get_start_method(allow_none=True)
     if method not in (None, *multiprocessing.get_all_start_methods()):
         multiprocessing.set_start_method("spawn", force=True)
@@ -35,11 +38,14 @@ def standard_start_method() -> Iterator[None]:
 
 @contextlib.contextmanager
 def ctrl_c_deferred() -> Iterator[None]:
-    """Workers inherit this mask, so Ctrl-C in a terminal reaches the driver alone."""
+    """Block Ctrl-C until the block ends.
+
+    Processes and threads that start meanwhile keep it blocked, so Ctrl-C in a terminal reaches the driver alone.
+    """
     if sys.platform == "win32":
         yield
         return
-    resource_tracker.ensure_running()  # Starting it later would clear the mask.
+    resource_tracker.ensure_running()  # Starting it later would unblock the signal.
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

@@ -14,15 +14,22 @@ from almsim.cluster.base import Lost, one_thread
 from almsim.errors import AlmsimError, ClusterError
 from almsim.provenance import versions
 
-# A job's script sets this to the time, in seconds since 1970, at which its workers retire.
-RETIREMENT = "ALMSIM_RETIRES_AT"
-CACHE_BYTES = 2**28
+# A job's script sets this environment variable to the time, in seconds since 1970, at which its workers retire:
+# they take no more work, because the job's walltime is about to end.
+RETIREMENT_VARIABLE = "ALMSIM_RETIRES_AT"
+MAX_CACHE_BYTES = 2**28
+MAX_CACHE_ENTRIES = 4096
+# The size and the value of what has been fetched, with the most recently used last.
 _cache: OrderedDict[tuple[str, ...], tuple[int, Any]] = OrderedDict()
 _cache_lock = threading.RLock()
 
 
+def _is_cache_full() -> bool:
+    return len(_cache) > MAX_CACHE_ENTRIES or sum(size for size, _ in _cache.values()) > MAX_CACHE_BYTES
+
+
 def fetch(key: tuple[str, ...]) -> Any:
-    """What the driver has left with the scheduler. A worker asks for it once."""
+    """Return a value that the driver has left with the scheduler. It is cached, so a worker downloads it once."""
     with _cache_lock:
         if key not in _cache:
             from distributed import get_worker
@@ -31,19 +38,20 @@ def fetch(key: tuple[str, ...]) -> Any:
             worker = get_worker()
             data = sync(worker.loop, worker.scheduler.get_metadata, keys=list(key))
             _cache[key] = len(data), pickle.loads(data)
-            while len(_cache) > 1 and (len(_cache) > 4096 or sum(size for size, _ in _cache.values()) > CACHE_BYTES):
+            while len(_cache) > 1 and _is_cache_full():
                 _cache.popitem(last=False)
         _cache.move_to_end(key)
         return _cache[key][1]
 
 
 def _has_retired() -> bool:
-    return time.time() > float(os.environ.get(RETIREMENT, "inf"))
+    return time.time() > float(os.environ.get(RETIREMENT_VARIABLE, "inf"))
 
 
 def _outcome(work: bytes) -> Any:
+    """Run a pickled (task, batch) on one thread. An error that the driver should raise is returned."""
     if _has_retired():
-        time.sleep(600)  # The driver is about to end this job. Until then it must not soak up batches.
+        time.sleep(600)  # The driver is about to end this job. Until then the worker must not take more batches.
         return Lost()
     try:
         task, batch = pickle.loads(work)
@@ -58,4 +66,5 @@ def _outcome(work: bytes) -> Any:
 
 
 def run_on_worker(work: bytes) -> bytes:
+    """Run a pickled (task, batch), and return its outcome and this worker's library versions, pickled."""
     return bytes(cloudpickle.dumps((_outcome(work), versions())))

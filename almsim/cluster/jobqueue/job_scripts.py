@@ -4,34 +4,44 @@ import math
 import re
 from typing import Any
 
-from almsim.cluster.dask.worker_side import RETIREMENT
-from almsim.cluster.settings import LOOPBACK, ONE_THREAD, QUEUES, Cluster, security_of
+from almsim.cluster.dask.worker_side import RETIREMENT_VARIABLE
+from almsim.cluster.settings import LOOPBACK, ONE_THREAD, QUEUES, Cluster, tls_security
 from almsim.errors import ClusterError, InputError
 from almsim.yaml_text import as_written
 
-# A site's jobqueue.yaml comes first in these, and the run's own entries are added.
-_ADDED_UP = ("job_script_prologue", "job_extra_directives", "worker_extra_args")
+# The site's jobqueue.yaml gives these, unless the run does.
+_SITE_DEFAULTS = ("cores", "memory", "walltime", "queue", "account", "project", "resource_spec", "log_directory")
+# These are lists. The site's entries come first, and the run's are appended.
+_LIST_SETTINGS = ("job_script_prologue", "job_extra_directives", "worker_extra_args")
 
 
 def walltime_seconds(kind: str, walltime: Any) -> float:
-    """Infinite if there is none, or if it is not a time."""
-    found = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(walltime))
-    if found is None:
+    """Convert a walltime to seconds. It is infinite if it is missing, zero or not a time.
+
+    The forms are [[HOURS:]MINUTES:]SECONDS and DAYS-HOURS[:MINUTES[:SECONDS]]. For SLURM a bare number is minutes.
+    """
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(walltime))
+    if match is None:
         return math.inf
-    parts = [int(part) for part in found[2].split(":")]
-    units = [3600, 60, 1] if found[1] else [3600, 60, 1][-len(parts) :]
-    if kind == "slurm" and units == [1]:  # It counts a bare number in minutes.
+    days, clock = match.groups()
+    parts = [int(part) for part in clock.split(":")]
+    units = [3600, 60, 1] if days else [3600, 60, 1][-len(parts) :]
+    if kind == "slurm" and units == [1]:
         units = [60]
-    seconds = 86_400 * int(found[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
+    seconds = 86_400 * int(days or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
     return seconds or math.inf
 
 
 def retirement_margin(walltime: float) -> float:
-    """Workers start no replication this long before their walltime ends."""
+    """Return how many seconds before the end of their walltime workers stop starting replications.
+
+    It is 5% of the walltime, but from 10 s to 3 minutes, and never more than a quarter.
+    """
     return min(max(walltime / 20, min(10, walltime / 4)), 180)
 
 
 def _site_settings(kind: str, job: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings for this kind of queue in Dask's config, which includes the site's jobqueue.yaml."""
     import dask.config
 
     site = dask.config.get(f"jobqueue.{job.get('config_name', kind)}", {})
@@ -42,43 +52,49 @@ def _site_settings(kind: str, job: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _sge_requests(job: dict[str, Any], environment: str | None) -> None:
-    """Left alone, dask-jobqueue asks Grid Engine for one slot and no memory."""
+def _add_sge_directives(job: dict[str, Any], parallel_environment: str | None) -> None:
+    """Ask Grid Engine for the job's slots, memory and shell, except where the site or the user already does.
+
+    dask-jobqueue alone would ask for one slot and no memory.
+    """
     from dask.utils import parse_bytes
 
     directives = job["job_extra_directives"]
-    if job["cores"] > 1 and environment and not any(entry.startswith("-pe ") for entry in directives):
-        directives.append(f"-pe {environment} {job['cores']}")
+
+    def has_option(option: str) -> bool:
+        return any(directive.startswith(f"{option} ") for directive in directives)
+
+    if job["cores"] > 1 and parallel_environment and not has_option("-pe"):
+        directives.append(f"-pe {parallel_environment} {job['cores']}")
     if not re.search(r"mem\w*=|h_data=|h_rss=", " ".join([job.get("resource_spec", ""), *directives])):
-        slots = job["cores"] if any(entry.startswith("-pe ") for entry in directives) else 1
+        slots = job["cores"] if has_option("-pe") else 1  # Memory is reserved per slot.
         directives.append(f"-l mem_free={math.ceil(parse_bytes(job['memory']) / slots / 2**20)}M")
+    if not has_option("-S"):
+        directives.append("-S /bin/bash")  # A queue may ignore the script's first line, and use csh.
 
 
 def job_settings(cluster: Cluster) -> dict[str, Any]:
-    """dask-jobqueue's arguments: one single-threaded worker a core."""
+    """Return dask-jobqueue's arguments, from the run's settings and the site's. A job has one worker for each core."""
     try:
         import dask_jobqueue  # noqa: F401  (It adds its defaults to Dask's config.)
     except ImportError as error:
         raise ClusterError(f"cluster={cluster.kind} needs dask-jobqueue: install almsim's jobqueue extra.") from error
     job = {name: value for name, value in cluster.job.items() if value is not None}
-    site, environment = _site_settings(cluster.kind, job), job.pop("parallel_environment", None)
-    for name in ("cores", "memory", "walltime", "queue", "account", "project", "resource_spec", "log_directory"):
-        if name in site:
-            job.setdefault(name, site[name])
+    parallel_environment = job.pop("parallel_environment", None)
+    site = _site_settings(cluster.kind, job)
+    job = {name: site[name] for name in _SITE_DEFAULTS if name in site} | job
     if not {"cores", "memory"} <= job.keys():
         raise InputError("A job needs cluster.job.cores and cluster.job.memory.")
-    for name in _ADDED_UP:
-        theirs, own = (_as_list(side.get(name, [])) for side in (site, job))
-        job[name] = own if own[: len(theirs)] == theirs else theirs + own
+    for name in _LIST_SETTINGS:
+        job[name] = _appended(_as_list(site.get(name, [])), _as_list(job.get(name, [])))
     job.setdefault("processes", job["cores"])
     if cluster.kind == "sge":
-        _sge_requests(job, environment)
-    first = [f"export {name}={value}" for name, value in ONE_THREAD.items()]
+        _add_sge_directives(job, parallel_environment)
+    exports = [f"export {name}={value}" for name, value in ONE_THREAD.items()]
     if (walltime := walltime_seconds(cluster.kind, job.get("walltime"))) < math.inf:
-        first.append(f"export {RETIREMENT}=$(( $(date +%s) + {round(walltime - retirement_margin(walltime))} ))")
-    job["job_script_prologue"] = first + job["job_script_prologue"]
-    if cluster.kind == "sge" and not any(entry.startswith("-S ") for entry in job["job_extra_directives"]):
-        job["job_extra_directives"].append("-S /bin/bash")  # A queue may ignore the first line, and use csh.
+        working_seconds = round(walltime - retirement_margin(walltime))
+        exports.append(f"export {RETIREMENT_VARIABLE}=$(( $(date +%s) + {working_seconds} ))")
+    job["job_script_prologue"] = exports + job["job_script_prologue"]
     if cluster.host == LOOPBACK:
         job["worker_extra_args"] += ["--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0"]
     return job
@@ -88,19 +104,21 @@ def _as_list(value: Any) -> list[str]:
     return [value] if isinstance(value, str) else [str(entry) for entry in value]
 
 
+def _appended(site_entries: list[str], run_entries: list[str]) -> list[str]:
+    """Return the site's entries followed by the run's, unless the run's already begin with them."""
+    return run_entries if run_entries[: len(site_entries)] == site_entries else site_entries + run_entries
+
+
 def job_cluster(cluster: Cluster, job: dict[str, Any]) -> Any:
-    """A scheduler, and the script for a job that joins it. It submits nothing itself."""
+    """Start dask-jobqueue's cluster, for its scheduler and its job script. It submits no jobs: `JobManager` does."""
     import dask_jobqueue
 
-    where = {"interface": cluster.interface} if cluster.interface else {"host": cluster.host}
-    dashboard = {
-        "dashboard": cluster.dashboard is not None,
-        "dashboard_address": f"{LOOPBACK}:{cluster.dashboard or 0}",
-    }
-    return getattr(dask_jobqueue, QUEUES[cluster.kind])(
-        scheduler_options={**where, **dashboard, "allowed_failures": 0},
-        interface=cluster.interface,
-        security=security_of(cluster),
-        silence_logs="critical",
-        **job,
+    options: dict[str, Any] = {"interface": cluster.interface} if cluster.interface else {"host": cluster.host}
+    options["dashboard"] = cluster.dashboard is not None
+    options["dashboard_address"] = f"{LOOPBACK}:{cluster.dashboard or 0}"
+    options["allowed_failures"] = 0  # almsim itself retries a batch whose worker died.
+    cluster_class = getattr(dask_jobqueue, QUEUES[cluster.kind])
+    security = tls_security(cluster)
+    return cluster_class(
+        scheduler_options=options, interface=cluster.interface, security=security, silence_logs="critical", **job
     )

@@ -1,7 +1,8 @@
-"""Keeping a queue's jobs at work for a run.
+"""Keeping enough jobs in a queue to supply a run with workers.
 
 Dask's adaptive scaling counts workers, so it cancels jobs that are merely waiting or busy, and does not replace one
 that held several workers. Here jobs are counted, and one is cancelled only when it has retired or the run is over.
+A job retires shortly before its walltime ends: its workers take no more work, and another job is submitted.
 """
 
 import contextlib
@@ -17,157 +18,193 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from almsim.cluster.dask.workers import JobCounts, WorkerSource
 from almsim.cluster.jobqueue.job_scripts import job_cluster, job_settings, retirement_margin, walltime_seconds
-from almsim.cluster.jobqueue.queue_commands import BROKEN, QUEUED, RUNNING, Queue
+from almsim.cluster.jobqueue.queue_commands import JobState, Queue
 from almsim.cluster.settings import Cluster
 from almsim.errors import ClusterError
 
-MAX_FALSE_STARTS = 3
-# A job whose workers have all been gone for this long will not bring them back.
-DESERTED_SECONDS = 120.0
+# The run stops after this many jobs in a row were refused, or ended before any of their workers connected.
+MAX_FAILED_STARTS = 3
+# A job whose workers have all been gone for this long will not bring them back, and is cancelled.
+MAX_DISCONNECTED_SECONDS = 120.0
+# How much of a failed job's log the error shows.
 LOG_LINES = 15
 
 
 @dataclass
 class _Job:
+    """What is known of one submitted job. Its workers are called NAME-0, NAME-1 and so on."""
+
     name: str
-    state: str = QUEUED
-    started: float | None = None
-    last_worked: float | None = None
-    times_unlisted: int = 0
+    state: JobState = JobState.QUEUED
+    started_at: float | None = None
+    last_connected_at: float | None = None  # when one of its workers was last seen at the scheduler
+    times_unlisted: int = 0  # how many of the queue's listings in a row have lacked it
 
     @property
-    def age(self) -> float:
-        return 0.0 if self.started is None else time.monotonic() - self.started
+    def seconds_running(self) -> float:
+        return 0.0 if self.started_at is None else time.monotonic() - self.started_at
 
 
-class Jobs:
-    """A thread submits and watches, since a queue's commands can be slow. `workers` gives those connected, by name."""
+class JobManager(WorkerSource):
+    """Submits, watches and replaces a run's jobs. It does so in a thread, since a queue's commands can be slow.
+
+    `worker_names` lists the workers that are connected to the scheduler. `settings` are those of `job_settings`.
+    """
 
     def __init__(
-        self, queue: Queue, script: str, workers: Callable[[], list[str]], cluster: Cluster, job: dict[str, Any]
+        self, queue: Queue, script: str, worker_names: Callable[[], list[str]], cluster: Cluster, settings: dict
     ) -> None:
-        self._queue, self._script, self._workers = queue, script, workers
-        self._most, self._per_job, self._logs = cluster.workers or 1, job["processes"], Path(job["log_directory"])
-        self._walltime = walltime_seconds(cluster.kind, job.get("walltime"))
+        self._queue = queue
+        self._script = script
+        self._worker_names = worker_names
+        self._settings = settings
+        self._max_workers = cluster.workers or 1
+        self._walltime = walltime_seconds(cluster.kind, settings.get("walltime"))
         self._margin = retirement_margin(self._walltime)
-        self._jobs: dict[str, _Job] = {}
-        self._names = (f"almsim{number}" for number in itertools.count())
-        self._wanted, self._false_starts, self._has_worked = 1, 0, False
-        self._began = self._next_listing = self._next_submission = time.monotonic()
-        self._error: Exception | None = None
-        self._submitted, self._ending = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._jobs: dict[str, _Job] = {}  # by the queue's id
+        self._job_names = (f"almsim{number}" for number in itertools.count())
+        self._requested_workers = 1
+        self._failed_starts = 0
+        self._has_had_workers = False
+        self._created_at = self._next_listing_at = self._next_submission_at = time.monotonic()
+        self._error: Exception | None = None  # what stopped the thread
+        self._first_submission = threading.Event()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._manage, daemon=True)
 
     def start(self) -> None:
-        """Returns once the first job is accepted."""
+        """Start the thread, and wait until the queue has accepted the first job."""
         self._thread.start()
-        self._submitted.wait()
-        self.check()
+        self._first_submission.wait()
+        if self._error:
+            raise self._error
 
     def stop(self) -> None:
-        self._ending.set()
+        """Stop the thread. The jobs are cancelled afterwards, when the `Queue` is closed."""
+        self._stopping.set()
         self._thread.join()
 
-    def want(self, workers: int) -> None:
-        self._wanted = max(1, min(workers, self._most))
+    def request(self, workers: int) -> None:
+        self._requested_workers = max(1, min(workers, self._max_workers))
 
-    def check(self) -> str:
+    def job_counts(self) -> JobCounts:
         if self._error:
             raise self._error
         states = [job.state for job in list(self._jobs.values())]
-        queued = states.count(QUEUED)
-        return f"{queued} job{'s' * (queued != 1)} queued, {states.count(RUNNING)} running, "
+        return JobCounts(states.count(JobState.QUEUED), states.count(JobState.RUNNING))
 
-    def _serve(self) -> None:
+    def _manage(self) -> None:
+        """The thread's loop. An error ends it, and is kept for `start` or `job_counts` to raise."""
         try:
-            while not self._ending.is_set():
-                self._follow()
-                self._top_up()
-                self._submitted.set()
-                self._ending.wait(0.5)
+            while not self._stopping.is_set():
+                self._update_jobs()
+                self._submit_missing_jobs()
+                self._first_submission.set()
+                self._stopping.wait(0.5)
         except Exception as error:
             self._error = error if isinstance(error, ClusterError) else ClusterError(f"Cannot manage the jobs: {error}")
         finally:
-            self._submitted.set()
+            self._first_submission.set()
 
-    def _top_up(self) -> None:
-        useful = sum(job.age < self._walltime - self._margin for job in self._jobs.values())
-        for _ in range(math.ceil(self._wanted / self._per_job) - useful):
-            if self._ending.is_set() or time.monotonic() < self._next_submission:
+    def _submit_missing_jobs(self) -> None:
+        """Submit jobs until those that have not retired will hold the requested number of workers."""
+        needed = math.ceil(self._requested_workers / self._settings["processes"])
+        active = sum(job.seconds_running < self._walltime - self._margin for job in self._jobs.values())
+        for _ in range(needed - active):
+            if self._stopping.is_set() or time.monotonic() < self._next_submission_at:
                 return
-            name = next(self._names)
+            name = next(self._job_names)
             try:
-                self._jobs[self._queue.submit(self._script.replace("dummy-name", name))] = _Job(name)
+                job_id = self._queue.submit(self._script.replace("dummy-name", name))  # dask-jobqueue's placeholder
+                self._jobs[job_id] = _Job(name)
             except ClusterError:
-                if not self._jobs and not self._has_worked:
-                    raise
-                # Sites limit the jobs of a user, and a queue may be down for a moment.
-                self._false_starts += not self._jobs
-                if self._false_starts >= MAX_FALSE_STARTS:
-                    raise
-                self._next_submission = time.monotonic() + 30
+                # Sites limit a user's jobs, and a queue may be down for a moment. So a refusal counts only if the run
+                # has no job left, and stops the run at once only if no job has ever worked.
+                if not self._jobs:
+                    self._failed_starts += 1
+                    if not self._has_had_workers or self._failed_starts >= MAX_FAILED_STARTS:
+                        raise
+                self._next_submission_at = time.monotonic() + 30
 
-    def _follow(self) -> None:
-        now, connected = time.monotonic(), {name.partition("-")[0] for name in self._workers()}
-        for number, job in list(self._jobs.items()):
-            if job.name in connected:
-                if job.last_worked is None:
-                    self._false_starts, self._has_worked = 0, True
-                job.state, job.started, job.last_worked = RUNNING, job.started or now, now
-            is_deserted = job.last_worked is not None and now - job.last_worked > DESERTED_SECONDS
-            if is_deserted or job.age > self._walltime - self._margin / 2:
-                self._queue.cancel(number)
-                self._ended(number)
-        if self._jobs and now >= self._next_listing:
-            self._next_listing = now + min(max(1.0, (now - self._began) / 30), 20.0)
+    def _update_jobs(self) -> None:
+        """Note which jobs have workers, cancel those that are of no more use, and now and then list the queue."""
+        now = time.monotonic()
+        connected_jobs = {name.partition("-")[0] for name in self._worker_names()}
+        for job_id, job in list(self._jobs.items()):
+            if job.name in connected_jobs:
+                if job.last_connected_at is None:
+                    self._failed_starts = 0
+                    self._has_had_workers = True
+                job.state = JobState.RUNNING
+                job.started_at = job.started_at or now
+                job.last_connected_at = now
+            seconds_disconnected = 0 if job.last_connected_at is None else now - job.last_connected_at
+            # After they retire, workers have half of the margin to hand in their results.
+            is_expiring = job.seconds_running > self._walltime - self._margin / 2
+            if is_expiring or seconds_disconnected > MAX_DISCONNECTED_SECONDS:
+                self._queue.cancel(job_id)
+                self._remove_job(job_id)
+        if self._jobs and now >= self._next_listing_at:
+            # List every second at first, and every 20 s after ten minutes, to spare the site's queue.
+            self._next_listing_at = now + min(max(1.0, (now - self._created_at) / 30), 20.0)
             if (states := self._queue.states()) is not None:
-                self._take_in(states, connected)
+                self._apply_listing(states, connected_jobs)
 
-    def _take_in(self, states: dict[str, str], connected: set[str]) -> None:
-        for number, job in list(self._jobs.items()):
-            job.times_unlisted = 0 if number in states or job.name in connected else job.times_unlisted + 1
-            job.state = states.get(number, job.state)
-            if job.state == BROKEN:
-                raise ClusterError(f"The queue cannot start job {number}. {self._queue.why_broken(number)}")
-            if job.state == QUEUED:  # It may have been requeued.
-                job.started = job.last_worked = None
-            elif job.started is None:
-                job.started = time.monotonic()
-            if job.times_unlisted > 1:  # A listing can lag behind a submission, and a log behind its job.
-                self._queue.forget(number)
-                self._ended(number)
+    def _apply_listing(self, states: dict[str, JobState], connected_jobs: set[str]) -> None:
+        """Update each job from the queue's listing, and remove those that have left the queue."""
+        for job_id, job in list(self._jobs.items()):
+            job.times_unlisted = 0 if job_id in states or job.name in connected_jobs else job.times_unlisted + 1
+            job.state = states.get(job_id, job.state)
+            if job.state is JobState.BROKEN:
+                raise ClusterError(f"The queue cannot start job {job_id}. {self._queue.why_broken(job_id)}")
+            if job.state is JobState.QUEUED:  # It may have been requeued.
+                job.started_at = job.last_connected_at = None
+            elif job.started_at is None:
+                job.started_at = time.monotonic()
+            # One absence proves nothing: a listing can lag behind a submission, and a log behind its job.
+            if job.times_unlisted > 1:
+                self._queue.forget(job_id)
+                self._remove_job(job_id)
 
-    def _ended(self, number: str) -> None:
-        if self._jobs.pop(number).last_worked is not None:
+    def _remove_job(self, job_id: str) -> None:
+        """Remove a job that has ended. If none of its workers ever connected, decide whether that stops the run."""
+        if self._jobs.pop(job_id).last_connected_at is not None:
             return
-        log = self._log_of(number)
-        self._false_starts += 1
+        log = self._log_tail(job_id)
+        self._failed_starts += 1
         was_cancelled = not log or re.search(r"CANCELLED|PREEMPT|Terminated|SIGTERM", log)
-        if self._false_starts >= MAX_FALSE_STARTS or not (self._has_worked or was_cancelled):
+        if self._failed_starts >= MAX_FAILED_STARTS or not (self._has_had_workers or was_cancelled):
             ending = f"The end of its log:\n{log}" if log else "It left no log in cluster.job.log_directory."
-            raise ClusterError(f"Job {number} ended before any of its workers connected. {ending}")
+            raise ClusterError(f"Job {job_id} ended before any of its workers connected. {ending}")
 
-    def _log_of(self, number: str) -> str:
-        own = re.compile(rf"(^|[-.oe]){number}(\D|$)")
-        files = sorted((path for path in self._logs.glob("*") if own.search(path.name)), reverse=True)  # errors last
-        lines = [line for path in files for line in path.read_bytes()[-20_000:].decode(errors="replace").splitlines()]
+    def _log_tail(self, job_id: str) -> str:
+        """Return the last lines of a job's logs, such as almsim-17.err or almsim.o17, with its errors last."""
+        folder = Path(self._settings["log_directory"])
+        files = [path for path in folder.glob("*") if re.search(rf"(^|[-.oe]){job_id}(\D|$)", path.name)]
+        lines = []
+        for path in sorted(files, reverse=True):
+            lines += path.read_bytes()[-20_000:].decode(errors="replace").splitlines()
         return "\n".join(line[:300] for line in lines[-LOG_LINES:]).strip()
 
 
-def start_jobs(cluster: Cluster, stack: contextlib.ExitStack) -> tuple[Any, Jobs]:
-    """The scheduler, and its jobs, of which the first is in the queue."""
-    job = job_settings(cluster)
-    if "log_directory" not in job:  # Compute nodes share this folder, and not /tmp.
-        job["log_directory"] = Path(tempfile.mkdtemp(prefix="almsim-logs-", dir=".")).name
-        stack.callback(shutil.rmtree, Path(job["log_directory"]).resolve(), ignore_errors=True)
-    scheduler = stack.enter_context(job_cluster(cluster, job))
-    queue = stack.enter_context(contextlib.closing(Queue(cluster.kind, scheduler.job_cls)))
+def start_jobs(cluster: Cluster, stack: contextlib.ExitStack) -> tuple[Any, JobManager]:
+    """Start a scheduler and submit the first job. Return dask-jobqueue's cluster and the jobs' manager.
 
-    def workers() -> list[str]:
-        return [str(worker.name) for worker in list(scheduler.scheduler.workers.values())]
+    `stack` will cancel the jobs and stop the scheduler.
+    """
+    settings = job_settings(cluster)
+    if "log_directory" not in settings:  # Compute nodes share the working folder with the driver, but not /tmp.
+        settings["log_directory"] = Path(tempfile.mkdtemp(prefix="almsim-logs-", dir=".")).name
+        stack.callback(shutil.rmtree, Path(settings["log_directory"]).resolve(), ignore_errors=True)
+    dask_cluster = stack.enter_context(job_cluster(cluster, settings))
+    queue = stack.enter_context(contextlib.closing(Queue(cluster.kind, dask_cluster.job_cls)))
 
-    jobs = Jobs(queue, scheduler.job_script(), workers, cluster, job)
-    stack.callback(jobs.stop)
-    jobs.start()
-    return scheduler, jobs
+    def worker_names() -> list[str]:
+        return [str(worker.name) for worker in list(dask_cluster.scheduler.workers.values())]
+
+    manager = JobManager(queue, dask_cluster.job_script(), worker_names, cluster, settings)
+    stack.callback(manager.stop)
+    manager.start()
+    return dask_cluster, manager

@@ -1,6 +1,7 @@
 """Cancels a run's jobs when the run ends, however it ends. It is a script of its own, so it outlives a SIGKILL.
 
-It reads a line +ID for each job submitted and -ID for each that has gone, until its input closes.
+It reads a line +ID for each job submitted and -ID for each that has gone, until its input closes. Its arguments
+are the queue's command to cancel jobs.
 """
 
 import subprocess

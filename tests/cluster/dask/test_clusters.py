@@ -10,7 +10,10 @@ from distributed import Client
 
 import almsim
 from almsim import provenance
+from almsim.cluster.base import Lost, run_all
+from almsim.cluster.connect import connect
 from almsim.cluster.dask.executor import DaskExecutor
+from almsim.cluster.settings import Cluster
 from tests.support import (
     ROOT,
     TYPICAL,
@@ -136,3 +139,13 @@ def test_workers_versions_are_recorded_and_a_cells_data_is_sent_once(tmp_path, m
     assert [size > 8 * 1500 for size in sizes] == [True] * 2 + [False] * 20
     almsim.run("bootstrap", cluster="serial", store="serial", **settings)
     assert_same("serial", "s")
+
+
+def test_a_batch_whose_worker_dies_is_lost_and_the_others_run():
+    def task(batch, should_stop):
+        return os._exit(1) if batch == "fatal" else batch.upper()
+
+    with connect(Cluster(workers=1)) as executor:
+        (outcome,) = run_all(executor, task, ["fatal"])
+        assert isinstance(outcome, Lost)
+        assert run_all(executor, task, list("abcdefghij")) == list("ABCDEFGHIJ")

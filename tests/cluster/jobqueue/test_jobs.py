@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 
 import almsim
+from almsim.cluster.dask.workers import JobCounts
 from almsim.cluster.jobqueue import queues
+from almsim.cluster.jobqueue.queue_commands import JobState
 from almsim.cluster.settings import Cluster
 
 
@@ -14,21 +16,23 @@ class Site:
         self.now, self.listed, self.names, self.workers, self.cancelled = 0.0, {}, {}, [], []
         monkeypatch.setattr(queues, "time", self)
         job = {"processes": 4, "log_directory": ".", "walltime": "01:00:00"}
-        self.jobs = queues.Jobs(self, "dummy-name", lambda: self.workers, Cluster("slurm", workers=8, host="h"), job)
+        self.jobs = queues.JobManager(
+            self, "dummy-name", lambda: self.workers, Cluster("slurm", workers=8, host="h"), job
+        )
 
     def monotonic(self):
         return self.now
 
     def submit(self, script):
         number = str(len(self.names) + 1)
-        self.listed[number], self.names[number] = "queued", script
+        self.listed[number], self.names[number] = JobState.QUEUED, script
         return number
 
     def states(self):
         return dict(self.listed)
 
     def start(self, number):
-        self.listed[number] = "running"
+        self.listed[number] = JobState.RUNNING
         self.workers += [f"{self.names[number]}-{each}" for each in range(4)]
 
     def forget(self, number):
@@ -42,8 +46,8 @@ class Site:
     def wait(self, seconds):
         for _ in range(seconds // 10):
             self.now += 10
-            self.jobs._follow()
-            self.jobs._top_up()
+            self.jobs._update_jobs()
+            self.jobs._submit_missing_jobs()
 
 
 @pytest.fixture
@@ -52,14 +56,14 @@ def site(monkeypatch):
 
 
 def test_waiting_and_busy_jobs_are_kept_and_retired_ones_replaced(site):
-    site.jobs.want(100)
+    site.jobs.request(100)
     site.wait(7200)
-    assert site.jobs.check() == "2 jobs queued, 0 running, "
+    assert site.jobs.job_counts() == JobCounts(queued=2, running=0)
     site.start("1")
-    site.jobs.want(1)
+    site.jobs.request(1)
     site.wait(3400)
     assert not site.cancelled
-    site.jobs.want(8)
+    site.jobs.request(8)
     site.wait(60)
     assert list(site.listed) == ["1", "2", "3"]
     site.wait(100)
