@@ -1,107 +1,122 @@
-"""From what callers give for a store or an experiment to the thing itself."""
+"""Interpreting the arguments that the public functions share: `store` and `experiment`."""
 
 import os
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
+from almsim.checks import check_number
+from almsim.config.user_code.loading import Code, code_for_instance, instantiate
 from almsim.designs import built_in
 from almsim.errors import AlmsimWarning, InputError
 from almsim.report.context import ReportContext
-from almsim.report.progress import Progress, in_notebook
 from almsim.report.view import view_from
 from almsim.store.layout.extension import same_code
-from almsim.store.reader import Store
+from almsim.store.manifest import Manifest
 from almsim.store.verify import open_checked
 from almsim.study.analysis.results import summary_of
-from almsim.study.execution.observer import Observer
 from almsim.study.experiment import Experiment
 
-if TYPE_CHECKING:
-    from almsim.config.user_code.loading import Code
-
 Location = str | os.PathLike[str]
+# A store's path or URL, or the tree that `run` or `open_results` returned for it.
 Results = Location | xr.DataTree
 AnyExperiment = Location | Mapping[str, Any] | Experiment | type[Experiment]
-# The code that this process ran into each store, so that the results of a run bring their own figures.
-RAN: dict[str, "Code"] = {}
-
-
-def observer_for(progress: bool | None) -> Observer:
-    return Progress() if progress or (progress is None and in_notebook()) else Observer()
+# The user's code that this process has run into each store, by the store's absolute path. With it, `plot(results)` can
+# draw the experiment's own figures without being given the experiment again.
+CODE_BY_STORE: dict[str, Code] = {}
 
 
 def location_of(store: Results) -> str:
+    """Return the path or URL of a store."""
     location = store.attrs.get("store") if isinstance(store, xr.DataTree) else store
     if not isinstance(location, str | os.PathLike):
-        raise InputError(
-            f"Expected a store's path, or all that run or open_results gave, not a {type(store).__name__}."
-        )
+        kind = type(store).__name__
+        raise InputError(f"Expected a store's path, or all that run or open_results gave, not a {kind}.")
     return os.fspath(location)
 
 
-def code_given(store: Results, opened: Store, experiment: AnyExperiment | None) -> "Code | None":
-    """A user's code, if the caller has handed it over. None ever runs on a store's say-so."""
+def user_code(store: Results, manifest: Manifest, experiment: AnyExperiment | None) -> Code | None:
+    """Return the code that the caller supplied, as `experiment` or by passing the results of their own run.
+
+    Return None if they supplied none. The code that a store names is never loaded, since anyone may have written it.
+    """
     if experiment is None:
-        code = RAN.get(os.path.abspath(opened.files.location)) if isinstance(store, xr.DataTree) else None
-        return code if code and same_code(opened.manifest, code.versions) else None
+        code = CODE_BY_STORE.get(os.path.abspath(location_of(store))) if isinstance(store, xr.DataTree) else None
+        return code if code and same_code(manifest, code.versions) else None
     from almsim.config.keywords import config_from
-    from almsim.config.request import code_in
-    from almsim.config.user_code.loading import code_of, instance_of
+    from almsim.config.request import code_named_in
 
-    given = instance_of(experiment)
-    return code_of(given) if isinstance(given, Experiment) else code_in(config_from(given))
+    instance = instantiate(experiment)
+    return code_for_instance(instance) if isinstance(instance, Experiment) else code_named_in(config_from(instance))
 
 
-def stored(
+def code_to_run(store: Results, manifest: Manifest, experiment: AnyExperiment | None, action: str) -> Code:
+    """Return the code that computes a store's replications. `action` says in the error what it was needed for."""
+    if built_in_experiment := built_in(manifest.design):
+        return code_for_instance(built_in_experiment)
+    if code := user_code(store, manifest, experiment):
+        return code
+    name = manifest.experiment
+    raise InputError(f"A store never runs code by itself: to {action} {name}, give experiment=FILE.yaml.")
+
+
+def _presenting_experiment(store: Results, manifest: Manifest, experiment: AnyExperiment | None) -> Experiment | None:
+    """Return the experiment that supplies a store's own statistics, tables and figures, if it is available."""
+    code = None if manifest.built_in else user_code(store, manifest, experiment)
+    # A report may cover the stores of several experiments, and the given one suits only those with its fields.
+    if code and code.experiment.fields.keys() == manifest.fields.keys():
+        return code.experiment
+    return built_in(manifest.design)
+
+
+def open_context(
     store: Results,
     selection: Mapping[str, Any] | None = None,
     level: float | None = None,
     experiment: AnyExperiment | None = None,
     layout: Mapping[str, Any] | None = None,
+    check_layout: bool = True,
 ) -> ReportContext:
-    """A store ready to be shown. Results that were cut down with `sel` stay so."""
-    opened, selection = open_checked(location_of(store)), dict(selection or {})
-    if experiment is not None and "experiment" in opened.manifest.settings:
-        selection["experiment"], experiment = experiment, None
+    """Open a store for tables, figures or a report, restricted to the cells in `selection`.
+
+    `layout` may hold rows, columns, x, lines and labels. With `check_layout`, it may name only this store's dimensions.
+    Results that the user has cut down with `sel` stay cut down.
+    """
+    level = None if level is None else check_number("level", level, 0, 1)
+    opened = open_checked(location_of(store))
+    manifest = opened.manifest
+    selection = dict(selection or {})
     layout = {name: value for name, value in (layout or {}).items() if value is not None}
-    # A user's own setting may be called x or rows.
-    own_names = opened.manifest.settings.keys() | opened.manifest.dimensions.keys()
-    selection |= {name: layout.pop(name) for name in layout.keys() & own_names}
+    # A user's own setting may be called experiment, x or rows. The argument of that name is then a selection.
+    if experiment is not None and "experiment" in manifest.settings:
+        selection["experiment"] = experiment
+        experiment = None
+    for name in layout.keys() & {*manifest.settings, *manifest.dimensions}:
+        selection[name] = layout.pop(name)
     view = view_from(layout)
-    code = None if opened.manifest.built_in else code_given(store, opened, experiment)
-    if code and code.experiment.fields.keys() != opened.manifest.fields.keys():
-        code = None  # A report may cover the stores of several experiments.
-    behind = code.experiment if code else built_in(opened.manifest.design)
-    if not isinstance(store, xr.DataTree):
-        return ReportContext(opened, summary_of(opened, behind, level), behind, view=view).select(selection)
-    given = store["summary"].to_dataset()
-    labels = {axis: given[axis].values.ravel().tolist() for axis in opened.manifest.axes if axis in given.coords}
-    is_whole = level is None and all(dim in given.dims for dim in (*opened.manifest.axes, *opened.manifest.dimensions))
-    summary = given if is_whole else summary_of(opened, behind, level)
-    return ReportContext(opened, summary, behind, view=view).select(labels).select(selection)
+    presenter = _presenting_experiment(store, manifest, experiment)
+
+    if isinstance(store, xr.DataTree):
+        # Results bring their summary. It is computed anew for another level, or if `sel` has removed a dimension.
+        summary = store["summary"].to_dataset()
+        kept_labels = {axis: summary[axis].values.ravel().tolist() for axis in manifest.axes if axis in summary.coords}
+        if level is not None or not {*manifest.axes, *manifest.dimensions} <= set(summary.dims):
+            summary = summary_of(opened, presenter, level)
+        context = ReportContext(opened, summary, presenter, view=view).select(kept_labels)
+    else:
+        context = ReportContext(opened, summary_of(opened, presenter, level), presenter, view=view)
+    if check_layout:
+        view.check(list(map(str, context.summary.dims)))
+    return context.select(selection)
 
 
-def with_checked_view(shown: ReportContext) -> ReportContext:
-    shown.view.check(list(map(str, shown.summary.dims)))
-    return shown
+def with_warnings(context: ReportContext) -> ReportContext:
+    """Warn of whatever makes a store's figures wrong or missing, and return the context.
 
-
-def warned(shown: ReportContext) -> ReportContext:
-    """Python prints no caveats, so the grave ones become warnings."""
-    for alarm in shown.alarms():
+    The command line prints all caveats with its tables. Python's functions print nothing, so they warn instead.
+    """
+    for alarm in context.alarms():
         warnings.warn(alarm, AlmsimWarning, stacklevel=3)
-    return shown
-
-
-def code_for(store: Results, opened: Store, experiment: AnyExperiment | None, action: str) -> "Code":
-    from almsim.config.user_code.loading import code_of
-
-    if own := built_in(opened.manifest.design):
-        return code_of(own)
-    if code := code_given(store, opened, experiment):
-        return code
-    name = opened.manifest.experiment
-    raise InputError(f"A store never runs code by itself: to {action} {name}, give experiment=FILE.yaml.")
+    return context

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from almsim.api.arguments import AnyExperiment, Location, Results, code_given, location_of, stored
+from almsim.api.arguments import AnyExperiment, Location, Results, location_of, open_context, user_code
 from almsim.api.viewing import open_results
 from almsim.designs import built_in
 from almsim.errors import AlmsimWarning, InputError
@@ -42,29 +42,29 @@ def verify(store: Results) -> dict[str, str]:
     return open_checked(location_of(store), thoroughly=True).damage
 
 
-def _behind(store: Store, experiment: AnyExperiment | None) -> Experiment | None:
-    code = code_given(store.files.location, store, experiment)
+def _summarising_experiment(store: Store, experiment: AnyExperiment | None) -> Experiment | None:
+    """Return the experiment that will summarise the changed store: the one given, or else the store's built-in one."""
+    code = user_code(store.files.location, store.manifest, experiment)
     return code.experiment if code else built_in(store.manifest.design)
 
 
 def merge_into(out: Location, stores: Sequence[Results], experiment: AnyExperiment | None) -> list[str]:
-    """Returns remarks on what the inputs lacked."""
+    """Merge `stores` into `out`, and return remarks for the user on what they lacked."""
     inputs = [open_checked(location_of(store), thoroughly=True) for store in stores]
     if not inputs:
         raise InputError("merge needs at least one store to read.")
     files = open_files(out)
+    # `out` may be among the inputs, as after `merge all.zarr *.zarr`.
     others = [store for store in inputs if os.path.realpath(store.files.location) != os.path.realpath(files.location)]
     if not others:
         raise InputError(f"There is nothing to add to {files.location}.")
     with signals_raised():
-        merge_stores(files, others, _behind(inputs[0], experiment))
-    remarks = [
-        f"{store.files.location} is damaged, and its lost replications are left out." for store in others if store.lost
-    ]
-    if (absent := missing_parts(inputs)) and not stored(files.location).is_complete:
-        remarks.append(
-            f"Parts not among these stores: {', '.join(map(str, absent[:40]))}{', ...' * (len(absent) > 40)}."
-        )
+        merge_stores(files, others, _summarising_experiment(inputs[0], experiment))
+    damaged = [store.files.location for store in others if store.lost]
+    remarks = [f"{location} is damaged, and its lost replications are left out." for location in damaged]
+    if (absent := missing_parts(inputs)) and not open_context(files.location).is_complete:
+        listed = ", ".join(map(str, absent[:40])) + (", ..." if len(absent) > 40 else "")
+        remarks.append(f"Parts not among these stores: {listed}.")
     return remarks
 
 
@@ -90,22 +90,21 @@ def merge(out: Location, *stores: Results | Sequence[Results], experiment: AnyEx
     >>> almsim.merge("all.zarr", "sizes.zarr").attrs["complete"]
     True
     """
-    each: list[Any] = [store for given in stores for store in (given if isinstance(given, list | tuple) else [given])]
-    for remark in merge_into(out, each, experiment):
+    inputs: list[Any] = []
+    for argument in stores:
+        inputs += argument if isinstance(argument, list | tuple) else [argument]
+    for remark in merge_into(out, inputs, experiment):
         warnings.warn(remark, AlmsimWarning, stacklevel=2)
     return open_results(out)
 
 
 def drop_if(
-    store: Results,
-    selection: Mapping[str, Any],
-    experiment: AnyExperiment | None,
-    confirm: Callable[[Store, Any], bool],
+    store: Results, selection: Mapping[str, Any], experiment: AnyExperiment | None, confirm: Callable[..., bool]
 ) -> bool:
+    """Remove the selected cells if `confirm(store, mask of the cells)` agrees. Return whether it did."""
+    files = open_files(location_of(store))
     with signals_raised():
-        return drop_cells(
-            open_files(location_of(store)), selection, lambda opened: _behind(opened, experiment), confirm
-        )
+        return drop_cells(files, selection, lambda opened: _summarising_experiment(opened, experiment), confirm)
 
 
 def drop(store: Results, *, experiment: AnyExperiment | None = None, **selection: Any) -> xr.DataTree:
@@ -154,5 +153,5 @@ def compare(first: Results, second: Results) -> StoreComparison:
     >>> almsim.compare("sizes.zarr", "sizes.zarr").identical
     True
     """
-    one, other = (stored(location_of(store)) for store in (first, second))
+    one, other = (open_context(location_of(store)) for store in (first, second))
     return compare_stores(one.store, one.summary, other.store, other.summary)

@@ -1,4 +1,4 @@
-"""Running studies."""
+"""Running and resuming studies, and solving for a sample size."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from almsim.api.arguments import RAN, AnyExperiment, Results, code_for, location_of, observer_for, warned
+from almsim.api.arguments import CODE_BY_STORE, AnyExperiment, Results, code_to_run, location_of, with_warnings
 from almsim.checks import check_count, check_number
+from almsim.config.user_code.loading import Code
 from almsim.errors import InputError, unknown
 from almsim.report.context import ReportContext
+from almsim.report.progress import Progress, in_notebook
 from almsim.store.reader import Store
 from almsim.study.analysis.results import results_tree, summary_of
+from almsim.study.execution.observer import Observer
 from almsim.study.execution.request import Request, Runner
 from almsim.study.experiment import Experiment
 from almsim.study.maintenance.resume import resuming_plan
@@ -20,15 +23,23 @@ from almsim.study.power_analysis.sample_size import find_sample_size, scale_of
 from almsim.study.power_analysis.solver import SampleSize
 
 
+def _observer(progress: bool | None) -> Observer:
+    """Return what reports a run's progress. If `progress` is None, progress is shown only in a notebook."""
+    return Progress() if progress or (progress is None and in_notebook()) else Observer()
+
+
 def run_request(
     request: Request, client: Any = None, progress: bool | None = None, wait: bool = False
 ) -> tuple[ReportContext, dict[str, Any]]:
-    """The whole store afterwards, and the labels in it that the request asked for."""
-    with Runner(request, observer_for(progress), client, wait) as runner:
+    """Run a request. Return the whole store, and the selection of its cells that the request covered.
+
+    The store may also hold cells of earlier runs. With `wait`, a store that another run has locked is waited for.
+    """
+    with Runner(request, _observer(progress), client, wait) as runner:
         plan, store = runner.run(request.study)
     experiment = request.study.experiment
-    asked_for = {axis: plan.values[axis] for axis in store.manifest.axes}
-    return ReportContext(store, summary_of(store, experiment), experiment), asked_for
+    requested = {axis: plan.values[axis] for axis in store.manifest.axes}
+    return ReportContext(store, summary_of(store, experiment), experiment), requested
 
 
 def run(
@@ -71,14 +82,14 @@ def run(
     ('market', 'test')
     """
     from almsim.config.keywords import request_from
-    from almsim.config.user_code.loading import Code
 
     request = request_from(experiment, overrides, settings)
-    shown, asked_for = run_request(request, client, progress)
-    warned(shown.select(asked_for))
+    context, requested = run_request(request, client, progress)
+    with_warnings(context.select(requested))
     if not request.study.built_in:
-        RAN[os.path.abspath(shown.store.files.location)] = Code(request.study.experiment, request.study.versions)
-    return results_tree(shown.store, shown.summary)
+        location = os.path.abspath(context.store.files.location)
+        CODE_BY_STORE[location] = Code(request.study.experiment, request.study.versions)
+    return results_tree(context.store, context.summary)
 
 
 def required_sample_size(
@@ -125,46 +136,47 @@ def required_sample_size(
     """
     from almsim.config.keywords import request_from
 
-    power, least = check_number("power", power, 0, 1), check_count("min_n", min_n, 2)
-    most, setting = check_count("max_n", max_n, least + 1), solve_for.removeprefix("design.")
+    power = check_number("power", power, 0, 1)
+    min_n = check_count("min_n", min_n, 2)
+    max_n = check_count("max_n", max_n, min_n + 1)
+    setting = solve_for.removeprefix("design.")
     request = request_from(experiment, overrides, settings)
     # A class given in Python has no file that lists its settings.
     if setting not in request.study.design and not isinstance(experiment, type | Experiment):
         raise unknown("setting to solve for", setting, request.study.design)
-    scale = scale_of(
-        request.study, setting, (least, most) if between is None and setting == "n" else _ends(between, setting)
-    )
-    with Runner(request, observer_for(progress), client) as runner:
+    bounds = (min_n, max_n) if between is None and setting == "n" else _checked_bounds(between, setting)
+    scale = scale_of(request.study, setting, bounds)
+    with Runner(request, _observer(progress), client) as runner:
         return find_sample_size(runner, power, scale, statistic, at or {})
 
 
-def _ends(between: Any, setting: str) -> tuple[float, float]:
-    ends = np.ravel(between).tolist()
-    if (
-        len(ends) != 2
-        or not all(isinstance(end, int | float) and np.isfinite(end) for end in ends)
-        or ends[0] == ends[1]
-    ):
-        raise InputError(
-            f"To solve for {setting}, give between: a value of it with low power, and one with high power."
-        )
-    return check_number("between", ends[0], 0) if setting == "n" and ends[0] <= 0 else ends[0], ends[1]
+def _checked_bounds(between: Any, setting: str) -> tuple[float, float]:
+    """Return `between` if it is two different finite numbers. Whole numbers stay ints."""
+    bounds = np.ravel(between).tolist()
+    are_finite = all(isinstance(bound, int | float) and np.isfinite(bound) for bound in bounds)
+    if len(bounds) != 2 or not are_finite or bounds[0] == bounds[1]:
+        advice = "give between: a value of it with low power, and one with high power"
+        raise InputError(f"To solve for {setting}, {advice}.")
+    if setting == "n":
+        check_number("between", bounds[0], 0)
+    return bounds[0], bounds[1]
 
 
 def resume_store(
     store: Results,
     overrides: Sequence[str] | None,
-    client: Any,
+    settings: Mapping[str, Any],
     experiment: AnyExperiment | None,
     progress: bool | None,
-    settings: Mapping[str, Any],
+    client: Any = None,
 ) -> ReportContext:
-    from almsim.config.resumption import resumption
+    """Do the work of `resume`, and return the finished store for the caller to present."""
+    from almsim.config.resumption import resume_request
 
     opened = Store.open(location_of(store))
-    code = code_for(store, opened, experiment, "resume")
-    request, has_count = resumption(opened, code, overrides, settings)
-    with Runner(request, observer_for(progress), client) as runner:
+    code = code_to_run(store, opened.manifest, experiment, "resume")
+    request, has_count = resume_request(opened, code, overrides, settings)
+    with Runner(request, _observer(progress), client) as runner:
         finished = runner.run_plan(resuming_plan(opened, request.study, runner.prepare, has_count))
     return ReportContext(finished, summary_of(finished, code.experiment), code.experiment)
 
@@ -200,5 +212,5 @@ def resume(
     >>> almsim.resume("sizes.zarr", cluster="serial").attrs["complete"]
     True
     """
-    shown = warned(resume_store(store, overrides, client, experiment, progress, settings))
-    return results_tree(shown.store, shown.summary)
+    context = with_warnings(resume_store(store, overrides, settings, experiment, progress, client))
+    return results_tree(context.store, context.summary)

@@ -1,6 +1,6 @@
-"""A verdict on a series, in one call."""
+"""`almsim.verdict`: the `verdict` experiment as one call, with its results as pandas objects and plain text."""
 
-import shutil
+import contextlib
 import tempfile
 import weakref
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from almsim.api.arguments import stored
+from almsim.api.arguments import open_context
 from almsim.api.fitting import Summary
 from almsim.api.running import run
 from almsim.errors import InputError
@@ -38,15 +38,16 @@ class Verdict:
     """
 
     def __init__(self, results: xr.DataTree) -> None:
-        self.results, shown = results, stored(results)
-        self.p_values, self.q_values, self.conclusions = (
-            _by_test(shown.summary[name]) for name in ("p_value", "q_value", "conclusion")
-        )
-        blocks = [*conclusions(shown), *map(printable, shown.caveats()), *map(render, text_tables(shown))]
+        self.results = results
+        context = open_context(results)
+        self.p_values = _by_test(context.summary["p_value"])
+        self.q_values = _by_test(context.summary["q_value"])
+        self.conclusions = _by_test(context.summary["conclusion"])
+        blocks = [*conclusions(context), *map(printable, context.caveats()), *map(render, text_tables(context))]
         self._summary = Summary("\n\n".join(blocks))
 
     def summary(self) -> Summary:
-        """The conclusions in plain words, and the tables behind them.
+        """Return the conclusions in plain words, and the tables behind them.
 
         Returns
         -------
@@ -68,6 +69,7 @@ class Verdict:
 
 
 def _by_test(values: xr.DataArray) -> pd.Series | pd.DataFrame:
+    """Return a Series by test, or for several series a DataFrame with a column for each test."""
     values = values.squeeze([dim for dim in values.dims if dim != "test" and values.sizes[dim] == 1], drop=True)
     return values.to_series() if values.ndim == 1 else values.to_series().unstack("test", sort=False)
 
@@ -82,7 +84,7 @@ def verdict(returns: Any, replications: int = 999, seed: int = 0, **settings: An
     replications
         The most bootstrap draws for a test. They stop early where no rejection is possible.
     seed
-        Of those draws.
+        The seed of the bootstrap draws.
     **settings
         As for `run`, such as `level`, `design`, `cluster` or `progress`. Without a `store`, the draws are kept
         only as long as the result.
@@ -99,13 +101,11 @@ def verdict(returns: Any, replications: int = 999, seed: int = 0, **settings: An
     """
     if returns is None:
         raise InputError("verdict needs returns: a Series, an array, a DataFrame or a path.")
-    if settings.get("store") is not None:
-        return Verdict(run("verdict", data=returns, replications=replications, seed=seed, **settings))
-    folder = tempfile.mkdtemp(prefix="almsim-")
-    try:
-        found = verdict(returns, replications, seed, **settings | {"store": Path(folder, "verdict.zarr")})
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
-    weakref.finalize(found.results, shutil.rmtree, folder, ignore_errors=True)
-    return found
+    with contextlib.ExitStack() as cleanup:
+        if settings.get("store") is None:
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="almsim-", ignore_cleanup_errors=True))
+            settings["store"] = Path(folder, "verdict.zarr")
+        result = Verdict(run("verdict", data=returns, replications=replications, seed=seed, **settings))
+        # After an error the temporary store is removed at once. From here on it lasts as long as the results do.
+        weakref.finalize(result.results, cleanup.pop_all().close)
+    return result

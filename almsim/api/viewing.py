@@ -1,4 +1,4 @@
-"""Looking at stores."""
+"""Reading a store: its results, tables, contrasts, figures and report, and replaying a replication."""
 
 import os
 import warnings
@@ -8,17 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from almsim.api.arguments import (
-    AnyExperiment,
-    Location,
-    Results,
-    code_for,
-    location_of,
-    stored,
-    warned,
-    with_checked_view,
-)
-from almsim.checks import check_count, check_number
+from almsim.api.arguments import AnyExperiment, Location, Results, code_to_run, location_of, open_context, with_warnings
+from almsim.checks import check_count
 from almsim.errors import AlmsimWarning, InputError, unknown
 from almsim.report.context import ReportContext
 from almsim.schema.selection import select
@@ -53,8 +44,8 @@ def open_results(store: Results) -> xr.DataTree:
     >>> almsim.open_results("sizes.zarr")["replications"]["lr"].dims
     ('market', 'test', 'replication')
     """
-    shown = warned(stored(location_of(store)))
-    return results_tree(shown.store, shown.summary)
+    context = with_warnings(open_context(location_of(store)))
+    return results_tree(context.store, context.summary)
 
 
 def replay(store: Results, replication: int = 0, *, experiment: AnyExperiment | None = None, **cell: Any) -> xr.Dataset:
@@ -81,8 +72,9 @@ def replay(store: Results, replication: int = 0, *, experiment: AnyExperiment | 
     >>> almsim.replay("sizes.zarr", 2, test="memory").attrs["agreement"]
     'identical'
     """
-    opened, number = Store.open(location_of(store)), check_count("replication", replication, 0, 10**9)
-    code = code_for(store, opened, experiment, "replay")
+    opened = Store.open(location_of(store))
+    number = check_count("replication", replication, 0, 10**9)
+    code = code_to_run(store, opened.manifest, experiment, "replay")
     with code.in_use():
         return replay_one(opened, code.experiment, code.versions, number, cell)
 
@@ -96,7 +88,7 @@ def tables(
     labels: Mapping[Any, str] | None = None,
     **selection: Any,
 ) -> "dict[str, DataFrame]":
-    """The tables that the command line prints, unrounded.
+    """Return the tables that the command line prints, unrounded.
 
     Parameters
     ----------
@@ -124,22 +116,27 @@ def tables(
     from almsim.report.render.notebook import Tables
 
     layout = {"rows": rows, "columns": columns, "labels": labels}
-    return Tables(warned(with_checked_view(stored(store, selection, _level(level), layout=layout))))
+    return Tables(with_warnings(open_context(store, selection, level, layout=layout)))
 
 
-def _level(level: float | None) -> float | None:
-    return None if level is None else check_number("level", level, 0, 1)
+def _applicable(selection: Mapping[str, Any], dataset: xr.Dataset) -> dict[str, Any]:
+    """Return the part of a selection that concerns the dataset's coordinates."""
+    return {name: labels for name, labels in selection.items() if name in dataset.coords}
 
 
-def contrasts_of(shown: ReportContext, along: str, reference: Any) -> xr.Dataset:
-    differences = contrasts(shown.store, along, reference, shown.summary.attrs["level"])
-    return select(differences, {name: wanted for name, wanted in shown.selection.items() if name in differences.coords})
+def selected_contrasts(context: ReportContext, along: str, reference: Any) -> xr.Dataset:
+    """Compute the contrasts of a whole store, and keep the cells that the context selects.
+
+    The reference itself may lie outside the selection.
+    """
+    differences = contrasts(context.store, along, reference, context.summary.attrs["level"])
+    return select(differences, _applicable(context.selection, differences))
 
 
 def contrast(
     store: Results, along: str, reference: Any = None, *, level: float | None = None, **selection: Any
 ) -> xr.Dataset:
-    """Differences of the statistics along a dimension, with Monte Carlo errors that use the pairing.
+    """Compute differences of the statistics along a dimension, with Monte Carlo errors that use the pairing.
 
     Replications are paired by their number, and only those that both sides have count. That gains precision where
     the sides share samples: along `method`, or along one of the experiment's `estimation_settings`. Along any
@@ -168,7 +165,7 @@ def contrast(
     >>> float(almsim.contrast("sizes.zarr", along="test", reference="level")["rejection_rate"].sel(test="level")[0])
     0.0
     """
-    return contrasts_of(warned(stored(store, selection, _level(level))), along, reference)
+    return selected_contrasts(with_warnings(open_context(store, selection, level)), along, reference)
 
 
 def plot(
@@ -180,7 +177,7 @@ def plot(
     labels: Mapping[Any, str] | None = None,
     **selection: Any,
 ) -> "dict[str, Figure]":
-    """The report's figures.
+    """Draw the figures that a report of the store would show.
 
     Parameters
     ----------
@@ -208,10 +205,10 @@ def plot(
     from almsim.report.render.notebook import Figures
 
     layout = {"x": x, "lines": lines, "labels": labels}
-    shown = warned(with_checked_view(stored(store, selection, experiment=experiment, layout=layout)))
-    if message := missing_figures(shown):
+    context = with_warnings(open_context(store, selection, experiment=experiment, layout=layout))
+    if message := missing_figures(context):
         warnings.warn(message, AlmsimWarning, stacklevel=2)
-    return Figures(figures_of(shown))
+    return Figures(figures_of(context))
 
 
 def write_report(
@@ -256,31 +253,31 @@ def write_report(
     'index.html'
     """
     layout = {"rows": rows, "columns": columns, "x": x, "lines": lines, "labels": labels}
-    return report_of(stores, out, tables or {}, experiment, _level(level), layout, selection)
+    return report_stores(stores, out, tables or {}, experiment, level, layout, selection)
 
 
-def report_of(
+def report_stores(
     stores: Results | Sequence[Results],
     out: Location,
-    leading: "Mapping[str, DataFrame]",
+    user_tables: "Mapping[str, DataFrame]",
     experiment: AnyExperiment | None,
     level: float | None,
     layout: Mapping[str, Any],
     selection: Mapping[str, Any],
 ) -> Path:
+    """Do the work of `write_report`. The selection is a dict here, so its keys cannot clash with the arguments."""
     from almsim.report.render.html_page import write_page
 
     if "://" in os.fspath(out):
         raise InputError(f"A report is written to a local folder, not to {os.fspath(out)}.")
-    each = [stores] if isinstance(stores, str | os.PathLike | xr.DataTree | xr.Dataset) else stores
-    whole = [stored(store, None, level, experiment, layout) for store in each]
-    names = [str(name) for shown in whole for name in shown.summary.coords]
-    for name in sorted(selection.keys() - set(names)):
-        raise unknown("dimension", name, dict.fromkeys(names))
-    for shown in whole[:1]:
-        shown.view.check(dict.fromkeys(names))
-    chosen = [
-        shown.select({name: selection[name] for name in selection.keys() & shown.summary.coords.keys()})
-        for shown in whole
-    ]
-    return write_page(chosen, Path(out), leading)
+    if isinstance(stores, str | os.PathLike | xr.DataTree | xr.Dataset):
+        stores = [stores]
+    contexts = [open_context(store, None, level, experiment, layout, check_layout=False) for store in stores]
+    # The selection and the layout may name a dimension that only some of the stores have.
+    dimensions = dict.fromkeys(str(name) for context in contexts for name in context.summary.coords)
+    if unknown_names := selection.keys() - dimensions.keys():
+        raise unknown("dimension", min(unknown_names), dimensions)
+    if contexts:
+        contexts[0].view.check(dimensions)
+    selected = [context.select(_applicable(selection, context.summary)) for context in contexts]
+    return write_page(selected, Path(out), user_tables)

@@ -1,49 +1,50 @@
-"""Running an experiment from the command line."""
+"""Running an experiment from the command line: one job, or with --multirun a sweep of several."""
 
 import os
 from collections.abc import Sequence
 
-from almsim.cli import startup as lean
+from almsim.cli import startup
+from almsim.cli.console import print_lines
 from almsim.config.hydra.application import Job, launch
-from almsim.config.naming import design_name
+from almsim.config.naming import built_in_name
 from almsim.errors import AlmsimError, InputError
-from almsim.report.render.printable import printable
 
 
-def _work(job: Job) -> None:
+def _run_job(job: Job) -> None:
     # Imported here, so that --cfg and shell completion stay quick.
     from almsim.api.running import run_request
-    from almsim.cli.outcome import show_outcome
+    from almsim.cli.run_commands import print_results
     from almsim.config.request import request_of
 
     if job.label:
-        print(printable(job.label), flush=True)
-    stored, asked_for = run_request(request_of(job.config), progress=True, wait=bool(job.label))
-    show_outcome(stored.select(asked_for))
+        print_lines(job.label)
+    # The jobs of a sweep may run in parallel and share a store, so each waits for the store's lock.
+    context, requested = run_request(request_of(job.config), progress=True, wait=job.label is not None)
+    print_results(context.select(requested))
 
 
-def run(words: Sequence[str], owns_process: bool = False) -> int:
-    driver, failures, broken_pipes = os.getpid(), [], []
+def run_jobs(argv: Sequence[str], owns_process: bool) -> None:
+    """Run the jobs that a command line describes. If some fail, run the others and then report every failure.
 
-    def work(job: Job) -> None:
-        if owns_process and not job.label and design_name(job.config):
-            lean.import_xarray_without_dask()
+    `owns_process` says that almsim is the program, and was not called from other Python code.
+    """
+    main_process = os.getpid()
+    errors: list[Exception] = []
+
+    def run_and_keep_error(job: Job) -> None:
+        if owns_process and job.label is None and built_in_name(job.config):
+            startup.import_xarray_without_dask()
         try:
-            _work(job)
-        except AlmsimError as error:
-            failure = f"{job.label}: {error}" if job.label else str(error)
-            if os.getpid() != driver:  # under a launcher
-                raise type(error)(failure) from None
-            # Hydra would add a line of its own, and report only a sweep's first failure.
-            failures.append(failure)
-        except BrokenPipeError as error:
-            if os.getpid() != driver:
-                raise
-            broken_pipes.append(error)
+            _run_job(job)
+        except (AlmsimError, BrokenPipeError) as error:
+            # These end the command without a traceback. Hydra must not see them: it would print a line of its own,
+            # and report only a sweep's first failure. From a launcher's process, though, there is no other way back.
+            errors.append(type(error)(f"{job.label}: {error}") if job.label else error)
+            if os.getpid() != main_process:
+                raise errors[-1] from None
 
-    launch(words, work)
-    if failures:
-        raise InputError("\n".join(failures))
-    if broken_pipes:
-        raise broken_pipes[0]
-    return 0
+    launch(argv, run_and_keep_error)
+    if messages := [str(error) for error in errors if isinstance(error, AlmsimError)]:
+        raise InputError("\n".join(messages))
+    if errors:
+        raise errors[0]

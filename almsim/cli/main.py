@@ -1,16 +1,17 @@
-"""python -m almsim: the help, and errors without tracebacks."""
+"""The entry point of the command line: it prints the help, picks the command, and shows errors without tracebacks."""
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from almsim import __version__
-from almsim.cli import startup as lean
+from almsim.cli import startup
+from almsim.cli.console import print_lines
 from almsim.config import shipped
 from almsim.errors import AlmsimError, AlmsimWarning
-from almsim.report.render.printable import printable
 
 HELP = """\
 almsim: simulation studies of the ALM-GARCH volatility model
@@ -22,10 +23,10 @@ Experiments:
 {experiments}
   FILE.yaml    your own
 
-Settings (--cfg prints them all for an experiment):
-  design.KEY=VALUE   what determines a cell; a list, [a,b], or a range(0,1,0.25) becomes a dimension
+Settings (--cfg prints them all for an experiment). A cell is one combination of design settings.
+  design.KEY=VALUE   a setting of the experiment; a list, [a,b], or a range(0,1,0.25) becomes a dimension
   exclude=RULE       cells to leave out, such as "n < 1000 and df == 5"; see also cases
-  replications=N     a cell; with precision=SE, the cap
+  replications=N     how many samples to simulate for each cell; with precision=SE, the most
   data.path=PATH     a file of prices or returns, or a folder of them
   cluster=KIND       {clusters}
   store=PATH         a path or s3:// URL; by default under outputs/
@@ -54,59 +55,70 @@ Examples:
   python -m almsim experiment=bootstrap data.path=prices.csv
   python -m almsim samplesize design.delta=0.5 design.test=joint --power 0.8
 """
-WITHOUT_USERS_CODE = ("ls", "show", "export", "verify", "compare", "unlock")
+# These commands never load a user's experiment.
+_WITHOUT_USER_CODE = ("ls", "show", "export", "verify", "compare", "unlock")
+# By the shell's convention, a program that a signal ends exits with 128 plus the signal's number.
+_SIGNAL_STATUS = 128
+_SIGPIPE = 13  # The module `signal` lacks it on Windows.
 
 
 def _help() -> str:
-    lines = [
-        f"  {name:<12} {shipped.load(f'experiment/{name}.yaml')['description']}"
-        for name in shipped.choices("experiment")
-    ]
+    experiments = {name: shipped.load(f"experiment/{name}.yaml") for name in shipped.choices("experiment")}
+    lines = [f"  {name:<12} {settings['description']}" for name, settings in experiments.items()]
     return HELP.format(experiments="\n".join(lines), clusters=", ".join(shipped.choices("cluster")))
 
 
-def _complain(prefix: str, message: object) -> None:
-    print("\n".join(map(printable, f"{prefix}{message}".splitlines())), file=sys.stderr)
+def _print_error(text: str) -> None:
+    print_lines(*text.splitlines(), file=sys.stderr)
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Replaces `warnings.showwarning`, to leave out the file and the line of source."""
+    _print_error(f"Warning: {message}")
+
+
+def _dispatch(argv: list[str], owns_process: bool) -> int:
+    """Do what the command line asks, and return the exit status. Each branch imports only what it needs."""
+    first = argv[0] if argv else ""
+    # The word "run" is optional: a command line that begins with a setting or a flag runs an experiment too.
+    is_run = first == "run" or "=" in first or first.startswith(("-", "~"))
+    if argv == ["--version"]:
+        print(__version__)
+    elif argv in ([], ["help"]) or (is_run and {"-h", "--help"} & set(argv)):
+        print(_help(), end="")
+    elif is_run:
+        from almsim.cli.jobs import run_jobs
+
+        run_jobs(argv[1:] if first == "run" else argv, owns_process)
+    else:
+        if owns_process and first in _WITHOUT_USER_CODE:
+            startup.import_xarray_without_dask()
+        from almsim.cli.commands import run_command
+
+        return run_command(first, argv[1:])
+    return 0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status.
+
+    Without `arguments`, almsim is the program: it reads sys.argv, and may use the shortcuts in `startup`.
+    """
     owns_process = arguments is None
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
     if owns_process:
-        lean.collect_less()
-    if arguments == ["--version"]:
-        print(__version__)
-        return 0
-    named = arguments[:1] == ["run"]
-    runs = named or not arguments or "=" in arguments[0] or arguments[0].startswith(("-", "~"))
-    if not arguments or arguments == ["help"] or (runs and {"-h", "--help"} & set(arguments)):
-        print(_help(), end="")
-        return 0
-
-    def show_warning(message: Any, *_: Any, **__: Any) -> None:
-        _complain("Warning: ", message)
-
-    if hasattr(sys.stdout, "reconfigure"):
+        startup.collect_garbage_rarely()
+    if hasattr(sys.stdout, "reconfigure"):  # A market's name may have letters that the terminal cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
-        warnings.showwarning = show_warning
-        warnings.simplefilter("default", AlmsimWarning)
+    with warnings.catch_warnings(action="default", category=AlmsimWarning):
+        warnings.showwarning = _print_warning
         try:
-            if runs:
-                from almsim.cli.jobs import run
-
-                return run(arguments[1:] if named else arguments, owns_process)
-            if owns_process and arguments[0] in WITHOUT_USERS_CODE:
-                lean.import_xarray_without_dask()
-            from almsim.cli.commands import dispatch
-
-            return dispatch(arguments)
+            return _dispatch(list(sys.argv[1:] if arguments is None else arguments), owns_process)
         except AlmsimError as error:
-            _complain("Error: ", error)
+            _print_error(f"Error: {error}")
             return 1
-        except KeyboardInterrupt as stop:
-            _complain("", str(stop) or "Stopped.")
-            return 128 + int(getattr(stop, "number", 2))
-        except BrokenPipeError:  # as after `| head`
+        except KeyboardInterrupt as stop:  # During a run, other signals raise one too, with their number.
+            _print_error(str(stop) or "Stopped.")
+            return _SIGNAL_STATUS + int(getattr(stop, "number", signal.SIGINT))
+        except BrokenPipeError:  # The reader has left, as after `| head`. Keep Python's last flush from failing too.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return _SIGNAL_STATUS + _SIGPIPE

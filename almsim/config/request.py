@@ -1,6 +1,7 @@
-"""From a resolved config to the engine's frozen objects."""
+"""Checking a resolved config, and turning it into the `Request` that the engine runs."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
@@ -12,8 +13,8 @@ from almsim.cluster.settings import Cluster
 from almsim.config import shipped
 from almsim.config.datasets import design_and_sources
 from almsim.config.hydra.compose import Config, flat_keys, unknown_key
-from almsim.config.naming import CLASS_MARK, design_name
-from almsim.config.user_code.loading import Code, code_of, load_code
+from almsim.config.naming import CLASS_PREFIX, built_in_name
+from almsim.config.user_code.loading import Code, code_for_instance, load_code
 from almsim.designs import built_in, built_in_names
 from almsim.errors import AlmsimWarning, InputError, unknown
 from almsim.schema.parts import part_of
@@ -23,8 +24,9 @@ from almsim.study.experiment import Experiment
 from almsim.study.plan import Study
 
 
-def code_in(config: Config) -> Code:
-    name = design_name(config)
+def code_named_in(config: Config) -> Code:
+    """Load the experiment that a config names: a built-in one, or a class in the user's file."""
+    name = built_in_name(config)
     if not name:
         return load_code(config["code"])
     if not (config.get("code") or config.get("name")):
@@ -35,26 +37,37 @@ def code_in(config: Config) -> Code:
     experiment = built_in(name)
     if experiment is None:
         raise unknown("experiment (your own is FILE.py:CLASS)", name, built_in_names())
-    return code_of(experiment)
+    return code_for_instance(experiment)
 
 
-def _completed(config: Config) -> Config:
-    """What was removed (~key), or is newer than the config, takes its shipped value. What is unknown is refused."""
-    name = design_name(config)
-    base = shipped.defaults("config.yaml") | {"data": shipped.defaults("data/file.yaml")}
-    base |= shipped.defaults(f"experiment/{name}.yaml") if name else {}
-    complete = base | {"cluster": shipped.defaults("cluster/local.yaml")} | config
+def _with_defaults(config: Config) -> Config:
+    """Fill in the shipped value of every setting that is missing, and refuse or warn of unknown ones.
+
+    A setting is missing if the user removed it (~key), or if the config was written by an older almsim.
+    """
+    name = built_in_name(config)
+    defaults = shipped.defaults("config.yaml") | {"data": shipped.defaults("data/file.yaml")}
+    if name:
+        defaults |= shipped.defaults(f"experiment/{name}.yaml")
+    complete = defaults | {"cluster": shipped.defaults("cluster/local.yaml")} | config
     for group in ("design", "data", "cluster"):
         if not isinstance(complete[group], dict):
             raise InputError(f"{group} must hold settings, not {complete[group]!r}.")
-    for group in ("design", "data") if name else ("data",):
-        for key in sorted(complete[group].keys() - base[group].keys()):
-            raise unknown_key(f"{group}.{key}", base)
-        complete[group] = base[group] | complete[group]
-    for key in sorted(complete.keys() - base.keys()):
-        if close := get_close_matches(key, base, n=1, cutoff=0.8):
+    shipped_groups = ("design", "data") if name else ("data",)  # A user's experiment has a design of its own.
+    for group in shipped_groups:
+        if extra_keys := complete[group].keys() - defaults[group].keys():
+            raise unknown_key(f"{group}.{min(extra_keys)}", defaults)
+        complete[group] = defaults[group] | complete[group]
+    # Other top-level keys are allowed, since interpolations may use them.
+    for key in sorted(complete.keys() - defaults.keys()):
+        if close := get_close_matches(key, defaults, n=1, cutoff=0.8):
             warnings.warn(f"The setting {key} has no effect. Did you mean {close[0]}?", AlmsimWarning, stacklevel=2)
     return complete | {"name": complete["name"] or complete["code"].rpartition(":")[2]}
+
+
+def _optional(check: Callable[..., Any], config: Config, name: str, *bounds: float) -> Any:
+    """Return a setting that may be null. If it is not, it must pass `check` with these bounds."""
+    return None if config[name] is None else check(name, config[name], *bounds)
 
 
 def _flag(config: Config, name: str) -> bool:
@@ -64,67 +77,69 @@ def _flag(config: Config, name: str) -> bool:
 
 
 def _cases(config: Config) -> list[dict[str, Any]]:
+    """Check `cases`, the list of design settings that vary together, and return it with its markets as text."""
     cases = config["cases"] or []
     if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
-        raise InputError(
-            f"cases must be a list of settings, such as [{{n: 500, df: 5}}, {{n: 900, df: 8}}], not {cases!r:.60}."
-        )
+        example = "[{n: 500, df: 5}, {n: 900, df: 8}]"
+        raise InputError(f"cases must be a list of settings, such as {example}, not {cases!r:.60}.")
+    extra_names = set().union(*cases) - config["design"].keys()
     # A class given in Python has no file that lists its settings.
-    for name in (
-        () if str(config["code"]).startswith(CLASS_MARK) else sorted(set().union(*cases) - config["design"].keys())
-    ):
-        raise unknown("setting in cases", name, config["design"])
-    return [case | {"market": _names(case["market"])} if "market" in case else case for case in cases]
+    if extra_names and not str(config["code"]).startswith(CLASS_PREFIX):
+        raise unknown("setting in cases", min(extra_names), config["design"])
+    return [case | {"market": _as_text(case["market"])} if "market" in case else case for case in cases]
 
 
-def _names(markets: Any) -> Any:
-    return [str(each) for each in markets] if isinstance(markets, list) else str(markets)
+def _as_text(markets: Any) -> str | list[str]:
+    """Return a market's name, or a list of them, as text. YAML reads a name such as 7203 as a number."""
+    return [str(market) for market in markets] if isinstance(markets, list) else str(markets)
 
 
-def _rule(config: Config) -> str:
-    if not isinstance(config["exclude"], str | None):
-        raise InputError(
-            f'exclude must be a rule in words, such as "n < 1000 and df == 5", not {config["exclude"]!r:.60}.'
-        )
-    return config["exclude"] or ""
+def _exclusion_rule(config: Config) -> str:
+    rule = config["exclude"]
+    if not isinstance(rule, str | None):
+        raise InputError(f'exclude must be a rule in words, such as "n < 1000 and df == 5", not {rule!r:.60}.')
+    return rule or ""
 
 
-def _study_of(config: Config, code: Code, series: Any) -> Study:
+def _study(config: Config, code: Code, series: Any) -> Study:
+    """Check the settings that say what to compute, and read the data."""
     seed = config["seed"]
     if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**128:
         raise InputError(f"seed must be a non-negative whole number, not {seed!r}.")
     cases = _cases(config)
     design, sources = design_and_sources(config, code.experiment, series)
-    for case in cases if sources else ():
-        for market in set(np.ravel(case.get("market", []))) - sources.keys():
-            raise unknown("market in cases", str(market), sources)
+    markets_in_cases = {str(market) for case in cases for market in np.ravel(case.get("market", []))}
+    if sources and (absent := markets_in_cases - sources.keys()):
+        raise unknown("market in cases", min(absent), sources)
     return Study(
         name=str(config["name"]),
         experiment=code.experiment,
         design=design,
         cases=cases,
-        exclude=_rule(config),
+        exclude=_exclusion_rule(config),
         replications=check_count("replications", config["replications"], 1, MAX_REPLICATIONS),
         seed=seed,
         level=check_number("level", config["level"], 0, 1),
-        precision=None if config["precision"] is None else check_number("precision", config["precision"], 0, 0.5),
-        batch_size=None if config["batch_size"] is None else check_count("batch_size", config["batch_size"], 1),
+        precision=_optional(check_number, config, "precision", 0, 0.5),
+        batch_size=_optional(check_count, config, "batch_size", 1),
         retry_failed=_flag(config, "retry_failed"),
         recompute=_flag(config, "recompute"),
-        time_limit=None if config["time_limit"] is None else check_number("time_limit", config["time_limit"], 0),
+        time_limit=_optional(check_number, config, "time_limit", 0),
         part=part_of(config["part"]),
         corrections=code.corrections,
-        built_in=design_name(config),
+        built_in=built_in_name(config),
         versions=code.versions,
         sources=sources,
         config=config,
     )
 
 
-def _cluster_of(config: Config) -> Cluster:
+def _cluster(config: Config) -> Cluster:
+    """Check the settings that say where to compute."""
     settings = dict(config["cluster"])
-    for name in sorted(settings.keys() - {entry.name for entry in fields(Cluster)}):
-        raise unknown("key", f"cluster.{name}", flat_keys(shipped.defaults("cluster/local.yaml"), "cluster."))
+    if extra_names := settings.keys() - {field.name for field in fields(Cluster)}:
+        known = flat_keys(shipped.defaults("cluster/local.yaml"), "cluster.")
+        raise unknown("key", f"cluster.{min(extra_names)}", known)
     for name, low, high in (("workers", 1, 100_000), ("dashboard", 0, 65_535), ("timeout", 1, 10**7)):
         if settings.get(name) is not None:
             settings[name] = check_count(f"cluster.{name}", settings[name], low, high)
@@ -132,12 +147,15 @@ def _cluster_of(config: Config) -> Cluster:
 
 
 def request_of(config: Config, experiment: Experiment | None = None, series: Any = None) -> Request:
-    """`experiment` and `series` are what Python gave in place of a file of code and a file of data."""
-    code = code_in(config) if experiment is None else code_of(experiment)
-    config = _completed(config)
+    """Check a resolved config, load its code and data, and return the request.
+
+    From Python, `experiment` can replace the file of code, and `series` the file of data.
+    """
+    code = code_named_in(config) if experiment is None else code_for_instance(experiment)
+    config = _with_defaults(config)
     has_data = series is not None or config["data"]["path"] or config["data"]["builtin"]
-    if experiment is not None and has_data:
+    if experiment is not None and has_data:  # No YAML file has given this experiment a `market` setting.
         config["design"] = {"market": None} | config["design"]
-    cluster = _cluster_of(config)
+    cluster = _cluster(config)
     location = None if config["store"] is None else str(config["store"])
-    return Request(_study_of(config, code, series), cluster, location, code.in_use)
+    return Request(_study(config, code, series), cluster, location, code.in_use)

@@ -1,10 +1,10 @@
-"""A request that goes on with a store, from what the store itself records."""
+"""Building the request for `resume` from what a store records about its study."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from almsim.config.hydra.overrides import split
+from almsim.config.hydra.overrides import parse_override
 from almsim.config.keywords import request_from
 from almsim.config.user_code.loading import Code
 from almsim.errors import InputError
@@ -12,27 +12,30 @@ from almsim.store.reader import Store
 from almsim.study.execution.request import Request
 from almsim.study.experiment import Experiment
 
-_MAY_CHANGE = ("cluster", "batch_size", "time_limit", "retry_failed", "recompute", "replications", "level")
+# The only settings that `resume` accepts. All others define the study, and come from the store.
+_CHANGEABLE = ("cluster", "batch_size", "time_limit", "retry_failed", "recompute", "replications", "level")
 
 
-def resumption(
+def resume_request(
     store: Store, code: Code, overrides: Sequence[str] | None, keywords: Mapping[str, Any]
 ) -> tuple[Request, bool]:
-    """The request, and whether it names a count of replications.
+    """Return the request that finishes a store, and whether the caller gave a number of replications.
 
-    Neither code nor cluster comes from the store: a job's prologue is code too.
+    The code and the cluster come from the caller. A store must never cause code to run, and a cluster's settings
+    can hold code too, in a job's prologue.
     """
-    manifest, last = store.manifest, store.manifest.runs[-1]["config"]
-    given = {split(word)[1].partition(".")[0] for word in overrides or ()} | keywords.keys()
-    if refused := sorted(given - set(_MAY_CHANGE)):
-        raise InputError(
-            f"resume takes the study from its store, so {refused[0]} cannot be given. "
-            f"It takes {', '.join(_MAY_CHANGE)}."
-        )
-    kept = {"level": manifest.level, "time_limit": last.get("time_limit")}
-    settings = {name: value for name, value in kept.items() if name not in given} | dict(keywords)
+    manifest = store.manifest
+    last_config = manifest.runs[-1]["config"]
+    given_names = {parse_override(text).key.partition(".")[0] for text in overrides or ()} | keywords.keys()
+    if fixed := given_names - set(_CHANGEABLE):
+        reason = f"resume takes the study from its store, so {min(fixed)} cannot be given"
+        raise InputError(f"{reason}. It takes {', '.join(_CHANGEABLE)}.")
+    inherited = {"level": manifest.level, "time_limit": last_config.get("time_limit")}
+    settings = {name: value for name, value in inherited.items() if name not in given_names} | dict(keywords)
+    # Check the settings as those of an empty experiment, and then put the store's study in its place.
     blank = request_from(Experiment(), overrides, settings)
-    chosen = {name: blank.study.config[name] for name in _MAY_CHANGE if name != "replications" or name in given}
+    has_count = "replications" in given_names
+    changes = {name: blank.study.config[name] for name in _CHANGEABLE if name != "replications" or has_count}
     study = replace(
         blank.study,
         name=manifest.experiment,
@@ -43,6 +46,6 @@ def resumption(
         versions=code.versions,
         corrections=code.corrections,
         sources=dict(store.sources()),
-        config=last | chosen,
+        config=last_config | changes,
     )
-    return Request(study, blank.cluster, store.files.location, code.in_use), "replications" in given
+    return Request(study, blank.cluster, store.files.location, code.in_use), has_count

@@ -1,4 +1,4 @@
-"""The shipped configuration folder."""
+"""Reading conf/, the folder of config files that ships with almsim, without the cost of importing Hydra."""
 
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,15 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 
 
 def load(relative: str) -> Any:
+    """Read a shipped YAML file, given its path inside conf/."""
     return yaml.load((CONF / relative).read_text("utf-8"), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
 def choices(group: str) -> list[str]:
+    """List the names of the shipped files of a group, such as "experiment" or "cluster"."""
     return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
 def defaults(relative: str) -> dict[str, Any]:
-    """A shipped file's own settings."""
+    """Return the settings in a shipped file, without its entries for Hydra and without those of files it extends."""
     return {key: value for key, value in load(relative).items() if key not in ("defaults", "hydra")}

@@ -1,4 +1,4 @@
-"""Composing a config with Hydra, with errors of a line or two."""
+"""Composing a config with Hydra from Python, and turning Hydra's errors into messages of a line or two."""
 
 import contextlib
 import re
@@ -14,92 +14,104 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from almsim.config import shipped
-from almsim.config.hydra.overrides import GROUPS, split, translate
+from almsim.config.hydra.experiment_files import CHECKSUM_SUFFIX, register
+from almsim.config.hydra.overrides import GROUPS, parse_override, translate
 from almsim.errors import InputError, unknown
 
 Config = dict[str, Any]
+# These say what an experiment is. They are not offered to users as settings.
+_DESCRIPTIVE_KEYS = ("name", "description", "code")
+# Hydra has no type of error for an unknown key, so its message is the only sign.
+_UNKNOWN_KEY_MESSAGE = r"Could not override '([^']*)'\.\s+To append|Could not delete from config\. '([^']*)' does"
 
 
 def flat_keys(config: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """Yield the dotted key of every setting, such as "design.n"."""
     for name, value in config.items():
         yield from flat_keys(value, f"{prefix}{name}.") if isinstance(value, Mapping) else [f"{prefix}{name}"]
 
 
 def unknown_key(key: str, config: Mapping[str, Any]) -> InputError:
-    known = list(flat_keys(config))
-    group = key.partition(".")[0]
-    near = [name for name in known if name.startswith(f"{group}.")] if "." in key else []
-    outline = dict.fromkeys(re.sub(r"\..*", ".*", name) for name in known)
-    settings = [name for name in outline if name not in ("name", "description", "code")]
-    return unknown("key", key, near or ["experiment", *settings])
+    """Return the error for a key that the config lacks. It lists the keys of the same group, or else the top level."""
+    keys = list(flat_keys(config))
+    group, dot, _ = key.partition(".")
+    if dot and (siblings := [name for name in keys if name.startswith(f"{group}.")]):
+        return unknown("key", key, siblings)
+    top_level = dict.fromkeys(re.sub(r"\..*", ".*", name) for name in keys if name not in _DESCRIPTIVE_KEYS)
+    return unknown("key", key, ["experiment", *top_level])
 
 
-def _explained(error: Exception, without_settings: Callable[[], Config] | None) -> InputError:
+def _input_error(error: Exception, default_config: Callable[[], Config] | None) -> InputError:
+    """Shorten an error of Hydra, OmegaConf or YAML. For an unknown name, list the names that exist."""
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
         group, _, choice = error.missing_cfg_file.rpartition("/")
-        options = [name for name in error.options if not re.search(r"_[0-9a-f]{8}$", name)]
+        options = [name for name in error.options if not re.search(CHECKSUM_SUFFIX, name)]
         return unknown(group or "config", choice, options)
-    absent = re.match(
-        r"Could not override '([^']*)'\.\s+To append|Could not delete from config\. '([^']*)' does", str(error)
-    )
-    if absent and without_settings:
-        return unknown_key(absent[1] or absent[2], without_settings())
+    if default_config and (match := re.match(_UNKNOWN_KEY_MESSAGE, str(error))):
+        return unknown_key(match[1] or match[2], default_config())
     reason = re.split("See http|Config search path", f"{error} {error.__cause__ or ''}")[0]
     return InputError(f"Cannot read the settings: {' '.join(reason.split())[:250]}")
 
 
 @contextlib.contextmanager
-def own_hydra(without_settings: Callable[[], Config] | None = None) -> Iterator[None]:
-    """The caller may be a Hydra application itself, so its state is put back.
+def isolated_hydra(default_config: Callable[[], Config] | None = None) -> Iterator[None]:
+    """Use Hydra from a clean state, and raise its errors as InputError.
 
-    `without_settings` composes the chosen groups alone, to list the keys that exist.
+    Hydra's state is global, and the caller may be a Hydra application itself, so the state is restored afterwards.
+    `default_config` composes the chosen groups without other overrides. It is called to list the keys that exist.
     """
-    theirs, repository = GlobalHydra.instance().hydra, ConfigStore.instance().repo
-    their_experiments = dict(repository.get("experiment", {}))
+    saved_hydra = GlobalHydra.instance().hydra
+    repository = ConfigStore.instance().repo
+    saved_experiments = dict(repository.get("experiment", {}))
     GlobalHydra.instance().clear()
     try:
         yield
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise _explained(error, without_settings) from error
+        raise _input_error(error, default_config) from error
     finally:
-        GlobalHydra.instance().hydra = theirs
+        GlobalHydra.instance().hydra = saved_hydra
         repository.pop("experiment", None)
-        if their_experiments:
-            repository["experiment"] = their_experiments
+        if saved_experiments:
+            repository["experiment"] = saved_experiments
 
 
-def group_choices(words: Sequence[str]) -> list[str]:
-    return [word for word in words if split(word)[1] in GROUPS or "/" in split(word)[1]]
+def group_choices(overrides: Sequence[str]) -> list[str]:
+    """Keep the overrides that choose a file of a group, such as cluster=serial or hydra/launcher=joblib."""
+    return [text for text in overrides if (key := parse_override(text).key) in GROUPS or "/" in key]
 
 
-def resolved(composed: DictConfig, words: Sequence[str]) -> Config:
-    """As a plain dict. A key that `words` add at the top must be of some use, or it is a misspelling."""
-    raw, known = OmegaConf.to_yaml(composed), shipped.defaults("config.yaml") | dict.fromkeys(GROUPS)
+def resolve_config(composed: DictConfig, overrides: Sequence[str]) -> Config:
+    """Fill in a config's ${...} interpolations, and return it as a plain dict.
+
+    A top-level key that was added with + is refused as a misspelling, unless an interpolation refers to it.
+    """
+    unresolved = OmegaConf.to_yaml(composed)
+    known = {*shipped.defaults("config.yaml"), *GROUPS, "hydra"}
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    for prefix, key, _ in map(split, words):
+    for prefix, key, _ in map(parse_override, overrides):
         root = key.partition(".")[0]
-        is_used = root in known or root == "hydra" or "/" in key or f"${{{root}" in raw
+        is_used = root in known or "/" in key or "${" + root in unresolved
         if prefix.startswith("+") and not is_used:
             raise unknown_key(key, {name: value for name, value in config.items() if name != root})
     return dict(config)
 
 
 def compose(
-    words: Sequence[str],
+    overrides: Sequence[str],
     adjust: Callable[[DictConfig], None] | None = None,
-    choice: Callable[[], str] | None = None,
+    experiment: Config | None = None,
     open_design: bool = False,
 ) -> Config:
-    """`choice` registers an experiment and names it; `adjust` changes the config before it is resolved."""
+    """Compose and resolve the config that `overrides` describe, which are written as on the command line.
 
-    def without_settings() -> Config:
-        return compose(group_choices(words), choice=choice)
-
-    with own_hydra(without_settings):
-        first = [f"experiment={choice()}"] if choice else []
-        overrides = translate([*first, *words], open_design=open_design)
+    `adjust` may change the config before it is resolved. `experiment` takes the place of an experiment's YAML file.
+    With `open_design`, the overrides may give any design setting.
+    """
+    with isolated_hydra(lambda: compose(group_choices(overrides), experiment=experiment)):
+        keys = [parse_override(text).key for text in overrides]
+        choice = [] if experiment is None else [f"experiment={register(experiment, 'config', keys)}"]
         with hydra.initialize_config_dir(str(shipped.CONF), version_base="1.3"):
-            composed = hydra.compose("config", overrides)
+            composed = hydra.compose("config", translate([*choice, *overrides], open_design=open_design))
         if adjust:
             adjust(composed)
-        return resolved(composed, words)
+        return resolve_config(composed, overrides)

@@ -1,4 +1,8 @@
-"""A user's experiment, from its file or as a class: its version, and how it reaches workers."""
+"""Loading a user's experiment from its file or class, working out its version, and sending it to workers.
+
+Workers do not have the user's files, so the user's modules are pickled "by value": with their code, not by name.
+Versions are recorded in users' stores. A change in how they are computed would make those stores refuse the same code.
+"""
 
 import ast
 import contextlib
@@ -14,7 +18,7 @@ from typing import Any
 
 import cloudpickle
 
-from almsim.config.naming import CLASS_MARK
+from almsim.config.naming import CLASS_PREFIX
 from almsim.config.user_code.fingerprint import Fingerprint
 from almsim.designs.shared.corrections import SEARCH
 from almsim.errors import InputError, unknown
@@ -22,22 +26,29 @@ from almsim.schema.corrections import Correction
 from almsim.study.experiment import Experiment
 from almsim.study.maintenance.corrections import VersionedExperiment, built_in_versions
 
-# A run may fill a cache or a list that its code refers to. That is no change of the code.
+# A run may fill a cache or a list that its code refers to. That changes its checksum, though not the code.
+# This maps the checksum after a run to the version before it.
 _VERSION_BEFORE_RUN: dict[str, str] = {}
 
 
 @dataclass(frozen=True)
 class Code:
-    """`versions` all mean this code. `modules` are the user's own, which workers may not have."""
+    """An experiment, with what a run must know about its code.
+
+    `versions` are the names under which a store may know this code; the first is the current one. `modules` are the
+    user's own, which workers may not have. `remember_version` is set for a class that stays alive between runs and has
+    no `version` of its own. `corrections` are the changes in almsim's numerics that affect its results.
+    """
 
     experiment: Experiment
     versions: tuple[str, ...]
     modules: tuple[ModuleType, ...] = ()
-    outlives_run: bool = False
+    remember_version: bool = False
     corrections: tuple[Correction, ...] = ()
 
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
+        """Pickle the user's modules by value for the length of a run."""
         registered = cloudpickle.list_registry_pickle_by_value()
         added = [module for module in self.modules if module.__name__ not in registered]
         for module in added:
@@ -47,12 +58,12 @@ class Code:
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
-            if self.outlives_run:
+            if self.remember_version:
                 _VERSION_BEFORE_RUN[Fingerprint(self.experiment).version] = self.versions[0]
 
 
-def instance_of(experiment: Any) -> Any:
-    """An instance, if `experiment` is a class; anything else as it is."""
+def instantiate(experiment: Any) -> Any:
+    """Return an instance if `experiment` is a class. Return anything else unchanged."""
     if not isinstance(experiment, type):
         return experiment
     if not issubclass(experiment, Experiment):
@@ -63,33 +74,52 @@ def instance_of(experiment: Any) -> Any:
         raise InputError(f"{experiment.__name__}() cannot be made ({error}). Give an instance of it.") from error
 
 
-def _corrections(found: Fingerprint) -> tuple[Correction, ...]:
-    return (SEARCH,) if found.fits_with_almsim else ()
+def _corrections(fingerprint: Fingerprint) -> tuple[Correction, ...]:
+    """Return the corrections to almsim's estimator if the user's code calls it, and otherwise none."""
+    return (SEARCH,) if fingerprint.fits_with_almsim else ()
 
 
-def code_of(experiment: Experiment) -> Code:
+def code_for_instance(experiment: Experiment) -> Code:
+    """Describe the code of a built-in experiment, or of one that the user gave in Python."""
     if isinstance(experiment, VersionedExperiment):
         return Code(experiment, built_in_versions(experiment), corrections=experiment.corrections)
-    found = Fingerprint(experiment)
-    version = str(experiment.version or _VERSION_BEFORE_RUN.get(found.version, found.version))
-    return Code(experiment, (version,), found.modules, not experiment.version, _corrections(found))
+    fingerprint = Fingerprint(experiment)
+    version = str(experiment.version or _VERSION_BEFORE_RUN.get(fingerprint.version, fingerprint.version))
+    return Code(experiment, (version,), fingerprint.modules, not experiment.version, _corrections(fingerprint))
 
 
-def _imported_from(folder: Path) -> list[str]:
-    files = {key: getattr(module, "__dict__", {}).get("__file__") for key, module in list(sys.modules.items())}
-    return sorted(
-        key
-        for key, file in files.items()
-        if isinstance(file, str)
-        and file.endswith(".py")
-        and os.path.dirname(file) == str(folder)
-        and not key.endswith("main__")
-    )
+def _is_experiment_class(value: Any) -> bool:
+    return isinstance(value, type) and issubclass(value, Experiment)
+
+
+def _modules_in(folder: Path) -> list[str]:
+    """List the imported modules whose Python files lie directly in `folder`, except for the main script."""
+    names = []
+    for name, module in list(sys.modules.items()):
+        file = str(getattr(module, "__dict__", {}).get("__file__"))  # Unlike getattr, this wakes no lazy module.
+        if file.endswith(".py") and os.path.dirname(file) == str(folder) and not name.endswith("main__"):
+            names.append(name)
+    return sorted(names)
+
+
+def _source_checksum(class_name: str, module_names: list[str]) -> str:
+    """Return a checksum of the modules' whole source, apart from comments and layout.
+
+    Unlike a `Fingerprint`, it is the same in every version of Python. It is also what stores of format 1 recorded.
+    """
+    digest = hashlib.sha256(class_name.encode())
+    for name in module_names:
+        source = Path(sys.modules[name].__file__ or "").read_bytes()
+        digest.update(ast.unparse(ast.parse(source)).encode())
+    return f"code-{digest.hexdigest()[:12]}"
 
 
 def load_code(code: str) -> Code:
-    """`code` is FILE.py:CLASS. The file, and any module that it imports from its own folder, travels by value."""
-    if code.startswith(CLASS_MARK):
+    """Load the experiment FILE.py:CLASS.
+
+    The file, and any module that it imports from its own folder, will be pickled by value.
+    """
+    if code.startswith(CLASS_PREFIX):
         raise InputError(f"This config ran the {code}, which was given in Python. Give that class to almsim.run.")
     file, _, name = code.rpartition(":")
     path = Path(file).resolve()
@@ -98,33 +128,26 @@ def load_code(code: str) -> Code:
     spec = importlib.util.spec_from_file_location(f"almsim_own_{path.stem}", path)
     if spec is None:
         raise InputError(f"{file} is not a Python file.")
-    # Its neighbours are imported afresh, so that the checksum is that of the code that runs.
-    earlier = {key: sys.modules.pop(key) for key in _imported_from(path.parent)}
+    # Modules in the same folder are imported afresh, so that the checksum is that of the code that runs.
+    unloaded = {key: sys.modules.pop(key) for key in _modules_in(path.parent)}
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     sys.path.insert(0, str(path.parent))
     try:
         # Compiled from the text: cached bytecode can miss an edit made within the same second.
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-        classes = {
-            key: value
-            for key, value in vars(module).items()
-            if isinstance(value, type) and issubclass(value, Experiment)
-        }
+        classes = {key: value for key, value in vars(module).items() if _is_experiment_class(value)}
         experiment: Experiment | None = classes[name]() if name in classes else None
     except Exception as error:
         raise InputError(f"{file} cannot be loaded: {type(error).__name__}: {error}") from error
     finally:
         sys.path.remove(str(path.parent))
-        own = _imported_from(path.parent)
-        sys.modules.update({key: value for key, value in earlier.items() if key not in own})
+        user_modules = _modules_in(path.parent)
+        sys.modules.update({key: value for key, value in unloaded.items() if key not in user_modules})
     if experiment is None:
         raise unknown(f"almsim.Experiment in {file}:", name, classes.keys() - {"Experiment", "Comparison"})
-    digest = hashlib.sha256(name.encode())
-    for key in own:
+    for key in user_modules:
         cloudpickle.register_pickle_by_value(sys.modules[key])
-        # Comments and layout have no say.
-        digest.update(ast.unparse(ast.parse(Path(sys.modules[key].__file__ or "").read_bytes())).encode())
-    found = Fingerprint(experiment)
-    # The whole file's checksum holds across Python versions, and is the one that format 1 recorded.
-    versions = (str(experiment.version),) if experiment.version else (found.version, f"code-{digest.hexdigest()[:12]}")
-    return Code(experiment, versions, corrections=_corrections(found))
+    fingerprint = Fingerprint(experiment)
+    checksums = (fingerprint.version, _source_checksum(name, user_modules))
+    versions = (str(experiment.version),) if experiment.version else checksums
+    return Code(experiment, versions, corrections=_corrections(fingerprint))

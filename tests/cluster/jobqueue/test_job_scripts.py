@@ -58,7 +58,7 @@ def test_times_and_accounts_stay_as_written(monkeypatch):
     Path("conf/cluster").mkdir(parents=True)
     Path("conf/cluster/ours.yaml").write_text("defaults: [slurm, _self_]\n" + job)
     jobs = []
-    monkeypatch.setattr("almsim.cli.jobs._work", jobs.append)
+    monkeypatch.setattr("almsim.cli.jobs._run_job", jobs.append)
     assert main(["-cd", "conf", "cluster=ours"]) == 0
     assert jobs[0].config["cluster"]["job"].items() >= yaml.load(job, yaml.BaseLoader)["job"].items()
 

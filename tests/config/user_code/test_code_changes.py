@@ -1,11 +1,13 @@
 """Which edits of a user's class leave its store open to it."""
 
+import sys
 from pathlib import Path
 
 import pytest
 
 import almsim
 from almsim.config.user_code.fingerprint import Fingerprint
+from almsim.config.user_code.loading import load_code
 from tests.support import serial
 
 CODE = """
@@ -116,3 +118,40 @@ def test_the_same_holds_for_a_file():
     Path("study.py").write_text(CODE.replace(*HARMFUL[0]))
     with pytest.raises(almsim.StoreError, match="your code changed"):
         serial("study.yaml", "store=s")
+
+
+PINNED = """
+import functools, math
+import almsim
+
+TABLE = {"a": (1, 2.5), "b": {3, 4}}
+
+class Shift:
+    amount = 7
+
+    @property
+    def double(self):
+        return 2 * self.amount
+
+class Study(almsim.Experiment):
+    fields = {"x": almsim.Field("a draw")}
+    scale = functools.partial(math.pow, 2)
+
+    def draw(self, rng, times=3):
+        return sum([rng.normal() for _ in range(times)])
+
+    def __call__(self):
+        return 1
+
+    def replicate(self, cell, rng):
+        try:
+            return {"x": self.scale(getattr(self, "draw")(rng)) + TABLE["a"][0] + Shift().double}
+        except KeyError:
+            return {"x": 0}
+"""
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="bytecode differs between versions of Python")
+def test_the_checksums_are_those_that_released_stores_hold():
+    Path("pinned.py").write_text(PINNED)
+    assert load_code("pinned.py:Study").versions == ("code-d06cb53c975d", "code-ac3c4b243972")

@@ -1,0 +1,30 @@
+"""What the commands share: reading KEY=VALUE arguments, and printing."""
+
+from typing import Any, TextIO
+
+from almsim.errors import InputError
+from almsim.report.render.printable import printable
+
+
+def parse_pairs(pairs: list[str] | None) -> dict[str, Any]:
+    """Read KEY=VALUE arguments into a dict of texts. A key may begin with "design.", as it does in a run's settings."""
+    values = {}
+    for pair in pairs or ():
+        key, equals, value = pair.removeprefix("design.").partition("=")
+        if not equals:
+            raise InputError(f"Expected KEY=VALUE, such as market=dax, not {pair!r}.")
+        values[key] = value
+    return values
+
+
+def parse_number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a number, not {text!r}.") from None
+
+
+def print_lines(*lines: str, file: TextIO | None = None) -> None:
+    """Print lines that may hold text from a store or a user, with any control characters escaped."""
+    for line in lines:
+        print(printable(line), file=file, flush=True)
