@@ -112,6 +112,9 @@ def open_context(
     return context.select(selection)
 
 
+stored = open_context  # Its former name, which tests/study/maintenance/test_compare.py imports.
+
+
 def with_warnings(context: ReportContext) -> ReportContext:
     """Warn of whatever makes a store's figures wrong or missing, and return the context.
 
