@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from typing import Any
 
-from almsim.cluster.dask.spawning import ctrl_c_deferred, main_hidden, standard_start_method
+from almsim.cluster.dask.spawning import ctrl_c_deferred, hide_main_script, use_standard_start_method
 from almsim.cluster.dask.workers import WorkerSource
 from almsim.cluster.settings import LOOPBACK, ONE_THREAD, Cluster
 from almsim.errors import ClusterError
@@ -34,8 +34,8 @@ def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequen
     """Start a scheduler on the loopback address, as yet without workers. `stack` will stop it and its workers."""
     from distributed import LocalCluster
 
-    stack.enter_context(main_hidden())
-    stack.enter_context(standard_start_method())
+    hide_main_script(stack)
+    use_standard_start_method(stack)
     scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="almsim-", ignore_cleanup_errors=True))
     with ctrl_c_deferred():
         local = LocalCluster(

@@ -1,4 +1,4 @@
-"""Context managers that make it safe to start worker processes from any script or notebook."""
+"""Making it safe to start worker processes from any script or notebook."""
 
 import contextlib
 import multiprocessing
@@ -6,34 +6,28 @@ import signal
 import sys
 from collections.abc import Iterator
 from multiprocessing import resource_tracker
-from typing import Any
 
 
-@contextlib.contextmanager
-def main_hidden() -> Iterator[None]:
-    """Hide the user's script from multiprocessing. Each worker would run it again, unless it has a __main__ guard."""
+def hide_main_script(stack: contextlib.ExitStack) -> None:
+    """Hide the user's script from multiprocessing until `stack` closes.
+
+    Otherwise each worker would run the script again, unless it has a __main__ guard.
+    """
     main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    stack.callback(main.update, hidden)
     main["__spec__"] = None
-    try:
-        yield
-    finally:
-        main.update(hidden)
 
 
-@contextlib.contextmanager
-def standard_start_method() -> Iterator[None]:
-    """Start processes by one of Python's own methods.
+def use_standard_start_method(stack: contextlib.ExitStack) -> None:
+    """Start processes by one of Python's own methods until `stack` closes.
 
     Inside joblib's workers the start method is joblib's, which a new process does not know.
     """
     method = multiprocessing.get_start_method(allow_none=True)
+    stack.callback(multiprocessing.set_start_method, method, force=True)
     if method not in (None, *multiprocessing.get_all_start_methods()):
         multiprocessing.set_start_method("spawn", force=True)
-    try:
-        yield
-    finally:
-        multiprocessing.set_start_method(method, force=True)
 
 
 @contextlib.contextmanager
