@@ -14,7 +14,7 @@ def hide_main_script(stack: contextlib.ExitStack) -> None:
     Otherwise each worker would run the script again, unless it has a __main__ guard.
     """
     main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, object] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
     stack.callback(main.update, hidden)
     main["__spec__"] = None
 
