@@ -20,7 +20,7 @@ _PUBLIC_NAMES = {
     "api.viewing": ("contrast", "open_results", "plot", "replay", "tables", "write_report"),
     "data.reader": ("read_markets", "read_returns"),
     "errors": ("AlmsimError", "AlmsimWarning", "ClusterError", "ExplosionError", "InputError", "StoreError"),
-    "models.other_processes": ("simulate_process",),
+    "models.simulation": ("simulate_process",),
     "schema.fields": ("Field",),
     "schema.statistics": ("Statistic",),
     "schema.tables": ("Table",),
@@ -28,6 +28,8 @@ _PUBLIC_NAMES = {
     "study.comparison": ("Comparison",),
     "study.experiment": ("Experiment",),
 }
+_MODULE_BY_NAME = {name: module for module, names in _PUBLIC_NAMES.items() for name in names}
+__all__ = sorted(_MODULE_BY_NAME)
 
 if TYPE_CHECKING:
     # Editors and type checkers do not run the table above, so they need the same names as imports.
@@ -60,7 +62,7 @@ if TYPE_CHECKING:
     from almsim.errors import ExplosionError as ExplosionError
     from almsim.errors import InputError as InputError
     from almsim.errors import StoreError as StoreError
-    from almsim.models.other_processes import simulate_process as simulate_process
+    from almsim.models.simulation import simulate_process as simulate_process
     from almsim.schema.fields import Field as Field
     from almsim.schema.statistics import Statistic as Statistic
     from almsim.schema.tables import Table as Table
@@ -68,8 +70,6 @@ if TYPE_CHECKING:
     from almsim.study.comparison import Comparison as Comparison
     from almsim.study.experiment import Experiment as Experiment
 else:
-    _MODULE_BY_NAME = {name: module for module, names in _PUBLIC_NAMES.items() for name in names}
-    __all__ = sorted(_MODULE_BY_NAME)
 
     def __getattr__(name: str) -> object:
         """Import a public name when it is first used."""

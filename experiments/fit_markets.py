@@ -8,8 +8,7 @@ import sys
 from pathlib import Path
 
 import almsim
-from almsim.models.other_processes import PARAMETERS
-from almsim.models.process_fits import fit_process
+from almsim.models.registry import all_processes
 
 MARKETS = ("sp500", "ftse100", "dax", "nikkei225", "kospi", "bitcoin")
 RECONSTRUCTED = ("dax", "nikkei225", "kospi")
@@ -30,9 +29,10 @@ def write_other_models(folder: str) -> None:
     tables, lines = almsim.read_markets(folder), []
     for market in MARKETS:
         lines.append(f"{market}:")
-        for process, names in PARAMETERS.items():
-            values = fit_process(process, tables[market]["return"].to_numpy())[0]
-            lines.append(f"  {process}: [{', '.join(f'{value:.6e}' for value in values)}]  # {', '.join(names)}")
+        for name, model in all_processes().items():
+            parameters, _ = model.fit_for_simulation(tables[market]["return"].to_numpy())
+            values = ", ".join(f"{value:.6e}" for value in parameters)
+            lines.append(f"  {name}: [{values}]  # {', '.join(model.parameter_names)}")
     (CONF / "other_models.yaml").write_text(OTHERS_HEADER + "\n".join(lines) + "\n")
 
 

@@ -19,7 +19,7 @@ LAYERS = [
     {"cluster"},
     ECONOMETRICS,
     {"schema"},
-    {"checks", "errors", "provenance", "yaml_text", "_types", "_jit", "_jit_cache"},
+    {"checks", "errors", "provenance", "yaml_text", "_types", "_discovery", "_jit", "_jit_cache"},
 ]
 SOURCES = sorted((ROOT / "almsim").rglob("*.py"))
 

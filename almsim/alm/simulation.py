@@ -1,4 +1,6 @@
-"""Simulated returns."""
+"""Simulating returns from ALM-GARCH."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,20 +8,32 @@ from almsim._types import Floats
 from almsim.alm.params import Params
 from almsim.alm.recursion import run_forward
 from almsim.checks import check_count
-from almsim.distributions.innovations import Innovations
+from almsim.distributions.base import Distribution
+from almsim.distributions.registry import make_distribution
 from almsim.errors import ExplosionError, InputError
 
 BURN_IN = 1000
-# A variance this many times mu is no market's, and long before overflow it makes a fit meaningless.
+# No market's variance reaches this many times mu. Long before it overflows, it makes a fit meaningless.
 EXPLOSION = 1e12
 
 
-def draw_sample(params: Params, n: int, burn: int, law: Innovations, rng: np.random.Generator) -> Floats:
-    """`n` returns after `burn` discarded ones, from the state X = mu, c = gamma_neg."""
-    returns, variance = run_forward(law.draw(rng, burn + n), params.to_array(), params.p, params.mu, params.gamma_neg)
-    if not variance.max() < EXPLOSION * params.mu:
-        raise ExplosionError(f"The simulated variance exploded: it passed {EXPLOSION:g} times mu.")
-    return returns[burn:]
+@dataclass(frozen=True, eq=False)
+class Dgp:
+    """A data-generating process: ALM-GARCH with given parameters, innovations and sample length."""
+
+    params: Params
+    innovations: Distribution
+    length: int
+    burn: int  # returns that are simulated first and discarded
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """Simulate one series. The recursion starts at the level X = mu and the kernel age c = gamma_neg."""
+        params = self.params
+        innovations = self.innovations.draw(rng, self.burn + self.length)
+        returns, variance = run_forward(innovations, params.to_array(), params.p, params.mu, params.gamma_neg)
+        if not variance.max() < EXPLOSION * params.mu:
+            raise ExplosionError(f"The simulated variance exploded: it passed {EXPLOSION:g} times mu.")
+        return returns[self.burn :]
 
 
 def simulate(
@@ -59,11 +73,13 @@ def simulate(
     """
     if not isinstance(params, Params):
         raise InputError(f"params must be an almsim.Params, not {type(params).__name__}.")
-    law = Innovations(innovations, df, skew)
-    return draw_sample(params, check_count("n", n, 1), check_count("burn", burn, 0), law, generator(seed))
+    distribution = make_distribution(innovations, df=df, skew=skew)
+    dgp = Dgp(params, distribution, check_count("n", n, 1), check_count("burn", burn, 0))
+    return dgp.sample(make_generator(seed))
 
 
-def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+def make_generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+    """Turn a user's seed into a NumPy Generator, or say what is wrong with it."""
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

@@ -12,11 +12,11 @@ from almsim.config.user_code.loading import Code, code_for_instance, instantiate
 from almsim.designs import built_in
 from almsim.errors import AlmsimWarning, InputError
 from almsim.report.context import ReportContext
-from almsim.report.view import view_from
+from almsim.report.view import view_from_options
 from almsim.store.layout.extension import same_code
 from almsim.store.manifest import Manifest
 from almsim.store.verify import open_checked
-from almsim.study.analysis.results import summary_of
+from almsim.study.analysis.results import load_summary
 from almsim.study.experiment import Experiment
 
 Location = str | os.PathLike[str]
@@ -95,7 +95,7 @@ def open_context(
         experiment = None
     for name in layout.keys() & {*manifest.settings, *manifest.dimensions}:
         selection[name] = layout.pop(name)
-    view = view_from(layout)
+    view = view_from_options(layout)
     presenter = _presenting_experiment(store, manifest, experiment)
 
     if isinstance(store, xr.DataTree):
@@ -103,16 +103,13 @@ def open_context(
         summary = store["summary"].to_dataset()
         kept_labels = {axis: summary[axis].values.ravel().tolist() for axis in manifest.axes if axis in summary.coords}
         if level is not None or not {*manifest.axes, *manifest.dimensions} <= set(summary.dims):
-            summary = summary_of(opened, presenter, level)
+            summary = load_summary(opened, presenter, level)
         context = ReportContext(opened, summary, presenter, view=view).select(kept_labels)
     else:
-        context = ReportContext(opened, summary_of(opened, presenter, level), presenter, view=view)
+        context = ReportContext(opened, load_summary(opened, presenter, level), presenter, view=view)
     if check_layout:
         view.check(list(map(str, context.summary.dims)))
     return context.select(selection)
-
-
-stored = open_context  # Its former name, which tests/study/maintenance/test_compare.py imports.
 
 
 def with_warnings(context: ReportContext) -> ReportContext:

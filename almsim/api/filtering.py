@@ -1,4 +1,4 @@
-"""A series under given parameters: its variances, and forecasts from its end."""
+"""`almsim.fix`: the conditional variances of a series under given parameters, and forecasts from its end."""
 
 import warnings
 from collections.abc import Sequence
@@ -10,26 +10,29 @@ import pandas as pd
 from almsim.alm.params import STARTS, Params
 from almsim.alm.prediction import predict
 from almsim.alm.recursion import initial_age, run_filter, variance_path
-from almsim.alm.simulation import generator
+from almsim.alm.simulation import make_generator
 from almsim.checks import check_choice, check_count, check_number
-from almsim.data.series.sample import Sample, sample_of
-from almsim.distributions.innovations import Innovations
+from almsim.data.series.sample import Sample, checked_sample
+from almsim.distributions.registry import make_distribution
 from almsim.errors import AlmsimWarning, InputError
 
 
 class Filtered:
-    """The result of `almsim.fix`, and what a `Fit` shares with it."""
+    """A series with parameters for it. `almsim.fix` returns one, and a `Fit` is one too."""
 
     def __init__(self, sample: Sample, params: Params, start: str) -> None:
-        self._sample, self._returns = sample, sample.values
-        self.params, self.start, self.nobs = params, start, len(sample.values)
+        self._sample = sample
+        self._returns = sample.values
+        self.params = params
+        self.start = start
+        self.nobs = len(sample.values)
 
     def __repr__(self) -> str:
         return f"Filtered({self.params}, {self.nobs:,} returns)"
 
     @property
     def conditional_variance(self) -> pd.Series:
-        """On the input's dates. The first is NaN, since that return only starts the filter."""
+        """The variance of each return given the earlier ones. The first is NaN: that return only starts the filter."""
         return pd.Series(variance_path(self._returns, self.params, self.start), self._sample.index, name="variance")
 
     @property
@@ -38,13 +41,14 @@ class Filtered:
         return (self._returns / np.sqrt(self.conditional_variance)).rename("residual")
 
     def _continue(self, new: Sample) -> tuple[pd.Series, tuple[float, float]]:
-        start = float(np.mean(self._returns**2)), initial_age(self.params, self.start)
-        joined = np.concatenate([self._returns[1:], new.values])
-        variance, level, age = run_filter(joined, self.params.to_array(), self.params.p, *start)
+        """Filter the returns that follow the sample. Return their variances, and the level and age after the last."""
+        first_state = float(np.mean(self._returns**2)), initial_age(self.params, self.start)
+        returns = np.concatenate([self._returns[1:], new.values])
+        variance, level, age = run_filter(returns, self.params.to_array(), self.params.p, *first_state)
         return pd.Series(variance[self.nobs - 1 :], new.index, name="variance"), (level, age)
 
     def filter(self, new_returns: Any) -> pd.Series:
-        """Go on with the filter after the sample, with the parameters fixed.
+        """Filter returns that follow the sample, with the parameters fixed.
 
         Parameters
         ----------
@@ -102,17 +106,19 @@ class Filtered:
         >>> almsim.fit(returns).forecast(10, tail=0.01)["value_at_risk"].shape
         (10,)
         """
-        shape = check_count("paths", paths, 100), check_count("horizon", horizon, 1, 100_000)
-        if shape[0] * shape[1] > 10**8:
+        paths = check_count("paths", paths, 100)
+        horizon = check_count("horizon", horizon, 1, 100_000)
+        if paths * horizon > 10**8:
             raise InputError("paths times horizon may be at most 100 million: ask for fewer paths.")
-        if dates is not None and len(dates) != shape[1]:
+        if dates is not None and len(dates) != horizon:
             raise InputError(f"dates has {len(dates)} entries for a horizon of {horizon}.")
         check_choice("innovations", innovations, ("gaussian", "residual"))
-        law = Innovations(innovations, residuals=self.standardised_residuals.to_numpy()[1:])
+        distribution = make_distribution(innovations, residuals=self.standardised_residuals.to_numpy()[1:])
+        draws = distribution.draw(make_generator(seed), paths * horizon).reshape(paths, horizon)
         new = self._sample.followed_by(new_returns)
         _, state = self._continue(new)
-        columns = predict(self.params, state, shape, check_number("tail", tail, 0, 1), law, generator(seed))
-        return pd.DataFrame(columns, self._sample.labels_after(new, shape[1]) if dates is None else pd.Index(dates))
+        columns = predict(self.params, state, draws, distribution, check_number("tail", tail, 0, 1))
+        return pd.DataFrame(columns, self._sample.labels_after(new, horizon) if dates is None else pd.Index(dates))
 
 
 def fix(returns: Any, params: Params, start: str = "paper") -> Filtered:
@@ -139,9 +145,9 @@ def fix(returns: Any, params: Params, start: str = "paper") -> Filtered:
     """
     if not isinstance(params, Params):
         raise InputError(f"params must be an almsim.Params, not {type(params).__name__}.")
-    sample = sample_of(returns, to_fit=False)
-    share = params.mu / np.mean(sample.values**2)
-    if not 5e-5 < share < 20:
-        message = f"mu is {share:.3g} times the mean squared return. Were the parameters fitted in other units?"
+    sample = checked_sample(returns, to_fit=False)
+    ratio = params.mu / np.mean(sample.values**2)
+    if not 5e-5 < ratio < 20:
+        message = f"mu is {ratio:.3g} times the mean squared return. Were the parameters fitted in other units?"
         warnings.warn(message, AlmsimWarning, stacklevel=2)
     return Filtered(sample, params, check_choice("start", start, STARTS))

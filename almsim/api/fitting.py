@@ -1,4 +1,4 @@
-"""A fitted model, as a user sees it."""
+"""`almsim.fit` and `almsim.channel_tests`: fitting ALM-GARCH to a user's returns, and testing it for asymmetry."""
 
 import html
 import math
@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from almsim._types import Floats
-from almsim.alm.params import DEGREES_OF_FREEDOM, RESTRICTIONS, TESTS, TIES
+from almsim.alm.params import DEGREES_OF_FREEDOM, FULL, RESTRICTIONS, TESTS, TIES
 from almsim.api.filtering import Filtered
 from almsim.checks import check_choice
-from almsim.data.quality import where_in
-from almsim.data.series.sample import Sample, sample_of
+from almsim.data.quality import position_describer
+from almsim.data.series.sample import Sample, checked_sample
+from almsim.designs.shared.lr_findings import describe_fragility, with_other_start
 from almsim.errors import AlmsimWarning
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
-from almsim.inference.covariance import INACTIVE, QUANTITIES, REASONS, quantities, standard_errors
-from almsim.inference.fragility import fragile_conclusions
+from almsim.inference.covariance import QUANTITIES, REASONS, Withheld, quantities, standard_errors
 from almsim.inference.influence import decisive_return
 
 if TYPE_CHECKING:
@@ -63,7 +63,8 @@ class Fit(Filtered):
         super().__init__(sample, optima.params(restriction), optima.options.start)
         self._optima = optima
         row = RESTRICTIONS.index(restriction)
-        self.restriction, self.floor, self.floor_kind = restriction, optima.options.floor, optima.options.floor_kind
+        self.restriction = restriction
+        self.floor, self.floor_kind = optima.options.floor, optima.options.floor_kind
         self.quasi_loglik = float(optima.quasi_loglik[row])
         self.loglik = self.quasi_loglik - (self.nobs - 1) * math.log(2 * math.pi) / 2
         self.bic = len(set(TIES[restriction])) * math.log(self.nobs) - 2 * self.quasi_loglik
@@ -103,26 +104,34 @@ class Fit(Filtered):
         >>> print(almsim.fit(returns).summary())
         ALM-GARCH (full), p = 1.2, ...
         """
+        floor = f"{self.floor:g} (a penalty)" if self.floor_kind == "penalty" else f"{self.floor:g}"
+        status = "converged" if self.converged else "NOT converged"
         lines = [
-            f"ALM-GARCH ({self.restriction}), p = {self.params.p:g}, start = {self.start}, floor = {self.floor:g}"
-            + (" (a penalty)" if self.floor_kind == "penalty" else ""),
-            f"{self.nobs:,} returns; {'converged' if self.converged else 'NOT converged'}"
-            + (" on a boundary" if self.at_boundary else ""),
+            f"ALM-GARCH ({self.restriction}), p = {self.params.p:g}, start = {self.start}, floor = {floor}",
+            f"{self.nobs:,} returns; {status}{' on a boundary' if self.at_boundary else ''}",
             f"quasi-log-likelihood {self.quasi_loglik:.2f}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}",
             "",
             f"{'':<10}{'estimate':>14}   sandwich s.e.",
         ]
         for name, value, error, code in zip(QUANTITIES, quantities(self.params), *self._errors, strict=True):
-            shown = "not identified" if code == INACTIVE and not name.startswith("xi") else f"{value:.4g}"
+            shown = "not identified" if code == Withheld.INACTIVE and not name.startswith("xi") else f"{value:.4g}"
             lines.append(f"{name:<10}{shown:>14}   " + (f"withheld: {REASONS[code]}" if code else f"{error:.3g}"))
-        if fragile := fragile_conclusions(self._returns, self._optima):
+        if fragile := self._fragile_conclusions():
             lines += ["", *fragile, "almsim.verdict allows for both the start and the tails."]
         return Summary("\n".join(lines))
 
+    def _fragile_conclusions(self) -> list[str]:
+        """Return a sentence for each 5% test whose conclusion changes with the other start or with heavy tails."""
+        results = self._optima.all_test_results()
+        restarted = maximise(self._returns, with_other_start(self._optima.options)).all_test_results()
+        rows = zip(TESTS, results["p_value_chi2"], results["p_value_robust"], restarted["p_value_chi2"], strict=True)
+        return list(filter(None, (describe_fragility(test, p_values, self.start, 0.05) for test, *p_values in rows)))
 
-def _checked_optima(sample: Sample, options: Options) -> Optima:
+
+def _fit_and_warn(sample: Sample, options: Options) -> Optima:
+    """Fit all four restrictions, and warn if a single return decides a test."""
     optima = maximise(sample.values, options)
-    if message := decisive_return(sample.values, optima, where_in(sample.dates)):
+    if message := decisive_return(sample.values, optima, position_describer(sample.dates)):
         warnings.warn(f"The series: {message}", AlmsimWarning, stacklevel=3)
     return optima
 
@@ -163,8 +172,9 @@ def fit(
     True
     """
     check_choice("restriction", restriction, RESTRICTIONS)
-    options, sample = Options(p, start, floor, floor_kind), sample_of(returns)
-    return Fit(sample, _checked_optima(sample, options), restriction)
+    options = Options(p, start, floor, floor_kind)
+    sample = checked_sample(returns)
+    return Fit(sample, _fit_and_warn(sample, options), restriction)
 
 
 def channel_tests(
@@ -199,8 +209,8 @@ def channel_tests(
     """
     import xarray as xr
 
-    optima = _checked_optima(sample_of(returns), Options(p, start, floor, floor_kind))
-    nulls, full = [RESTRICTIONS.index(test) for test in TESTS], RESTRICTIONS.index("full")
+    optima = _fit_and_warn(checked_sample(returns), Options(p, start, floor, floor_kind))
+    nulls = [RESTRICTIONS.index(test) for test in TESTS]
     results = optima.all_test_results()
     columns = {
         "lr": ("likelihood-ratio statistic", results["lr"]),
@@ -208,8 +218,8 @@ def channel_tests(
         "p_value": ("chi-squared p-value", results["p_value_chi2"]),
         "lr_robust": ("robust statistic, 2 LR / (kurtosis - 1)", results["lr_robust"]),
         "p_value_robust": ("chi-squared p-value of the robust statistic", results["p_value_robust"]),
-        "converged": ("both fits converged", optima.converged[nulls] & optima.converged[full]),
-        "at_boundary": ("either fit is on a boundary", (optima.pinned[nulls] | optima.pinned[full]).any(axis=1)),
+        "converged": ("both fits converged", optima.converged[nulls] & optima.converged[FULL]),
+        "at_boundary": ("either fit is on a boundary", (optima.pinned[nulls] | optima.pinned[FULL]).any(axis=1)),
     }
-    variables = {name: ("test", column, {"long_name": words}) for name, (words, column) in columns.items()}
+    variables = {name: ("test", column, {"long_name": text}) for name, (text, column) in columns.items()}
     return xr.Dataset(variables, {"test": list(TESTS)})

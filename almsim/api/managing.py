@@ -14,7 +14,7 @@ from almsim.errors import AlmsimWarning, InputError
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
 from almsim.store.verify import open_checked
-from almsim.study.execution.signals import signals_raised
+from almsim.study.execution.signals import raise_on_signals
 from almsim.study.experiment import Experiment
 from almsim.study.maintenance.compare import StoreComparison, compare_stores
 from almsim.study.maintenance.drop import drop_cells
@@ -58,7 +58,7 @@ def merge_into(out: Location, stores: Sequence[Results], experiment: AnyExperime
     others = [store for store in inputs if os.path.realpath(store.files.location) != os.path.realpath(files.location)]
     if not others:
         raise InputError(f"There is nothing to add to {files.location}.")
-    with signals_raised():
+    with raise_on_signals():
         merge_stores(files, others, _summarising_experiment(inputs[0], experiment))
     damaged = [store.files.location for store in others if store.lost]
     remarks = [f"{location} is damaged, and its lost replications are left out." for location in damaged]
@@ -103,7 +103,7 @@ def drop_if(
 ) -> bool:
     """Remove the selected cells if `confirm(store, mask of the cells)` agrees. Return whether it did."""
     files = open_files(location_of(store))
-    with signals_raised():
+    with raise_on_signals():
         return drop_cells(files, selection, lambda opened: _summarising_experiment(opened, experiment), confirm)
 
 

@@ -14,12 +14,12 @@ from almsim.errors import InputError, unknown
 from almsim.report.context import ReportContext
 from almsim.report.progress import Progress, in_notebook
 from almsim.store.reader import Store
-from almsim.study.analysis.results import results_tree, summary_of
+from almsim.study.analysis.results import load_summary, results_tree
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.request import Request, Runner
 from almsim.study.experiment import Experiment
 from almsim.study.maintenance.resume import resuming_plan
-from almsim.study.power_analysis.sample_size import find_sample_size, scale_of
+from almsim.study.power_analysis.sample_size import find_sample_size, search_scale
 from almsim.study.power_analysis.solver import SampleSize
 
 
@@ -39,7 +39,7 @@ def run_request(
         plan, store = runner.run(request.study)
     experiment = request.study.experiment
     requested = {axis: plan.values[axis] for axis in store.manifest.axes}
-    return ReportContext(store, summary_of(store, experiment), experiment), requested
+    return ReportContext(store, load_summary(store, experiment), experiment), requested
 
 
 def run(
@@ -145,7 +145,7 @@ def required_sample_size(
     if setting not in request.study.design and not isinstance(experiment, type | Experiment):
         raise unknown("setting to solve for", setting, request.study.design)
     bounds = (min_n, max_n) if between is None and setting == "n" else _checked_bounds(between, setting)
-    scale = scale_of(request.study, setting, bounds)
+    scale = search_scale(request.study, setting, bounds)
     with Runner(request, _observer(progress), client) as runner:
         return find_sample_size(runner, power, scale, statistic, at or {})
 
@@ -178,7 +178,7 @@ def resume_store(
     request, has_count = resume_request(opened, code, overrides, settings)
     with Runner(request, _observer(progress), client) as runner:
         finished = runner.run_plan(resuming_plan(opened, request.study, runner.prepare, has_count))
-    return ReportContext(finished, summary_of(finished, code.experiment), code.experiment)
+    return ReportContext(finished, load_summary(finished, code.experiment), code.experiment)
 
 
 def resume(

@@ -201,14 +201,14 @@ def plot(
     --------
     >>> almsim.plot("sizes.zarr", test="memory")["lr-distribution"].savefig("lr.pdf")
     """
-    from almsim.report.figures.collect import figures_of, missing_figures
+    from almsim.report.figures.collect import collect_figures, missing_figures_warning
     from almsim.report.render.notebook import Figures
 
     layout = {"x": x, "lines": lines, "labels": labels}
     context = with_warnings(open_context(store, selection, experiment=experiment, layout=layout))
-    if message := missing_figures(context):
+    if message := missing_figures_warning(context):
         warnings.warn(message, AlmsimWarning, stacklevel=2)
-    return Figures(figures_of(context))
+    return Figures(collect_figures(context))
 
 
 def write_report(

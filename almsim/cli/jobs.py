@@ -14,12 +14,12 @@ def _run_job(job: Job) -> None:
     # Imported here, so that --cfg and shell completion stay quick.
     from almsim.api.running import run_request
     from almsim.cli.run_commands import print_results
-    from almsim.config.request import request_of
+    from almsim.config.request import request_from_config
 
     if job.label:
         print_lines(job.label)
     # The jobs of a sweep may run in parallel and share a store, so each waits for the store's lock.
-    context, requested = run_request(request_of(job.config), progress=True, wait=job.label is not None)
+    context, requested = run_request(request_from_config(job.config), progress=True, wait=job.label is not None)
     print_results(context.select(requested))
 
 

@@ -17,7 +17,7 @@ from almsim.report.tables.layout import TextTable, contrast_tables
 from almsim.schema.labels import label_text
 from almsim.store.locate import stores_in
 from almsim.store.reader import Store
-from almsim.study.analysis.results import summary_of
+from almsim.study.analysis.results import load_summary
 
 # `replay` prints at most this many values of a field.
 MAX_VALUES_SHOWN = 8
@@ -41,7 +41,7 @@ def _listing_row(store: Store | StoreError) -> list[str]:
     if isinstance(store, StoreError):
         return ["?", "", "", "", "", str(store)]
     grid = " x ".join(f"{size} {axis}" for axis, size in store.manifest.grid.items())
-    summary = summary_of(store, None)
+    summary = load_summary(store, None)
     counts = [f"{int(summary[name].sum()):,}" for name in ("done", "failed", "pending")]
     last_run = store.manifest.runs[-1]["started"]
     return [store.manifest.experiment, grid, *counts, f"{last_run} (damaged)" if store.damage else last_run]

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 Task = Callable[[Any, Callable[[], bool]], Any]
 
 
-class Lost:
+class LostBatch:
     """The outcome of a batch whose worker died."""
 
 
@@ -26,7 +26,7 @@ def _thread_pools(modules_loaded: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+def limit_to_one_thread() -> AbstractContextManager[Any]:
     """Limit BLAS to one thread, so that the order of a sum does not depend on the machine.
 
     The limit holds from the call on. Used in a `with` statement, it ends with the block.
@@ -47,14 +47,14 @@ class Executor:
         self._queue: deque[tuple[Task, Any]] = deque()
         self.versions: list[dict[str, str]] = []
 
-    def want(self, workers: int) -> None:
+    def request_workers(self, workers: int) -> None:
         """Tell the cluster how many workers the remaining work could keep busy."""
 
     def slots(self) -> int:
         """Return how many batches can run at once."""
         return 1
 
-    def share(self, value: Any) -> Any:
+    def broadcast(self, value: Any) -> Any:
         """Send `value` to the workers once, and return a reference that batches can hold in its place.
 
         By the time a batch runs, the reference has turned back into the value.
@@ -70,10 +70,10 @@ class Executor:
         if not self._queue:
             return []
         task, batch = self._queue.popleft()
-        with one_thread():
+        with limit_to_one_thread():
             return [(batch, task(batch, should_stop))]
 
-    def ask(self, question: Callable[[], Any]) -> list[Any] | None:
+    def call_on_workers(self, question: Callable[[], Any]) -> list[Any] | None:
         """Call `question` on every worker and return the results, or None if a worker does not answer in time."""
         return []
 
@@ -88,7 +88,7 @@ def run_all(executor: Executor, task: Task, work: Sequence[Any]) -> list[Any]:
     outcomes: dict[int, Any] = {}  # by the id of the item
     try:
         while len(outcomes) < len(work):
-            executor.want(len(work) - len(outcomes))
+            executor.request_workers(len(work) - len(outcomes))
             # Keep four items in flight for each slot.
             if items := work[submitted : len(outcomes) + 4 * executor.slots()]:
                 executor.submit(task, items)

@@ -62,14 +62,14 @@ def _find_loaders(data: Mapping[str, Any], series: Any, markets: list[str] | Non
     from almsim.data.examples import example_markets
     from almsim.data.options import ReadOptions
     from almsim.data.reader import find_markets
-    from almsim.data.series.in_memory import given_markets
+    from almsim.data.series.in_memory import in_memory_markets
 
     options = ReadOptions(**{key: value for key, value in data.items() if key not in ("path", "builtin")})
     if series is None:
         return find_markets(data["path"], options, markets, is_lenient) if data["path"] else example_markets(options)
     if options != ReadOptions():
         raise InputError("The data.* settings say how to read a file. They do not apply to a series given in Python.")
-    return given_markets(series)
+    return in_memory_markets(series)
 
 
 def _source_from_table(market: str, table: Any) -> Source:
@@ -126,7 +126,7 @@ def design_and_sources(
     if has_user_data or data["builtin"] == "example":
         if "returns" not in experiment.needs:
             raise InputError(f"Experiment {name} takes no returns.")
-        is_lenient = isinstance(experiment, Design) and experiment.passes_over_bad_series
+        is_lenient = isinstance(experiment, Design) and experiment.tolerates_bad_series
         sources = _read_sources(_find_loaders(data, series, markets, is_lenient), markets, is_lenient)
     elif "other_fits" in experiment.needs:
         sources = _shipped_other_fits(markets)

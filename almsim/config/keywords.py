@@ -11,7 +11,7 @@ from almsim.config import shipped
 from almsim.config.hydra.compose import Config, compose, flat_keys, unknown_key
 from almsim.config.hydra.overrides import escape_interpolations, may_be_new
 from almsim.config.naming import CLASS_PREFIX
-from almsim.config.request import request_of
+from almsim.config.request import request_from_config
 from almsim.config.user_code.loading import instantiate
 from almsim.errors import InputError
 from almsim.study.execution.request import Request
@@ -111,7 +111,7 @@ def request_from(experiment: Any, overrides: Sequence[str] | None, keywords: Map
         # The stored config must not fall back on the example data if it is run again.
         settings["data"] = {"path": None, "builtin": None}
     config = config_from(experiment, overrides, settings)
-    return request_of(config, experiment if isinstance(experiment, Experiment) else None, series)
+    return request_from_config(config, experiment if isinstance(experiment, Experiment) else None, series)
 
 
 def to_yaml(config: Config) -> str:

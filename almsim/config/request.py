@@ -17,7 +17,7 @@ from almsim.config.naming import CLASS_PREFIX, built_in_name
 from almsim.config.user_code.loading import Code, code_for_instance, load_code
 from almsim.designs import built_in, built_in_names
 from almsim.errors import AlmsimWarning, InputError, unknown
-from almsim.schema.parts import part_of
+from almsim.schema.parts import parse_part
 from almsim.store.layout.limits import MAX_REPLICATIONS
 from almsim.study.execution.request import Request
 from almsim.study.experiment import Experiment
@@ -125,7 +125,7 @@ def _study(config: Config, code: Code, series: Any) -> Study:
         retry_failed=_flag(config, "retry_failed"),
         recompute=_flag(config, "recompute"),
         time_limit=_optional(check_number, config, "time_limit", 0),
-        part=part_of(config["part"]),
+        part=parse_part(config["part"]),
         corrections=code.corrections,
         built_in=built_in_name(config),
         versions=code.versions,
@@ -146,7 +146,7 @@ def _cluster(config: Config) -> Cluster:
     return Cluster(**settings)
 
 
-def request_of(config: Config, experiment: Experiment | None = None, series: Any = None) -> Request:
+def request_from_config(config: Config, experiment: Experiment | None = None, series: Any = None) -> Request:
     """Check a resolved config, load its code and data, and return the request.
 
     From Python, `experiment` can replace the file of code, and `series` the file of data.

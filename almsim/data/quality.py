@@ -19,7 +19,7 @@ MAX_ZERO_FRACTION = 0.1
 _LOG_SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10])
 
 
-def where_in(dates: pd.DatetimeIndex | None) -> Where:
+def position_describer(dates: pd.DatetimeIndex | None) -> Where:
     """Return a function that says where a return is: by its date, with the time if need be, or by its position."""
     if dates is None:
         return lambda index: f"at position {index}"

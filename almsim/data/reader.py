@@ -24,7 +24,7 @@ from almsim.data.parsing.columns import check_row_widths, list_names, with_crsp_
 from almsim.data.parsing.layout import find_table
 from almsim.data.parsing.markets import Market, split_markets
 from almsim.data.parsing.table import Table
-from almsim.data.quality import warn_of_suspect_returns, where_in
+from almsim.data.quality import position_describer, warn_of_suspect_returns
 from almsim.data.returns.bars import intraday_returns, is_intraday
 from almsim.data.returns.daily import DailyReader
 from almsim.errors import AlmsimWarning, InputError, unknown
@@ -78,7 +78,7 @@ class _Loader:
             if is_intraday(table):
                 frame, method = intraday_returns(self.file, self.grid, table, self.options)
                 returns = frame["return"].to_numpy()
-                warn_of_suspect_returns(returns, where_in(frame.index), self.source, from_prices=True)
+                warn_of_suspect_returns(returns, position_describer(frame.index), self.source, from_prices=True)
             else:
                 frame, method = DailyReader(table, self.options, self.source).read()
             return with_description(frame, self.source, method)
@@ -92,7 +92,7 @@ def _table_in(grid: Grid, options: ReadOptions) -> Table:
 
 def _can_stream(head: Grid, options: ReadOptions) -> bool:
     """Decide from the head of a large file whether it holds intraday bars in a form that can be streamed."""
-    if options.table or len(head.rows[-1]) >= MIN_WIDE_COLUMNS:
+    if options.table or not head.rows or len(head.rows[-1]) >= MIN_WIDE_COLUMNS:
         return False
     return is_intraday(_table_in(replace(head, rows=head.rows[:600]), options)) and head.separator != " "
 

@@ -1,21 +1,18 @@
 """Bootstrap p-values: simulate from the null as fitted to the data, with the estimator used on the data."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
-from almsim.alm.params import INACTIVE_XI, RESTRICTIONS, from_array
-from almsim.designs.shared.base import DONE_COLUMN, caution, optima_of, options_of, returns_of
-from almsim.designs.shared.dgp import process
-from almsim.designs.shared.lr_findings import fragile_cells, rejections
-from almsim.designs.shared.lr_plots import null_distribution
-from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
-from almsim.estimation.optimiser.starts import FULL
-from almsim.inference.bootstrap import residuals_of
-from almsim.inference.fragility import other_start
+from almsim.alm.params import FULL, INACTIVE_XI, RESTRICTIONS, from_array
+from almsim.designs.shared.base import DONE_COLUMN, cell_options, cell_returns, cell_warning, fit_source
+from almsim.designs.shared.dgp import prepare_dgp
+from almsim.designs.shared.lr_findings import describe_fragile_cells, describe_rejections, with_other_start
+from almsim.designs.shared.lr_plots import plot_lr_distributions
+from almsim.designs.shared.lr_test import LikelihoodRatioTest, cell_test
+from almsim.errors import AlmsimWarning
+from almsim.inference.bootstrap import standardised_residuals
 from almsim.report.figures.style import (
     COLOURS,
     GREY,
@@ -33,15 +30,12 @@ from almsim.schema.statistics import Statistic
 from almsim.schema.tables import P_VALUE, RATE, STATISTIC, Table
 from almsim.study.experiment import Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 COLUMNS = {
     "lr_observed": ("LR", STATISTIC),
-    "p_value": ("bootstrap p", RATE),
+    "p_value": ("bootstrap p", P_VALUE),
     "p_value_asymptotic": ("chi-squared p", P_VALUE),
     "lr_robust_observed": ("robust LR", STATISTIC),
-    "p_value_robust": ("its bootstrap p", RATE),
+    "p_value_robust": ("its bootstrap p", P_VALUE),
     "rejection_rate": ("chi-squared size", RATE),
     **DONE_COLUMN,
 }
@@ -49,6 +43,8 @@ SIZE_NOTE = "Chi-squared size: how often that test rejects, at level {level}, in
 
 
 class Bootstrap(LikelihoodRatioTest):
+    """A cell is a market and a test. Its replications are the bootstrap draws, and its per-cell fields the data's."""
+
     fields = {
         **LikelihoodRatioTest.fields,
         "lr_observed": Field("likelihood-ratio statistic of the data", per_cell=True),
@@ -63,76 +59,69 @@ class Bootstrap(LikelihoodRatioTest):
         "p_value_robust": Statistic.p_value("lr_robust", "lr_robust_observed", "bootstrap p-value of the robust LR"),
         **LikelihoodRatioTest.statistics,
     }
-    tables = {
-        "bootstrap": Table("Bootstrap tests of the asymmetry channels", COLUMNS, note=SIZE_NOTE),
-    }
+    tables = {"bootstrap": Table("Bootstrap tests of the asymmetry channels", COLUMNS, note=SIZE_NOTE)}
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        test, returns = test_of(cell), returns_of(cell, sources)
-        optima = optima_of(sources[cell["market"]], options_of(cell))
+        test = cell_test(cell)
+        returns = cell_returns(cell, sources)
+        optima = fit_source(sources[cell["market"]], cell_options(cell))
+        restarted = fit_source(sources[cell["market"]], with_other_start(optima.options))
         observed = optima.test_results(test)
-        restarted = optima_of(sources[cell["market"]], other_start(optima.options))
-        null, converged = optima.params(test), optima.converged[[RESTRICTIONS.index(test), FULL]].all()
+        null = optima.params(test)
+        converged = optima.converged[[RESTRICTIONS.index(test), FULL]].all()
+        not_converged = AlmsimWarning(f"a fit of {cell['market']} for the {test} test did not converge.")
         return {
-            **process(cell, null, len(returns), residuals_of(returns, null, cell["start"])),
+            **prepare_dgp(cell, null, len(returns), standardised_residuals(returns, null, cell["start"])),
             "lr_observed": observed["lr"],
             "p_value_asymptotic": observed["p_value_chi2"],
             "lr_robust_observed": observed["lr_robust"],
             "p_value_asymptotic_robust": observed["p_value_robust"],
             "p_value_other_start": restarted.test_results(test)["p_value_chi2"],
             "params_observed": optima.theta[FULL],
-            "note": caution(cell, sources)
-            if converged
-            else f"Warning: a fit of {cell['market']} for the {test} test did not converge.",
+            "note": cell_warning(cell, sources) if converged else not_converged,
         }
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
-        yield rejections(summary, "p_value_high" if "p_value_high" in summary else "p_value", "The bootstrap tests")
+        # If draws failed, the upper bound of the p-value gives the conclusion that holds whatever they would have been.
+        name = "p_value_high" if "p_value_high" in summary else "p_value"
+        yield describe_rejections(summary, name, "The bootstrap tests")
 
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
         names = ("p_value_asymptotic", "p_value_asymptotic_robust", "p_value_other_start")
-        yield from fragile_cells(summary, names, without=("innovations", "df", "skew", "burn"))
+        return describe_fragile_cells(summary, names, without=("innovations", "df", "skew", "burn"))
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from _cross_market(summary)
-        yield from null_distribution(summary, replications)
+        yield _plot_across_markets(summary)
+        yield from plot_lr_distributions(summary, replications)
 
 
-def _cross_market(summary: xr.Dataset) -> Iterator[Plot]:
-    """The paper's summary: bootstrap p-values beside the size of each asymmetry."""
-    places = finished_cells(summary, ["test"])[:36]
-    figure = new_figure(7.0, 1.6 + 0.3 * len(places))
+def _plot_across_markets(summary: xr.Dataset) -> Plot:
+    """Plot the paper's summary: a row for each series, with its p-values beside the size of its two asymmetries."""
+    indexers = finished_cells(summary, ["test"])[:36]
+    cells = [summary.isel(indexer) for indexer in indexers]
+    rows = np.arange(len(cells))
+    figure = new_figure(7.0, 1.6 + 0.3 * len(cells))
     left, right = figure.subplots(1, 2, sharey=True)
-    rows, cells = np.arange(len(places)), [summary.isel(place) for place in places]
-    for number, test in enumerate(summary["test"].values):
+
+    for index, test in enumerate(summary["test"].values):
         p_values = [cell["p_value"].sel(test=test).item() for cell in cells]
-        left.plot(
-            p_values,
-            rows + 0.2 * (number - (summary.sizes["test"] - 1) / 2),
-            MARKERS[number],
-            color=COLOURS[number],
-            label=f"{test} test",
-        )
-    fits = [from_array(cell["params_observed"].max("test").values, cell["p"].item()) for cell in cells]
-    right.barh(
-        rows - 0.18,
-        [(fit.xi_neg - fit.xi_pos) / (fit.xi_neg + fit.xi_pos) for fit in fits],
-        0.36,
-        color=COLOURS[4],
-        label="(xi_neg - xi_pos) / their sum",
-    )
-    gaps = [fit.rho_pos - fit.rho_neg if min(fit.xi_pos, fit.xi_neg) >= INACTIVE_XI else np.nan for fit in fits]
-    right.barh(rows + 0.18, gaps, 0.36, color=COLOURS[5], label="rho_pos - rho_neg")
+        shift = 0.2 * (index - (summary.sizes["test"] - 1) / 2)
+        left.plot(p_values, rows + shift, MARKERS[index], color=COLOURS[index], label=f"{test} test")
     left.axvline(summary.attrs["level"], color=GREY, linewidth=0.7, linestyle=":")
     left.set(xlabel="bootstrap p-value", xlim=(min(0.5 / summary["done"].max().item(), 0.02), 1.3))
-    left.set_yticks(rows, [panel_title(summary, place, 45) for place in places])
-    left.set_ylim(len(places) - 0.5, -0.5)
-    right.set(xlabel="estimated asymmetry")
+    left.set_yticks(rows, [panel_title(summary, indexer, 45) for indexer in indexers])
+    left.set_ylim(len(cells) - 0.5, -0.5)
     log_scale(left, "x")
+
+    fits = [from_array(cell["params_observed"].max("test").values, cell["p"].item()) for cell in cells]
+    levels = [(fit.xi_neg - fit.xi_pos) / (fit.xi_neg + fit.xi_pos) for fit in fits]
+    gaps = [fit.rho_pos - fit.rho_neg if min(fit.xi_pos, fit.xi_neg) >= INACTIVE_XI else np.nan for fit in fits]
+    right.barh(rows - 0.18, levels, 0.36, color=COLOURS[4], label="(xi_neg - xi_pos) / their sum")
+    right.barh(rows + 0.18, gaps, 0.36, color=COLOURS[5], label="rho_pos - rho_neg")
+    right.set(xlabel="estimated asymmetry")
     add_legend(figure)
-    yield captioned(
-        "cross-market",
-        f"The two channels{' across markets' * (summary.sizes['market'] > 1)}."
-        + " The gap in persistence is left out where a branch is inactive." * bool(np.isnan(gaps).any()),
-        figure,
-    )
+
+    caption = "The two channels across markets." if summary.sizes["market"] > 1 else "The two channels."
+    if np.isnan(gaps).any():
+        caption += " The gap in persistence is left out where a branch is inactive."
+    return captioned("cross-market", caption, figure)

@@ -1,17 +1,15 @@
-"""How well the branches are recovered at each market's unrestricted fit."""
-
-from __future__ import annotations
+"""How well the estimator recovers each branch's persistence, in samples from each market's unrestricted fit."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from almsim._types import Floats
-from almsim.alm.params import INACTIVE_XI
+from almsim.alm.params import FULL, INACTIVE_XI
 from almsim.designs.shared.base import DONE_COLUMN
-from almsim.designs.shared.dgp import TRUTH_FIELDS, FittedOnce, fitted_process
-from almsim.estimation.optimiser.starts import FULL
+from almsim.designs.shared.dgp import DGP_FIELDS, SimulateAndFit, prepare_fitted_dgp
 from almsim.estimation.qml import Optima
 from almsim.report.figures.grid_plots import plot_over_grid
 from almsim.report.figures.style import Plot
@@ -20,20 +18,19 @@ from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, STATISTIC, Table
 from almsim.study.experiment import Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _QUARTILES = {"q25": 0.25, "median": 0.5, "q75": 0.75}
 
 
-def _quartile_columns(of: str) -> dict[str, tuple[str, str]]:
+def _quartile_table(title: str, field: str) -> Table:
     headings = {"q25": "25%", "median": "median", "q75": "75%"}
-    return {f"{of}_{name}": (heading, STATISTIC) for name, heading in headings.items()}
+    return Table(title, {f"{field}_{name}": (heading, STATISTIC) for name, heading in headings.items()})
 
 
-class Calibration(FittedOnce):
+class Calibration(SimulateAndFit):
+    """A fit with xi_pos at zero is a boundary hit. It leaves rho_pos unidentified, so those fits are counted."""
+
     fields = {
-        **TRUTH_FIELDS,
+        **DGP_FIELDS,
         "true_rho_neg": Field("rho_neg of the simulated process", per_cell=True),
         "params_full": Field("unrestricted estimates", dims=("parameter",)),
         "quasi_loglik_full": Field("unrestricted quasi-log-likelihood"),
@@ -46,9 +43,9 @@ class Calibration(FittedOnce):
     statistics = {
         "boundary_hit_rate": Statistic.share("boundary_hit", "frequency of xi_pos < 1e-4"),
         **{
-            f"{of}_{name}": Statistic.quantile(of, at)
-            for of in ("rho_pos", "rho_pos_active")
-            for name, at in _QUARTILES.items()
+            f"{field}_{name}": Statistic.quantile(field, probability)
+            for field in ("rho_pos", "rho_pos_active")
+            for name, probability in _QUARTILES.items()
         },
         "rho_neg_rmse": Statistic.rmse("rho_neg", "true_rho_neg"),
         "convergence_rate": Statistic.share("converged", "share of fits that converged"),
@@ -59,15 +56,15 @@ class Calibration(FittedOnce):
             "Estimation at the unrestricted fitted designs",
             {"boundary_hit_rate": ("xi_pos < 1e-4", RATE), "rho_neg_rmse": ("RMSE of rho_neg", ".4f"), **DONE_COLUMN},
         ),
-        "rho-pos": Table("Quartiles of the estimate of rho_pos", _quartile_columns("rho_pos")),
-        "rho-pos-active": Table(
-            "Quartiles of the estimate of rho_pos, without the boundary hits", _quartile_columns("rho_pos_active")
+        "rho-pos": _quartile_table("Quartiles of the estimate of rho_pos", "rho_pos"),
+        "rho-pos-active": _quartile_table(
+            "Quartiles of the estimate of rho_pos, without the boundary hits", "rho_pos_active"
         ),
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        simulated = fitted_process(cell, sources, "full")
-        return {**simulated, "true_rho_neg": simulated["truth"].rho_neg}
+        prepared = prepare_fitted_dgp(cell, sources, "full")
+        return {**prepared, "true_rho_neg": prepared["dgp"].params.rho_neg}
 
     def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         params = optima.params("full")

@@ -1,9 +1,8 @@
-"""The bootstrap under floors on xi_pos."""
-
-from __future__ import annotations
+"""The bootstrap test with a lower limit on xi_pos, which keeps the positive branch from becoming inactive."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+
+import xarray as xr
 
 from almsim.designs.bootstrap import COLUMNS, SIZE_NOTE, Bootstrap
 from almsim.report.figures.grid_plots import plot_over_grid
@@ -11,14 +10,11 @@ from almsim.report.figures.style import Plot
 from almsim.schema.fields import Sources
 from almsim.schema.tables import Table
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 
 class Floor(Bootstrap):
-    tables = {
-        "floor": Table("Bootstrap tests under a floor on xi_pos", COLUMNS, note=SIZE_NOTE),
-    }
+    """The experiment `bootstrap`, with tables and figures that compare the floors."""
+
+    tables = {"floor": Table("Bootstrap tests under a floor on xi_pos", COLUMNS, note=SIZE_NOTE)}
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield from plot_over_grid(summary, "p_value", against_level=True)

@@ -1,84 +1,83 @@
-"""The fit of ALM-GARCH and its rivals, scored on the same returns by the same criterion."""
-
-from __future__ import annotations
+"""The in-sample fit of ALM-GARCH and its rivals, all scored on the same returns by the same criterion."""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from almsim.alm.recursion import gaussian_terms
 from almsim.checks import check_choice
-from almsim.designs.shared.base import OnData
-from almsim.designs.shared.corrections import AMONG_RIVALS
-from almsim.designs.shared.rankings import best_by_bic
-from almsim.models.registry import PARAMETER_COUNTS, RESTRICTION_OF, fit_model
+from almsim.designs.shared.base import Labels, OnData
+from almsim.designs.shared.corrections import MODEL_CORRECTIONS
+from almsim.designs.shared.names import coefficient_labels
+from almsim.designs.shared.rankings import describe_best_bic
+from almsim.models.alm import AlmGarch
+from almsim.models.base import FitSettings
+from almsim.models.registry import all_models, find_model
 from almsim.report.figures.style import Plot
 from almsim.schema.fields import Field, Sources
 from almsim.schema.tables import COUNT, FLAG, LIKELIHOOD, Table
 from almsim.study.experiment import Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
-
+# The diagnostics of a multi-start search, each with its long name, and its heading and format in a table.
 _DIAGNOSTICS = {
-    "starts": "FIAPARCH: starts tried",
-    "selected_start": "FIAPARCH: the start that was kept",
-    "refinement_gain": "FIAPARCH: gain of the final refinement over the best start",
-    "near_best": "FIAPARCH: starts within 0.01 of the optimum",
-    "isolated": "FIAPARCH: a single start supports the optimum",
+    "starts": ("starts tried", ("starts", COUNT)),
+    "selected_start": ("the start that was kept", ("selected", COUNT)),
+    "refinement_gain": ("gain of the final refinement over the best start", ("refinement gain", ".4f")),
+    "near_best": ("starts within 0.01 of the optimum", ("near best", COUNT)),
+    "isolated": ("a single start supports the optimum", ("isolated", FLAG)),
 }
+_REPORTING = [model for model in all_models().values() if model.reports_starts]
+_REPORTING_LABELS = " and ".join(model.label for model in _REPORTING)
 
 
 class InSample(OnData):
-    corrections = AMONG_RIVALS
-    labels = {"coefficient": range(6)}
+    """A cell is one model's fit to one market."""
+
+    corrections = MODEL_CORRECTIONS
     fields = {
         "quasi_loglik": Field("quasi-log-likelihood"),
         "bic": Field("Bayesian information criterion"),
         "converged": Field("the fit converged", "bool"),
         "coefficients": Field("estimates, in the model's own order", dims=("coefficient",), optional=True),
-        **{name: Field(words, optional=True) for name, words in _DIAGNOSTICS.items()},
+        **{name: Field(f"{_REPORTING_LABELS}: {text}", optional=True) for name, (text, _) in _DIAGNOSTICS.items()},
     }
     tables = {
         "likelihood": Table("In-sample quasi-log-likelihood", {"quasi_loglik": ("", LIKELIHOOD)}, across="model"),
         "bic": Table("BIC (lower is better)", {"bic": ("", LIKELIHOOD)}, across="model"),
-        "fiaparch-starts": Table(
-            "FIAPARCH multi-start diagnostic",
-            {
-                "starts": ("starts", COUNT),
-                "selected_start": ("selected", COUNT),
-                "refinement_gain": ("refinement gain", ".4f"),
-                "near_best": ("near best", COUNT),
-                "isolated": ("isolated", FLAG),
-            },
+        f"{_REPORTING[0].name}-starts": Table(
+            f"{_REPORTING_LABELS} multi-start diagnostic", {name: column for name, (_, column) in _DIAGNOSTICS.items()}
         ),
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        check_choice("model", cell["model"], tuple(PARAMETER_COUNTS))
+        find_model(cell["model"], lambda model: model.can_forecast and not model.uses_realized_variance)
         check_choice("design.presample", cell["presample"], ("unconditional", "sample"))
         return super().prepare(cell, sources)
 
+    def dimensions(self, cells: Sequence[Cell]) -> Labels:
+        return {"coefficient": coefficient_labels([cell["model"] for cell in cells], at_least=6)}
+
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        returns = cell["returns"]
-        fitted = fit_model(cell["model"], returns, cell["options"], rng, cell["presample"] == "unconditional")
-        value = gaussian_terms(returns, fitted.filter(returns))[1:].sum()
+        model = all_models()[cell["model"]]
+        fitted = model.fit(cell["returns"], FitSettings(cell["options"], rng, cell["presample"] == "unconditional"))
+        quasi_loglik = model.quasi_loglik(fitted)
         return {
-            "quasi_loglik": value,
-            "bic": PARAMETER_COUNTS[cell["model"]] * math.log(len(returns)) - 2 * value,
+            "quasi_loglik": quasi_loglik,
+            "bic": len(model.parameter_names) * math.log(len(cell["returns"])) - 2 * quasi_loglik,
             "converged": fitted.converged,
             "coefficients": fitted.parameters,
             **{name: fitted.diagnostics.get(name, np.nan) for name in _DIAGNOSTICS},
         }
 
-    def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        """A rival takes too long to fit again whenever a store is opened."""
-        return {"quasi_loglik": self.replicate(cell, rng)["quasi_loglik"]} if cell["model"] in RESTRICTION_OF else {}
+    def reference_fields(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        """Refit only the paper's own models. A rival would take too long whenever an old store is opened."""
+        is_quick = isinstance(all_models()[cell["model"]], AlmGarch)
+        return {"quasi_loglik": self.replicate(cell, rng)["quasi_loglik"]} if is_quick else {}
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
-        return best_by_bic(summary)
+        return describe_best_bic(summary)
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> list[Plot]:
         return []

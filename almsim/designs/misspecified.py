@@ -1,112 +1,116 @@
-"""How often each test rejects when the data come from another model."""
+"""How often each test rejects when the data come from another model, which is here called the process."""
 
-from __future__ import annotations
-
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from almsim._types import Floats
-from almsim.checks import check_choice, check_count
-from almsim.data.series.checks import SHORTEST
-from almsim.designs.shared.base import Design, options_of
-from almsim.designs.shared.dgp import FittedOnce
+from almsim.checks import check_count
+from almsim.designs.shared.base import Design, Labels, cell_options
+from almsim.designs.shared.dgp import DGP_FIELDS, SimulateAndFit, cell_innovations, cell_length
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
-from almsim.designs.shared.lr_plots import rejection_rates
-from almsim.distributions.innovations import Innovations
+from almsim.designs.shared.lr_plots import plot_rejection_rates
+from almsim.designs.shared.names import coefficient_labels
 from almsim.errors import InputError
 from almsim.estimation.qml import Optima
-from almsim.models.other_processes import PARAMETERS, PROCESSES, checked_parameters, draw_process
+from almsim.models.base import RivalDgp, ScaledModel
+from almsim.models.registry import all_processes, find_process
+from almsim.models.simulation import check_parameters
 from almsim.report.figures.style import Plot
+from almsim.report.narrative.phrases import join_with_and
 from almsim.schema.fields import Field, Source, Sources
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-SETTINGS = tuple(dict.fromkeys(name for names in PARAMETERS.values() for name in names))
-USUAL_LENGTH = 4000
-SYMMETRIC = "process in ['garch', 'figarch', 'sv']"
+# The parameters of all processes. A design setting of the same name replaces the fitted value.
+PARAMETERS = {name for model in all_processes().values() for name in model.parameter_names}
+# The length of a sample if there is neither a market nor `design.n`.
+DEFAULT_LENGTH = 4000
+_NULL_IS_TRUE = f"process in {[name for name, model in all_processes().items() if model.is_symmetric]}"
 
 
 @lru_cache(maxsize=256)
-def _fitted(source: Source, process: str) -> tuple[Floats, Floats | None, int]:
-    """The parameters, the residuals and the length."""
-    from almsim.models.process_fits import fit_process
+def _fit_market(source: Source, model: ScaledModel) -> tuple[Floats, Floats | None, int]:
+    """Return the model's parameters for a market, its residuals if the returns are at hand, and their number."""
+    if "return" in source.arrays:
+        return *model.fit_for_simulation(source.arrays["return"]), len(source.arrays["return"])
+    if model.name not in source.arrays:
+        raise InputError(f"No fit of {model.name} is shipped. Fit it to returns, with data.path or data=example.")
+    return source.arrays[model.name], None, int(source.arrays["n"])
 
-    if "return" not in source.arrays:
-        return source.arrays[process], None, int(source.arrays["n"])
-    return *fit_process(process, source.arrays["return"]), len(source.arrays["return"])
+
+def _rate_table(kind: str, variable: str) -> Table:
+    title = f"Rejection rates of the {kind} tests at level {{level}}, on data from other models"
+    return Table(title, {variable: ("rejection rate", RATE)}, across="test")
 
 
-class Misspecified(FittedOnce):
+class Misspecified(SimulateAndFit):
+    """A cell simulates one process, as fitted to a market or with given parameters, and tests each sample."""
+
     axes = ("market", "process")
     needs = ("returns", "other_fits")
     corrections = ()
-    labels = {**Design.labels, "coefficient": range(4)}
+    earlier_settings = {**Design.earlier_settings, **dict.fromkeys(PARAMETERS)}
     fields = {
-        "coefficients": Field("parameters of the process, in its own order", dims=("coefficient",), per_cell=True),
-        "sample_length": Field("returns in each sample", "int64", per_cell=True),
+        "coefficients": Field(
+            "parameters of the process, in its own order", dims=("coefficient",), optional=True, per_cell=True
+        ),
+        "sample_length": DGP_FIELDS["sample_length"],
         **EVERY_TEST,
         "converged": Field("all four fits converged", "bool"),
     }
     statistics = {
-        **rejection_statistics(SYMMETRIC),
+        **rejection_statistics(_NULL_IS_TRUE),
         "convergence_rate": Statistic.share("converged", "share of replications in which all fits converged"),
     }
-    null_labels = dict.fromkeys((*SETTINGS, "n"), "fitted")
+    null_labels = dict.fromkeys((*PARAMETERS, "n"), "fitted")
     tables = {
-        name: Table(
-            f"Rejection rates of the {words} tests at level {{level}}, on data from other models",
-            {variable: ("rejection rate", RATE)},
-            across="test",
-            note="GJR and EGARCH respond to the sign of a shock. GARCH, FIGARCH and stochastic volatility (sv) do not.",
-        )
-        for name, variable, words in (
-            ("plain", "rejection_rate", "chi-squared"),
-            ("robust", "rejection_rate_robust", "robust"),
-        )
+        "plain": _rate_table("chi-squared", "rejection_rate"),
+        "robust": _rate_table("robust", "rejection_rate_robust"),
     }
 
     def market_without_data(self, design: Mapping[str, Any]) -> str | None:
-        processes = design["process"] if isinstance(design["process"], list) else [design["process"]]
-        needed = {name for process in processes for name in PARAMETERS.get(process, SETTINGS)}
-        return "given" if design["market"] is None and all(design[name] is not None for name in needed) else None
+        """Use no data if the design gives every parameter of its processes."""
+        models = [find_process(name, "design.process") for name in np.ravel(design["process"]).tolist()]
+        has_all = all(design.get(name) is not None for model in models for name in model.parameter_names)
+        return "given" if design["market"] is None and has_all else None
 
     def unused_settings(self, cell: Cell) -> Collection[str]:
-        own = PARAMETERS.get(cell["process"], ())
-        return [*super().unused_settings(cell), *(name for name in SETTINGS if name not in own)]
+        model = find_process(cell["process"], "design.process")
+        return [*super().unused_settings(cell), *PARAMETERS.difference(model.parameter_names)]
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        process = check_choice("design.process", cell["process"], PROCESSES)
-        names = PARAMETERS[process]
-        fitted, residuals, length = (
-            _fitted(sources[cell["market"]], process) if sources else (np.empty(0), None, USUAL_LENGTH)
-        )
-        given = {name: cell[name] for name in names if cell[name] is not None}
+        model = find_process(cell["process"], "design.process")
+        names = model.parameter_names
+        given = {name: cell[name] for name in names if cell.get(name) is not None}
         if not sources and len(given) < len(names):
-            raise InputError(f"Without a market, the process {process} needs all of {', '.join(names)}.")
-        parameters = checked_parameters(process, dict(zip(names, fitted, strict=False)) | given)
-        return {
-            "parameters": parameters,
-            "coefficients": np.append(parameters, [np.nan] * (4 - len(parameters))),
-            "sample_length": length if cell["n"] is None else check_count("design.n", cell["n"], SHORTEST),
-            "burn_in": check_count("design.burn", cell["burn"], 0),
-            "law": Innovations(cell["innovations"], cell["df"], cell["skew"], residuals),
-            "options": options_of(cell),
-        }
-
-    def sample(self, cell: Cell, rng: np.random.Generator) -> Floats:
-        return draw_process(
-            cell["process"], cell["parameters"], cell["sample_length"], cell["burn_in"], cell["law"], rng
+            raise InputError(f"Without a market, the process {model.name} needs all of {', '.join(names)}.")
+        fitted, residuals, length = (
+            _fit_market(sources[cell["market"]], model) if sources else ((), None, DEFAULT_LENGTH)
         )
+        parameters = check_parameters(model, dict(zip(names, fitted, strict=False)) | given)
+        burn = check_count("design.burn", cell["burn"], 0)
+        dgp = RivalDgp(model, parameters, cell_innovations(cell, residuals), cell_length(cell, length), burn)
+        return {"dgp": dgp, "options": cell_options(cell), "coefficients": parameters, "sample_length": dgp.length}
+
+    def dimensions(self, cells: Sequence[Cell]) -> Labels:
+        coefficients = coefficient_labels([cell["process"] for cell in cells], at_least=4)
+        return {"coefficient": coefficients, "test": self.labels["test"]}
 
     def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         return {**optima.all_test_results(), "converged": optima.converged.all()}
 
+    def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Table]:
+        """Add a note that names the processes under which the nulls are true."""
+        models = [all_processes()[name] for name in summary["process"].values]
+        symmetric = join_with_and([model.label for model in models if model.is_symmetric])
+        note = f"Rises and falls have the same effect in {symmetric or 'none of these processes'}."
+        return {name: replace(table, note=note) for name, table in self.tables.items()}
+
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from rejection_rates(summary)
+        return plot_rejection_rates(summary)

@@ -1,13 +1,15 @@
 """The size of the chi-squared tests at each market's fitted null."""
 
-from almsim.designs.shared.dgp import fitted_process
-from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
+from almsim.designs.shared.dgp import prepare_fitted_dgp
+from almsim.designs.shared.lr_test import LikelihoodRatioTest, cell_test
 from almsim.schema.fields import Sources
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
 
 
 class NullSize(LikelihoodRatioTest):
+    """A cell simulates from a market's fit under the null of its test, so every rejection is a false one."""
+
     needs = ("returns", "fits")
     tables = {
         "size": Table(
@@ -23,4 +25,4 @@ class NullSize(LikelihoodRatioTest):
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        return fitted_process(cell, sources, test_of(cell))
+        return prepare_fitted_dgp(cell, sources, cell_test(cell))

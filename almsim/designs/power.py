@@ -1,18 +1,20 @@
 """The rejection rate of one test at chosen parameters."""
 
 from almsim.designs.shared.base import DONE_COLUMN
-from almsim.designs.shared.dgp import chosen_process
-from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS, rejection_statistics
-from almsim.designs.shared.lr_test import LikelihoodRatioTest, test_of
+from almsim.designs.shared.dgp import prepare_given_dgp
+from almsim.designs.shared.lr_fields import NULL_IS_TRUE, rejection_statistics
+from almsim.designs.shared.lr_test import LikelihoodRatioTest, cell_test
 from almsim.schema.fields import Sources
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
 
 
 class Power(LikelihoodRatioTest):
-    estimation_settings = ("start", "floor", "floor_kind", "test")
+    """A cell simulates from the parameters in its settings, and makes one test on each sample."""
+
+    estimation_settings = (*LikelihoodRatioTest.estimation_settings, "test")
     needs = ()
-    statistics = {**LikelihoodRatioTest.statistics, **rejection_statistics(NULL_OF_CHANNELS)}
+    statistics = {**LikelihoodRatioTest.statistics, **rejection_statistics(NULL_IS_TRUE)}
     tables = {
         "power": Table(
             "Rejection rate of the chi-squared test at level {level}",
@@ -21,5 +23,5 @@ class Power(LikelihoodRatioTest):
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        test_of(cell)
-        return chosen_process(cell)
+        cell_test(cell)
+        return prepare_given_dgp(cell)

@@ -1,28 +1,25 @@
-"""The representative design: accuracy of the estimator, and size and power of the three tests."""
-
-from __future__ import annotations
+"""The accuracy of the estimator, and the size and power of the three tests, at chosen parameters."""
 
 from collections.abc import Iterator, Mapping
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from almsim._types import Floats
-from almsim.alm.params import TESTS
+from almsim.alm.params import FULL, GAMMA_NEG, JOINT, TESTS, XI_NEG
 from almsim.designs.shared.base import Design
-from almsim.designs.shared.dgp import FittedOnce, chosen_process
-from almsim.designs.shared.lr_fields import EVERY_TEST, NULL_OF_CHANNELS, rejection_statistics
-from almsim.designs.shared.lr_plots import null_distribution, rejection_rates
-from almsim.designs.shared.power import adjusted_power
-from almsim.designs.shared.summary_variables import declare, put
+from almsim.designs.shared.dgp import SimulateAndFit, prepare_given_dgp
+from almsim.designs.shared.lr_fields import EVERY_TEST, NULL_IS_TRUE, rejection_statistics
+from almsim.designs.shared.lr_plots import plot_lr_distributions, plot_rejection_rates
+from almsim.designs.shared.summary_variables import add_variables, adjusted_power, set_estimate
 from almsim.estimation.kernel.likelihood import evaluate
-from almsim.estimation.optimiser.starts import FULL, JOINT
 from almsim.estimation.qml import Optima
 from almsim.inference.covariance import QUANTITIES, quantities, standard_errors
 from almsim.report.figures.size_power import size_power_curves
 from almsim.report.figures.style import COLOURS, RED, Panels, Plot, limit_ticks, reference_line
-from almsim.schema.estimators import resampled
+from almsim.schema.estimators import with_bootstrap_error
 from almsim.schema.fields import Field, Sources
 from almsim.schema.labels import Label
 from almsim.schema.selection import finished, finished_cells
@@ -30,17 +27,21 @@ from almsim.schema.statistics import Statistic
 from almsim.schema.tables import GENERAL, RATE, Table
 from almsim.study.experiment import Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
-
+# The settings of the symmetric cell, in which every null is true.
 NULL = {"delta": 0.0, "ratio": 1.0}
+_CORRELATIONS = {
+    "score_correlation": "correlation of the level and memory scores at the true parameters",
+    "efficient_score_correlation": "correlation of the level and memory scores at the symmetric fit",
+}
 
 
 def _correlation(scores: Floats) -> float:
     return float(np.asarray(np.corrcoef(scores.T))[0, 1])
 
 
-class SizePower(FittedOnce):
+class SizePower(SimulateAndFit):
+    """A cell simulates from the parameters in its settings, and makes all three tests on each sample."""
+
     labels = {**Design.labels, "parameter": QUANTITIES, "channel": ("level", "memory")}
     fields = {
         "true_params": Field("parameters of the simulated process", dims=("parameter",), per_cell=True),
@@ -55,7 +56,7 @@ class SizePower(FittedOnce):
         "boundary_full": Field("the unrestricted fit is on a boundary", "bool"),
     }
     statistics = {
-        **rejection_statistics(NULL_OF_CHANNELS),
+        **rejection_statistics(NULL_IS_TRUE),
         "bias": Statistic.bias("estimate", "true_params", "bias"),
         "rmse": Statistic.rmse("estimate", "true_params", "root mean squared error"),
         "coverage": Statistic.coverage(
@@ -105,89 +106,83 @@ class SizePower(FittedOnce):
     }
 
     def complete(self, design: dict[str, list[Label]]) -> dict[str, list[Label]]:
-        """Size, and the critical values of the size-adjusted power, come from the symmetric cell."""
-        return design | {
-            name: design[name] if value in design[name] else [value, *design[name]] for name, value in NULL.items()
-        }
+        """Add the symmetric cell, which gives the size, and the critical values for the size-adjusted power."""
+        return design | {name: [value, *design[name]] for name, value in NULL.items() if value not in design[name]}
 
     def compared_with(self, cell: Cell) -> Mapping[str, Label]:
         return NULL
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        simulated = chosen_process(cell)
-        return {**simulated, "true_params": quantities(simulated["truth"])}
+        prepared = prepare_given_dgp(cell)
+        return {**prepared, "true_params": quantities(prepared["dgp"].params)}
 
     def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         errors = standard_errors(returns, optima, "full")[0]
-        points = np.array([cell["truth"].to_array(), optima.theta[JOINT]])
+        points = np.array([cell["dgp"].params.to_array(), optima.theta[JOINT]])
         scores = evaluate(returns, points, optima.options.p, optima.options.start).gradient
         return {
             "estimate": quantities(optima.params("full")),
             "standard_error": errors,
             "quasi_loglik": optima.quasi_loglik,
             **optima.all_test_results(),
-            "score": scores[0, [2, 4]],
-            "efficient_score": scores[1, [2, 4]],
+            "score": scores[0, [XI_NEG, GAMMA_NEG]],
+            "efficient_score": scores[1, [XI_NEG, GAMMA_NEG]],
             "has_interval": np.isfinite(errors),
             "converged": optima.converged.all(),
             "boundary_full": optima.pinned[FULL].any(),
         }
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
-        declare(summary, {"size_adjusted_power": "power at the simulated critical value"}, "rejection_rate", mcse=True)
-        correlations = {
-            "score": "correlation of the level and memory scores at the true parameters",
-            "efficient_score": "correlation of the level and memory scores at the symmetric fit",
-        }
-        declare(summary, {f"{name}_correlation": words for name, words in correlations.items()}, "done", mcse=True)
-        symmetric = {
-            name: summary[name].values.tolist().index(value) for name, value in NULL.items() if name in summary.dims
-        }
-        for place in finished_cells(summary):
-            if place | symmetric == place:
-                for name in correlations:
-                    put(
-                        summary,
-                        f"{name}_correlation",
-                        place,
-                        resampled(_correlation, finished(replications, name, place)),
-                    )
+        long_name = "power at the simulated critical value"
+        add_variables(summary, {"size_adjusted_power": long_name}, like="rejection_rate", mcse=True)
+        add_variables(summary, _CORRELATIONS, like="done", mcse=True)
+        labels = {name: summary[name].values.ravel().tolist() for name in NULL}
+        if any(value not in labels[name] for name, value in NULL.items()):  # The symmetric cell has been dropped.
+            return summary
+        symmetric = {name: labels[name].index(value) for name, value in NULL.items() if name in summary.dims}
+        for indexer in finished_cells(summary):
+            if indexer | symmetric == indexer:
+                for name in ("score", "efficient_score"):
+                    estimate = with_bootstrap_error(_correlation, finished(replications, name, indexer))
+                    set_estimate(summary, f"{name}_correlation", indexer, estimate)
                 continue
-            null, own = finished(replications, "lr", place | symmetric), finished(replications, "lr", place)
-            for at in range(len(TESTS)) if min(len(null), len(own)) > 2 else ():
-                estimate = adjusted_power(null[:, at], own[:, at], summary.attrs["level"])
-                put(summary, "size_adjusted_power", place | {"test": at}, estimate)
+            null = finished(replications, "lr", indexer | symmetric)
+            alternative = finished(replications, "lr", indexer)
+            if min(len(null), len(alternative)) > 2:
+                for test in range(len(TESTS)):
+                    estimate = adjusted_power(null[:, test], alternative[:, test], summary.attrs["level"])
+                    set_estimate(summary, "size_adjusted_power", indexer | {"test": test}, estimate)
         return summary
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from rejection_rates(summary)
+        yield from plot_rejection_rates(summary)
         yield from size_power_curves(summary, replications, "rejection_rate", self.statistics["rejection_rate"])
-        yield from null_distribution(summary, replications)
+        yield from plot_lr_distributions(summary, replications)
         yield from _zip_plot(summary, replications)
 
 
 def _zip_plot(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[Plot]:
-    shown = [at for at, name in enumerate(summary["parameter"].values) if name in ("xi_pos", "rho_neg", "delta")]
+    """Plot every replication's confidence interval, as in Morris, White and Crowther (2019)."""
+    shown = np.flatnonzero(summary["parameter"].isin(["xi_pos", "rho_neg", "delta"])).tolist()
     if not shown:
         return
     level = summary.attrs["level"]
-    panels = Panels(
-        summary, [place | {"parameter": at} for place in finished_cells(summary) for at in shown], sharey=True
-    )
-    for axes, place in panels:
-        errors = finished(replications, "estimate", place) - summary["true_params"].isel(place).item()
-        reach = NormalDist().inv_cdf(1 - level / 2) * finished(replications, "standard_error", place)
-        errors, reach = errors[reach > 0], reach[reach > 0]
+    indexers = [indexer | {"parameter": index} for indexer in finished_cells(summary) for index in shown]
+    panels = Panels(summary, indexers, sharey=True)
+    for axes, indexer in panels:
+        errors = finished(replications, "estimate", indexer) - summary["true_params"].isel(indexer).item()
+        margins = NormalDist().inv_cdf(1 - level / 2) * finished(replications, "standard_error", indexer)
+        errors, margins = errors[margins > 0], margins[margins > 0]
         if not len(errors):
             continue
-        order = np.argsort(np.abs(errors) / reach)[:: max(1, len(errors) // 1000)]
-        errors, reach, centile = errors[order], reach[order], np.linspace(0, 100, len(order))
-        for covers, colour, label in ((True, COLOURS[5], "covers the truth"), (False, RED, "misses it")):
-            which = (np.abs(errors) <= reach) == covers
-            axes.hlines(
-                centile[which], (errors - reach)[which], (errors + reach)[which], colour, linewidth=0.5, label=label
-            )
-        edge = 1.3 * np.quantile(np.abs(errors) + reach, 0.9)
+        order = np.argsort(np.abs(errors) / margins)[:: max(1, len(errors) // 1000)]  # About 1,000 lines suffice.
+        errors, margins = errors[order], margins[order]
+        centiles = np.linspace(0, 100, len(order))
+        low, high = errors - margins, errors + margins
+        covers = np.abs(errors) <= margins
+        for rows, colour, label in ((covers, COLOURS[5], "covers the truth"), (~covers, RED, "misses it")):
+            axes.hlines(centiles[rows], low[rows], high[rows], colour, linewidth=0.5, label=label)
+        edge = 1.3 * np.quantile(np.abs(errors) + margins, 0.9)
         axes.set_xlim(-edge, edge)
         limit_ticks(axes)
         axes.axvline(0, color="black", linewidth=0.7)

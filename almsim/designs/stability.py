@@ -1,19 +1,17 @@
 """The stability certificate at fitted or given parameters, and the cost of imposing it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from almsim.alm.params import INACTIVE_XI, NAMES, TESTS, Params
+from almsim.alm.params import FULL, INACTIVE_XI, NAMES, TESTS, Params
 from almsim.checks import check_number
-from almsim.designs.shared.base import Design, caution, options_of
+from almsim.designs.shared.base import Design, cell_options, cell_warning
 from almsim.designs.shared.dgp import shipped_fit
-from almsim.designs.shared.inactive import words_where
+from almsim.designs.shared.inactive import is_inactive, not_identified_where
 from almsim.errors import InputError
-from almsim.estimation.optimiser.starts import FULL
 from almsim.estimation.qml import likelihood_ratio, maximise
 from almsim.report.figures.style import BLUE, GREEN, RED, Panels, Plot, log_scale, reference_line
 from almsim.report.narrative.phrases import join_with_and
@@ -27,10 +25,8 @@ from almsim.stability.drift import envelope, log_drift
 from almsim.stability.frontier import diagnostic, dominance
 from almsim.study.experiment import Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-POINTS = 160
+POINTS = 160  # ages at which the drifts are stored, for the figures
+# The fields of the constrained fit. They are NaN in a cell that has parameters but no returns.
 _REFIT = {
     "binds": Field("the constraint binds", optional=True),
     "quasi_loglik": Field("unconstrained quasi-log-likelihood", optional=True),
@@ -44,20 +40,22 @@ _REFIT = {
 }
 
 
-def _theory(params: Params) -> dict[str, Any]:
-    found, active = certificate(params), min(params.xi_pos, params.xi_neg) >= INACTIVE_XI
-    margin = dominance(params).margin if active else np.nan
-    least = min(params.gamma_pos, params.gamma_neg)
-    ages = np.geomspace(least, 8 * max(found.c_star, least), POINTS)
+def _examine(params: Params) -> dict[str, Any]:
+    """Return the fields that depend on the parameters alone."""
+    result = certificate(params)
+    is_active = min(params.xi_pos, params.xi_neg) >= INACTIVE_XI
+    margin = dominance(params).margin if is_active else np.nan
+    min_age = min(params.gamma_pos, params.gamma_neg)
+    ages = np.geomspace(min_age, 8 * max(result.c_star, min_age), POINTS)
     return {
         "params": params.to_array(),
-        "lambda_star": found.lambda_star,
-        "m_star": found.m_star,
-        "c_star": found.c_star,
-        "verdict": VERDICTS.index(found.verdict),
+        "lambda_star": result.lambda_star,
+        "m_star": result.m_star,
+        "c_star": result.c_star,
+        "verdict": VERDICTS.index(result.verdict),
         "diagnostic": diagnostic(params),
         "dominance_margin": margin,
-        "dominance": int(margin < 1) if active else 2,
+        "dominance": int(margin < 1) if is_active else 2,  # holds, fails or not applicable
         "age": ages,
         "envelope": envelope(params, ages),
         "log_drift": log_drift(params, ages),
@@ -65,6 +63,8 @@ def _theory(params: Params) -> dict[str, Any]:
 
 
 class Stability(Design):
+    """A cell examines a market's fit, or parameters that the design gives; see `almsim.stability`."""
+
     runs_once = True
     labels = {**Design.labels, "point": range(POINTS)}
     fields = {
@@ -117,28 +117,31 @@ class Stability(Design):
         return "given" if any(design[name] is not None for name in NAMES) else None
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        options = options_of(cell)
+        options = cell_options(cell)
         check_number("design.margin", cell["margin"], 0, 1, closed=True)
-        given = [cell[name] for name in NAMES[1:]]
-        if any(value is not None for value in [*given, cell["mu"]]):
-            if None in given or sources:
+        given = {name: cell[name] for name in NAMES if cell[name] is not None}
+        if given:
+            values = {"mu": 1.0} | given  # mu has no effect on stability, so it may be left out.
+            if len(values) < len(NAMES) or sources:
                 raise InputError(
                     "Give all of design.xi_pos, xi_neg, gamma_pos and gamma_neg and no data, or none of them."
                 )
-            return {"given": Params(1.0 if cell["mu"] is None else cell["mu"], *given, p=options.p)}  # type: ignore[misc]
+            return {"given": Params(**values, p=options.p)}
         source = sources[cell["market"]]
         if "return" not in source.arrays:
-            return dict(zip(("given", "note"), shipped_fit(source, "full", options.p), strict=True))
-        return {"options": options, "returns": source.arrays["return"], "note": caution(cell, sources)}
+            params, note = shipped_fit(source, "full", options.p)
+            return {"given": params, "note": note}
+        return {"options": options, "returns": source.arrays["return"], "note": cell_warning(cell, sources)}
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         if "given" in cell:
-            return _theory(cell["given"]) | {name: [] if spec.dims else np.nan for name, spec in _REFIT.items()}
+            return _examine(cell["given"]) | {name: [] if spec.dims else np.nan for name, spec in _REFIT.items()}
         optima = maximise(cell["returns"], cell["options"])
-        theory, refits = _theory(optima.params("full")), constrained_fits(cell["returns"], optima, cell["margin"])
+        examined = _examine(optima.params("full"))
+        refits = constrained_fits(cell["returns"], optima, cell["margin"])
         value, params = refits["full"]
-        return theory | {
-            "binds": theory["m_star"] > -cell["margin"],
+        return examined | {
+            "binds": examined["m_star"] > -cell["margin"],
             "quasi_loglik": optima.quasi_loglik[FULL],
             "cost": value - optima.quasi_loglik[FULL],
             "m_star_constrained": certificate(params).m_star,
@@ -149,67 +152,58 @@ class Stability(Design):
             "lr_constrained": [likelihood_ratio(value, refits[test][0]) for test in TESTS],
         }
 
-    def own_fit(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    def reference_fields(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         if "given" in cell:
             return {}
         optima = maximise(cell["returns"], cell["options"])
         return {"lr": [optima.lr(test) for test in TESTS], "quasi_loglik": optima.quasi_loglik[FULL]}
 
     def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
-        estimates = summary["params_constrained"]
-        return {
-            f"rho_{branch}_constrained": words_where(estimates.sel(parameter=f"xi_{branch}", drop=True) < INACTIVE_XI)
-            for branch in ("pos", "neg")
-        }
+        flags = {branch: is_inactive(summary["params_constrained"], branch) for branch in ("pos", "neg")}
+        return {f"rho_{branch}_constrained": not_identified_where(flags[branch]) for branch in flags}
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
-        places = finished_cells(summary)
-        lacking = [cell_label(summary, place) for place in places if not summary["m_star"][place] < 0]
-        if len(lacking) == len(places):
+        cells = finished_cells(summary)
+        uncovered = [cell_label(summary, indexer) for indexer in cells if not summary["m_star"][indexer] < 0]
+        if len(uncovered) == len(cells):
             yield "The sufficient condition for stability is not obtained."
+        elif uncovered:
+            yield f"The sufficient condition for stability holds, except for {join_with_and(uncovered)}."
         else:
-            yield "The sufficient condition for stability holds" + (
-                f", except for {join_with_and(lacking)}." if lacking else " throughout."
-            )
+            yield "The sufficient condition for stability holds throughout."
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from _draw_drift(summary)
+        yield _plot_envelope(summary)
+        yield _plot_joint_drift(summary)
 
 
-def _draw_drift(summary: xr.Dataset) -> Iterator[Plot]:
-    carrier, joint = (Panels(summary, finished_cells(summary)) for _ in range(2))
-    for axes, place in carrier:
-        cell = summary.isel(place)
-        axes.plot(cell["age"], cell["envelope"], color=BLUE, label="envelope S(c)")
-        strip = cell["params"].sel(parameter=["gamma_pos", "gamma_neg"]).max().item() - 1
-        if strip > cell["age"][0]:
-            axes.axvspan(
-                cell["age"].values[0],
-                min(strip, cell["age"].values[-1]),
-                color="#eeeeee",
-                label="c < gamma_max - 1: a limit, not a bound",
-            )
+def _plot_envelope(summary: xr.Dataset) -> Plot:
+    panels = Panels(summary, finished_cells(summary))
+    for axes, indexer in panels:
+        cell = summary.isel(indexer)
+        ages = cell["age"].values
+        axes.plot(ages, cell["envelope"], color=BLUE, label="envelope S(c)")
+        edge = cell["params"].sel(parameter=["gamma_pos", "gamma_neg"]).max().item() - 1
+        if edge > ages[0]:
+            axes.axvspan(ages[0], min(edge, ages[-1]), color="#eeeeee", label="c < gamma_max - 1: a limit, not a bound")
         reference_line(axes, 0)
         log_scale(axes, "x")
-    yield carrier.finish(
-        "carrier-drift",
-        "The carrier-drift envelope: the expected change of the kernel age when X is large.",
-        "kernel age c",
-        "S(c)",
-    )
-    for axes, place in joint:
-        cell = summary.isel(place)
+    caption = "The carrier-drift envelope: the expected change of the kernel age when X is large."
+    return panels.finish("carrier-drift", caption, "kernel age c", "S(c)")
+
+
+def _plot_joint_drift(summary: xr.Dataset) -> Plot:
+    panels = Panels(summary, finished_cells(summary))
+    for axes, indexer in panels:
+        cell = summary.isel(indexer)
+        m_star = cell["m_star"].item()
         total = cell["log_drift"] + cell["lambda_star"] * cell["envelope"]
         axes.plot(cell["age"], cell["log_drift"], color=GREEN, linestyle="--", label="Lambda(c)")
         axes.plot(cell["age"], total, color=BLUE, linestyle="-", label="Lambda(c) + lambda* S(c)")
-        axes.plot(cell["c_star"], cell["m_star"], "o", color=RED, label="M*")
-        axes.set_title(f"{axes.get_title()}\nM* = {cell['m_star'].item():.4f}: {cell['verdict'].item()}")
-        axes.set_ylim(min(cell["m_star"].item(), 0) - 0.15, max(cell["m_star"].item(), 0) + 0.05)
+        axes.plot(cell["c_star"], m_star, "o", color=RED, label="M*")
+        axes.set_title(f"{axes.get_title()}\nM* = {m_star:.4f}: {cell['verdict'].item()}")
+        axes.set_ylim(min(m_star, 0) - 0.15, max(m_star, 0) + 0.05)
         reference_line(axes, 0)
         log_scale(axes, "x")
-    yield joint.finish(
-        "joint-stability",
-        "The joint-stability diagnostic. The sufficient condition holds where the solid curve stays below 0.",
-        "kernel age c",
-        "drift",
-    )
+    caption = "The joint-stability diagnostic. The sufficient condition holds where the solid curve stays below 0."
+    return panels.finish("joint-stability", caption, "kernel age c", "drift")

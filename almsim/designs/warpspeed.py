@@ -4,43 +4,44 @@ The warp-speed method takes one bootstrap draw from each sample, and pools the d
 value. With more `draws`, each sample gets its own p-value as well: that is the full double loop.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from almsim._types import Floats
 from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import DONE_COLUMN
-from almsim.designs.shared.dgp import TRUTH_FIELDS, Simulated, chosen_process
-from almsim.designs.shared.lr_fields import NULL_OF_CHANNELS, ONE_TEST, rejection_statistics
-from almsim.designs.shared.lr_plots import side_by_side
-from almsim.designs.shared.lr_test import test_of
-from almsim.designs.shared.summary_variables import declare, put
+from almsim.designs.shared.dgp import DGP_FIELDS, Simulated, prepare_given_dgp
+from almsim.designs.shared.lr_fields import NULL_IS_TRUE, ONE_TEST, rejection_statistics
+from almsim.designs.shared.lr_plots import plot_rates_together
+from almsim.designs.shared.lr_test import cell_test
+from almsim.designs.shared.summary_variables import add_variables, set_estimate
 from almsim.estimation.qml import Optima, maximise_all
-from almsim.inference.bootstrap import resampler
+from almsim.inference.bootstrap import bootstrap_dgp, bootstrap_fits
 from almsim.report.figures.style import Plot
-from almsim.schema.estimators import rate_error, resampled
+from almsim.schema.estimators import bootstrap_p_value, rate_error, with_bootstrap_error
 from almsim.schema.fields import Field, Sources
 from almsim.schema.selection import finished, finished_cells
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import BatchedExperiment, Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 
 def warp_speed_rate(lr: Floats, drawn: Floats, level: float) -> tuple[float, float]:
-    rate, error = resampled(lambda own, pooled: np.mean(own > np.quantile(pooled, 1 - level)), lr, drawn)
+    """Return the share of `lr` above the critical value from the pooled bootstrap draws, and its standard error."""
+    rate, error = with_bootstrap_error(
+        lambda observed, pooled: np.mean(observed > np.quantile(pooled, 1 - level)), lr, drawn
+    )
+    # Resampling would give a rate of 0 or 1 no error at all.
     return rate, max(error, rate_error(rate, len(lr))) if rate in (0, 1) else error
 
 
 def _record(test: str, optima: Optima, refits: list[Optima]) -> dict[str, Any]:
+    """Return the fields of one replication, from the fits of its sample and of its bootstrap draws."""
     drawn = np.array([refit.lr(test) for refit in refits])
-    p_value = (1 + np.sum(drawn >= optima.lr(test))) / (1 + len(drawn))
+    p_value, _ = bootstrap_p_value(drawn >= optima.lr(test))
     return {
         **optima.test_results(test),
         "lr_bootstrap": drawn[0],
@@ -51,9 +52,11 @@ def _record(test: str, optima: Optima, refits: list[Optima]) -> dict[str, Any]:
 
 
 class WarpSpeed(Simulated, BatchedExperiment):
-    estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind", "test", "resampling", "draws")
+    """A replication simulates a sample, fits it, and then fits `draws` bootstrap samples from its fitted null."""
+
+    estimation_settings: tuple[str, ...] = (*Simulated.estimation_settings, "test", "resampling", "draws")
     fields = {
-        **TRUTH_FIELDS,
+        **DGP_FIELDS,
         **ONE_TEST,
         "lr_bootstrap": Field("likelihood-ratio statistic of the first bootstrap draw"),
         "lr_robust_bootstrap": Field("robust statistic of the first bootstrap draw"),
@@ -61,7 +64,7 @@ class WarpSpeed(Simulated, BatchedExperiment):
         "converged": Field("every fit converged", "bool"),
     }
     statistics = {
-        **rejection_statistics(NULL_OF_CHANNELS),
+        **rejection_statistics(NULL_IS_TRUE),
         "double_loop_rate": Statistic.rejection(
             "p_value_bootstrap", "rejection rate of the bootstrap test, by the double loop"
         ),
@@ -83,40 +86,39 @@ class WarpSpeed(Simulated, BatchedExperiment):
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        test_of(cell)
+        cell_test(cell)
         check_choice("design.resampling", cell["resampling"], ("gaussian", "residual"))
-        return {**chosen_process(cell), "draws": check_count("design.draws", cell["draws"], 1, 100_000)}
+        return {**prepare_given_dgp(cell), "draws": check_count("design.draws", cell["draws"], 1, 100_000)}
 
     def replicate_group(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[dict[str, Any]]:
         samples = [self.sample(cell, rng) for rng in rngs.values()]
         fits = maximise_all(samples, cell["options"])
-        nulls = [
-            (resampler(returns, optima, cell["test"], cell["burn_in"], cell["resampling"]), rng)
+        streams = [
+            (bootstrap_dgp(returns, optima, cell["test"], cell["dgp"].burn, cell["resampling"]), rng)
             for returns, optima, rng in zip(samples, fits, rngs.values(), strict=True)
         ]
-        firsts = maximise_all([null.sample(rng) for null, rng in nulls], cell["options"])
-        return [
-            _record(cell["test"], optima, [first, *null.refits(rng, cell["draws"] - 1)])
-            for optima, first, (null, rng) in zip(fits, firsts, nulls, strict=True)
-        ]
+        refits = bootstrap_fits(streams, cell["draws"], cell["options"])
+        return [_record(cell["test"], *pair) for pair in zip(fits, refits, strict=True)]
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
-        for suffix, words in {"": "LR", "_robust": "the robust LR"}.items():
+        for suffix, statistic in {"": "LR", "_robust": "the robust LR"}.items():
             if f"lr{suffix}" not in replications:  # a store from before the robust test
                 continue
             name = f"warp_speed_rate{suffix}"
-            declare(summary, {name: f"rejection rate of the bootstrap of {words}, at warp speed"}, "done", mcse=True)
-            for place in finished_cells(summary):
-                lr, drawn = (finished(replications, f"lr{suffix}{end}", place) for end in ("", "_bootstrap"))
-                has = ~np.isnan(lr)
-                put(summary, name, place, warp_speed_rate(lr[has], drawn[has], summary.attrs["level"]))
+            long_name = f"rejection rate of the bootstrap of {statistic}, at warp speed"
+            add_variables(summary, {name: long_name}, like="done", mcse=True)
+            for indexer in finished_cells(summary):
+                lr = finished(replications, f"lr{suffix}", indexer)
+                drawn = finished(replications, f"lr{suffix}_bootstrap", indexer)
+                known = ~np.isnan(lr)  # In an extended store, the older replications lack the robust LR.
+                set_estimate(summary, name, indexer, warp_speed_rate(lr[known], drawn[known], summary.attrs["level"]))
         return summary
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        names = {
+        legend = {
             "warp_speed_rate": "bootstrap",
             "warp_speed_rate_robust": "robust bootstrap",
             "rejection_rate": "chi-squared",
             "rejection_rate_robust": "robust chi-squared",
         }
-        yield from side_by_side(summary, names)
+        yield from plot_rates_together(summary, legend)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from almsim._types import Floats
 from almsim.alm.params import AMPLITUDES, DEGREES_OF_FREEDOM, FULL, INACTIVE_XI, RESTRICTIONS, TESTS, Params, from_array
-from almsim.estimation.kernel.layout import CHOICES
+from almsim.estimation.kernel.layout import MAX_SAMPLES
 from almsim.estimation.optimiser.multistart import POLISH_TOLERANCE
 from almsim.estimation.optimiser.search import GlobalSearch
 from almsim.estimation.optimiser.starts import random_points
@@ -93,7 +93,7 @@ def maximise_all(samples: Sequence[Floats], options: Options) -> list[Optima]:
     optima: list[Optima] = []
     for length, consecutive in groupby(samples, len):
         same_length = list(consecutive)
-        batch_size = min(max(MAX_RETURNS_TOGETHER // length, 1), CHOICES)
+        batch_size = min(max(MAX_RETURNS_TOGETHER // length, 1), MAX_SAMPLES)
         for first in range(0, len(same_length), batch_size):
             optima += _collect_optima(GlobalSearch(same_length[first : first + batch_size], options), options)
     return optima

@@ -33,7 +33,6 @@ class Withheld(IntEnum):
 
 # The text for each code of `Withheld`.
 REASONS = ("", "at a bound", "inactive branch", "information not positive definite", "fixed by the restriction")
-INACTIVE = Withheld.INACTIVE
 
 
 def quantities(params: Params) -> Floats:

@@ -1,139 +1,155 @@
-"""FIAPARCH(1, d, 1) as arch defines it, with the lag sum done by FFT and an exact gradient.
+"""FIAPARCH(1, d, 1) as arch defines it, with the weights lambda_i of `lag_sums.py`:
 
-    sigma^delta = omega / (1 - beta) + sum_i lambda_i (|r| - gamma r)^delta at lag i
+    sigma^delta = omega / (1 - beta) + sum over i of lambda_i (|r| - gamma r)^delta at lag i
 
-The weights are required to be non-negative. arch's constraints are sufficient for that but not
-necessary, and they exclude Bitcoin's optimum.
+The fit requires only that no weight is negative. arch's constraints are sufficient for that but not necessary, and they
+exclude Bitcoin's optimum. The optimiser's `point` is the parameters with omega / (1 - beta) in place of omega.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from almsim._types import Floats
-from almsim.models.arch_models import fit_arch, variance_bounds
-from almsim.models.base import FittedModel
-from almsim.models.lag_sums import LagSum, weight_slopes
-from almsim.models.other_processes import figarch_weights
+from almsim.models.base import FitSettings, FittedModel, ScaledModel
+from almsim.models.from_arch import arch_variance
+from almsim.models.garch import garch_estimates
+from almsim.models.lag_sums import LagSum, lag_weights, weight_derivatives
 
-LAGS, STARTS, NEAR_BEST = 5000, 24, 0.01
-PRESAMPLE_DAYS, PRESAMPLE_DECAY = 75, 0.94
-# A point is (omega / (1 - beta), phi, d, beta, gamma, delta).
+LAGS = 5000
+# The optimiser constrains only these first weights, since later ones keep their sign. All are checked at the end.
+CONSTRAINED_LAGS = 100
+# The shocks before the sample count as an exponentially weighted mean of the first ones in it.
+PRESAMPLE_WEIGHTS = 0.94 ** np.arange(75)
+PRESAMPLE_WEIGHTS /= PRESAMPLE_WEIGHTS.sum()
+# Starts whose log-likelihoods lie this close have found the same optimum.
+NEAR_BEST = 0.01
 _LOWER = np.array([1e-8, -0.99, 0, 0, -0.9997, 0.2])
 _UPPER = np.array([10, 0.999, 0.9999, 0.99, 0.9997, 4])
-_WARM = [
+_TYPICAL_POINTS = [
     (0.05, 0.15, 0.4, 0.4, 0.5, 1.5),
     (0.05, 0.1, 0.5, 0.5, 0, 2),
     (0.1, 0.25, 0.3, 0.4, 0.9, 1.1),
     (0.1, 0.2, 0.7, 0.7, 0.3, 1.5),
 ]
-# Later weights keep the sign of these; the optimum is checked at every lag.
-_CONSTRAINED_LAGS = 100
 
 
-def to_parameters(x: Floats) -> Floats:
-    """arch's (omega, phi, d, beta, gamma, delta)."""
-    return np.array([x[0] * (1 - x[3]), *x[1:]])
+def _weights(point: Floats, count: int) -> Floats:
+    return lag_weights(point[1], point[2], point[3], count)
 
 
-def _weights(x: Floats, count: int = LAGS) -> Floats:
-    return figarch_weights(x[1], x[2], x[3], count)
+def _weight_jacobian(point: Floats, weights: Floats) -> Floats:
+    """Return the derivatives of the weights, with a row for each lag and a column for each coordinate."""
+    jacobian = np.zeros((len(weights), len(point)))
+    jacobian[:, 1:4] = weight_derivatives(point[1], point[2], point[3], weights)
+    return jacobian
 
 
-def _weight_slopes(x: Floats, weights: Floats) -> Floats:
-    """With a row a lag and a column for each coordinate of x."""
-    slopes = np.zeros((len(weights), len(x)))
-    slopes[:, 1:4] = weight_slopes(x[1], x[2], x[3], weights)
-    return slopes
+def _presample_shock(gamma: float, delta: float, scaled: Floats) -> float:
+    first = scaled[: len(PRESAMPLE_WEIGHTS)]
+    return float(PRESAMPLE_WEIGHTS @ (np.abs(first) - gamma * first) ** delta)
 
 
-def _presample_weights(size: int) -> Floats:
-    weights = PRESAMPLE_DECAY ** np.arange(min(size, PRESAMPLE_DAYS))
-    return np.asarray(weights / weights.sum())
-
-
-def presample_shock(x: Floats, scaled: Floats) -> float:
-    """What every shock before the sample counts as: a weighted mean of the first ones."""
-    weights = _presample_weights(len(scaled))
-    first = scaled[: len(weights)]
-    return float(weights @ (np.abs(first) - x[4] * first) ** x[5])
-
-
-def criterion(x: Floats, scaled: Floats) -> tuple[float, Floats]:
-    """Minus twice the mean quasi-log-likelihood, and its gradient. The first return is filtered but not scored."""
-    size, gamma, delta, weights = len(scaled), x[4], x[5], _weights(x)
+def criterion(point: Floats, scaled: Floats) -> tuple[float, Floats]:
+    """Return the mean of log h + r^2 / h and its gradient. The first return enters the recursion but is not scored."""
+    intercept, *_, gamma, delta = point
+    weights = _weights(point, LAGS)
     magnitude = np.maximum(np.abs(scaled) - gamma * scaled, 1e-300)
     log_magnitude = np.log(magnitude)
     shocks = np.exp(delta * log_magnitude)
-    lag_sum = LagSum(weights, shocks, presample_shock(x, scaled))
-    power = np.maximum(x[0] + lag_sum.values, 1e-12)
+    lag_sum = LagSum(weights, shocks, _presample_shock(gamma, delta, scaled))
+    power = np.maximum(intercept + lag_sum.values, 1e-12)  # sigma^delta
     log_variance = 2 / delta * np.log(power)
     ratio = scaled**2 * np.exp(-np.maximum(log_variance, -50))
-    share = (np.arange(size) > 0) / (size - 1)
+    day_weights = (np.arange(len(scaled)) > 0) / (len(scaled) - 1)
 
-    # Backwards: the sensitivity to sigma^delta, then through the lag sum to the weights and the shocks.
-    by_log_variance = share * (1 - ratio)
+    # The chain rule, from the last step to the first. `by_x` is the derivative of the criterion in x.
+    by_log_variance = day_weights * (1 - ratio)
     by_power = by_log_variance * (2 / delta) / power
-    by_weight, by_shock = lag_sum.backwards(by_power)
-    by_before = weights.sum() * by_power.sum() - by_shock.sum()
-    by_shock[:PRESAMPLE_DAYS] += by_before * _presample_weights(size)
+    by_weight, by_shock = lag_sum.chain_rule(by_power)
+    by_presample = weights.sum() * by_power.sum() - by_shock.sum()
+    by_shock[: len(PRESAMPLE_WEIGHTS)] += by_presample * PRESAMPLE_WEIGHTS
     by_log_shock = by_shock * shocks
-    gradient = by_weight @ _weight_slopes(x, weights)
+    gradient = by_weight @ _weight_jacobian(point, weights)
     gradient[0] = by_power.sum()
     gradient[4] = -delta * (by_log_shock @ (scaled / magnitude))
     gradient[5] = by_log_shock @ log_magnitude - by_log_variance @ log_variance / delta
-    return float(share @ (log_variance + ratio)), gradient
+    return float(day_weights @ (log_variance + ratio)), gradient
 
 
-def fiaparch_variance(x: Floats, scaled: Floats, before: float) -> Floats:
-    from arch.univariate import FIAPARCH
-
-    variance, bounds = np.empty(len(scaled)), variance_bounds(len(scaled))
-    FIAPARCH(truncation=LAGS).compute_variance(to_parameters(x), scaled, variance, before ** (2 / x[5]), bounds)
-    return variance
+class _Optimum(NamedTuple):
+    quasi_loglik: float
+    point: Floats
+    converged: bool
 
 
-def fit_fiaparch(returns: Floats, rng: np.random.Generator) -> FittedModel:
-    """From 4 warm starts, 2 nested models, 10 starts near the best of those and 8 anywhere; the best is refined."""
-    scale = float(np.sqrt(np.mean(returns**2)))
-    scaled = returns / scale
-
-    def search(start: Floats, tolerance: float = 1e-9) -> tuple[float, Floats, bool]:
-        bounds, options = list(zip(_LOWER, _UPPER, strict=True)), {"ftol": tolerance, "maxiter": 300}
-        positive = {
+def _optimise_from(start: Floats, scaled: Floats, tolerance: float = 1e-9) -> _Optimum:
+    start = np.clip(start, _LOWER, _UPPER)
+    start[3] = max(min(start[3], start[1] + start[2]), 0)  # The first weight, phi + d - beta, must not be negative.
+    result = scipy.optimize.minimize(
+        criterion,
+        start,
+        (scaled,),
+        "SLSQP",
+        jac=True,
+        bounds=list(zip(_LOWER, _UPPER, strict=True)),
+        constraints={
             "type": "ineq",
-            "fun": lambda x: _weights(x, _CONSTRAINED_LAGS),
-            "jac": lambda x: _weight_slopes(x, _weights(x, _CONSTRAINED_LAGS)),
+            "fun": lambda point: _weights(point, CONSTRAINED_LAGS),
+            "jac": lambda point: _weight_jacobian(point, _weights(point, CONSTRAINED_LAGS)),
+        },
+        options={"ftol": tolerance, "maxiter": 300},
+    )
+    if np.isfinite(result.fun) and _weights(result.x, LAGS).min() > -1e-8:
+        return _Optimum(-result.fun * (len(scaled) - 1) / 2, result.x, bool(result.success))
+    return _Optimum(-np.inf, result.x, False)
+
+
+def _local_optima(scaled: Floats, rng: np.random.Generator) -> list[_Optimum]:
+    """Optimise from 4 typical points, GARCH, constant variance, 10 points near the best of those, and 8 anywhere."""
+    omega, alpha, beta = garch_estimates(scaled)
+    as_garch = (omega / max(1 - beta, 0.01), alpha + beta, 0, beta, 0, 2)
+    as_constant = (np.mean(scaled[1:] ** 2), 0, 0, 0, 0, 2)
+    optima = [_optimise_from(np.array(start), scaled) for start in (*_TYPICAL_POINTS, as_garch, as_constant)]
+    best = max(optima, key=lambda optimum: optimum.quasi_loglik)
+    nearby = best.point + rng.normal(size=(10, 6)) * [0.01, 0.1, 0.1, 0.1, 0.2, 0.3]
+    anywhere = rng.uniform([0.01, 0, 0.1, 0, -0.5, 0.7], [0.3, 0.6, 0.9, 0.9, 0.99, 2.5], (8, 6))
+    return optima + [_optimise_from(start, scaled) for start in (*nearby, *anywhere)]
+
+
+class Fiaparch(ScaledModel):
+    """Tse's (1998) fractionally integrated asymmetric power ARCH."""
+
+    name = "fiaparch"
+    label = "FIAPARCH"
+    parameter_names = ("omega", "phi", "d", "beta", "gamma", "delta")
+    position = 8
+    reports_starts = True
+
+    def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
+        optima = _local_optima(scaled, settings.rng or np.random.default_rng(0))
+        values = np.array([optimum.quasi_loglik for optimum in optima])
+        selected = int(values.argmax())
+        refined = _optimise_from(optima[selected].point, scaled, tolerance=1e-12)
+        value, point, _ = max(refined, optima[selected], key=lambda optimum: optimum.quasi_loglik)
+        near_best = [optimum for optimum in optima if optimum.quasi_loglik > value - NEAR_BEST]
+        diagnostics = {
+            "starts": len(optima),
+            "selected_start": selected + 1,
+            "refinement_gain": value - values[selected],
+            "near_best": len(near_best),
+            "isolated": len(near_best) < 2,
         }
-        start = np.clip(start, _LOWER, _UPPER)
-        start[3] = max(min(start[3], start[1] + start[2]), 0)  # lambda_1 >= 0
-        run = minimize(criterion, start, (scaled,), "SLSQP", True, bounds=bounds, constraints=positive, options=options)
-        valid = np.isfinite(run.fun) and _weights(run.x).min() > -1e-8
-        return -run.fun * (len(scaled) - 1) / 2 if valid else -np.inf, run.x, bool(run.success and valid)
+        parameters = np.array([point[0] * (1 - point[3]), *point[1:]])
+        return FittedModel(parameters, any(optimum.converged for optimum in near_best), scaled, settings, diagnostics)
 
-    runs = [search(np.array(start)) for start in _WARM]
-    omega, alpha, beta = fit_arch("garch", returns).parameters
-    nested = [(omega / max(1 - beta, 0.01), alpha + beta, 0, beta, 0, 2), (np.mean(scaled[1:] ** 2), 0, 0, 0, 0, 2)]
-    runs += [search(np.array(start)) for start in nested]  # GARCH, and constant variance
-    leader = max(runs, key=lambda run: run[0])[1]
-    runs += [search(leader + rng.normal(size=6) * [0.01, 0.1, 0.1, 0.1, 0.2, 0.3]) for _ in range(10)]
-    runs += [
-        search(rng.uniform([0.01, 0, 0.1, 0, -0.5, 0.7], [0.3, 0.6, 0.9, 0.9, 0.99, 2.5]))
-        for _ in range(STARTS - len(runs))
-    ]
-    values = np.array([run[0] for run in runs])
-    selected = int(values.argmax())
-    value, x, _ = max(search(runs[selected][1], 1e-12), runs[selected], key=lambda run: run[0])
-    near = np.flatnonzero(values > value - NEAR_BEST)
-    diagnostics = {
-        "starts": STARTS,
-        "selected_start": selected + 1,
-        "refinement_gain": value - values[selected],
-        "near_best": len(near),
-        "isolated": len(near) < 2,
-    }
-    before = presample_shock(x, scaled)
+    def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
+        from arch.univariate import FIAPARCH
 
-    def forecasts(series: Floats) -> Floats:
-        return fiaparch_variance(x, series / scale, before) * scale**2
+        gamma, delta = parameters[4:]
+        presample = _presample_shock(gamma, delta, scaled) ** (2 / delta)
+        return arch_variance(FIAPARCH(truncation=LAGS), parameters, scaled, presample)
 
-    return FittedModel(to_parameters(x), any(runs[at][2] for at in near), forecasts, diagnostics)
+
+FIAPARCH = Fiaparch()

@@ -15,9 +15,9 @@ from almsim.schema.labels import label_text
 from almsim.schema.selection import select
 from almsim.schema.statistics import Statistic
 from almsim.schema.tables import Table
-from almsim.store.lazy import replications_of
+from almsim.store.lazy import lazy_replications
 from almsim.store.reader import Store
-from almsim.study.experiment import Experiment, overrides, tables_of
+from almsim.study.experiment import Experiment, declared_tables, overrides
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class ReportContext:
         """The declarations of the tables to show, by name."""
         if self.experiment is None:
             return self.store.manifest.tables
-        return self.hooks.chosen_tables(self.summary) or tables_of(self.experiment)
+        return self.hooks.chosen_tables(self.summary) or declared_tables(self.experiment)
 
     @property
     def printed_variables(self) -> set[str]:
@@ -102,7 +102,7 @@ class ReportContext:
 
     def replications(self) -> xr.Dataset:
         """Return the replications of the selected cells, which are read only when they are used."""
-        group = replications_of(self.store)
+        group = lazy_replications(self.store)
         return select(group, {name: wanted for name, wanted in self.selection.items() if name in group.coords})
 
     def fixed_settings(self) -> dict[str, Any]:
@@ -120,7 +120,7 @@ class ReportContext:
     def describe_design(self, **more_settings: Any) -> str:
         """Return a line such as "Design: n = 500, p = 1.2", or an empty one if no setting is fixed."""
         settings = self.fixed_settings() | more_settings
-        parts = [f"{self.view.word(name)} = {label_text(value)}" for name, value in settings.items()]
+        parts = [f"{self.view.display_name(name)} = {label_text(value)}" for name, value in settings.items()]
         return f"Design: {', '.join(parts)}" if parts else ""
 
     @property

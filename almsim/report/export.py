@@ -15,7 +15,7 @@ import xarray as xr
 from almsim.errors import InputError, unknown
 from almsim.report.context import ReportContext
 from almsim.schema.fields import DONE, PENDING
-from almsim.schema.selection import places_of, positions, positions_where
+from almsim.schema.selection import label_indices, positions, positions_where
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Manifest
 from almsim.store.storage.files import open_files
 
@@ -123,7 +123,7 @@ def _frames(context: ReportContext, group: str) -> Iterator[pd.DataFrame]:
     manifest = context.store.manifest
     replications = context.replications()
     # The selection may have dropped or reordered labels, so the store's own positions are looked up.
-    in_store = {axis: places_of(axis, manifest.settings[axis], replications[axis].values) for axis in context.axes}
+    in_store = {axis: label_indices(axis, manifest.settings[axis], replications[axis].values) for axis in context.axes}
     for indexer in positions_where(context.summary["requested"]):
         count = manifest.requested[tuple(in_store[axis][indexer[axis]] for axis in context.axes)]
         cell = replications.isel({axis: [index] for axis, index in indexer.items()}).isel(replication=slice(count))

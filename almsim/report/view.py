@@ -36,7 +36,7 @@ class View:
             if name and ((name in self.rows and name in columns) or name == self.x == self.lines):
                 raise InputError(f"{name} cannot go both ways: choose rows or columns, and x or lines.")
 
-    def word(self, name: str, default: str | None = None) -> str:
+    def display_name(self, name: str, default: str | None = None) -> str:
         """Return the display name for `name`. If there is none, return `default`, or else `name` itself."""
         return self.labels.get(name, name if default is None else default)
 
@@ -47,7 +47,7 @@ def _dimension_names(option: Any) -> tuple[str, ...]:
     return tuple(str(name).strip() for name in names if name)
 
 
-def view_from(options: Mapping[str, Any]) -> View:
+def view_from_options(options: Mapping[str, Any]) -> View:
     """Build a view from the options of a command or the keywords of a Python call."""
     labels = options.get("labels") or {}
     if not isinstance(labels, Mapping):
@@ -71,7 +71,9 @@ def view_of(data: xr.Dataset) -> View:
 
 def display_label(data: xr.Dataset, dim: str, label: Any) -> str:
     """Return the text to display for one label of a dimension."""
-    return view_of(data).word(data[dim].attrs.get("null_labels", "none") if is_null(label) else label_text(label))
+    return view_of(data).display_name(
+        data[dim].attrs.get("null_labels", "none") if is_null(label) else label_text(label)
+    )
 
 
 def display_labels(data: xr.Dataset, dim: str) -> list[str]:
@@ -90,5 +92,5 @@ def cell_label(data: xr.Dataset, indexer: Mapping[str, int]) -> str:
         is_unused = UNUSED + dim in data and data[UNUSED + dim].isel(indexer, missing_dims="ignore").all()
         if not is_unused and (dim in ("market", "test", "model") or data.sizes[dim] > 1):
             label = display_label(data, dim, data[dim].values.tolist()[index])
-            parts.append(label if dim in SELF_EXPLAINING else f"{view_of(data).word(dim)}={label}")
+            parts.append(label if dim in SELF_EXPLAINING else f"{view_of(data).display_name(dim)}={label}")
     return ", ".join(parts)

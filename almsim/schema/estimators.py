@@ -32,13 +32,13 @@ def rate_error(rate: float, count: int) -> float:
     return math.sqrt(rate * (1 - rate) / count)
 
 
-def share(hits: Floats) -> Estimate:
+def share(hits: NDArray[Any]) -> Estimate:
     """Return the proportion of ones in a sample of zeros and ones, and its standard error."""
     rate = float(hits.mean())
     return rate, rate_error(rate, len(hits))
 
 
-def add_one(hits: Floats) -> Estimate:
+def bootstrap_p_value(hits: NDArray[Any]) -> Estimate:
     """Return the bootstrap p-value (1 + hits) / (1 + draws), and its standard error.
 
     `hits` is 1 for each draw whose statistic is at least the observed one, and 0 for the others.
@@ -47,7 +47,7 @@ def add_one(hits: Floats) -> Estimate:
     return rate, rate_error(rate, len(hits))
 
 
-def p_value_bounds(hits: Floats, failed: int) -> tuple[float, float]:
+def p_value_bounds(hits: NDArray[Any], failed: int) -> tuple[float, float]:
     """Return the least and the greatest bootstrap p-value that the failed draws leave possible.
 
     The first assumes that no failed draw would have reached the observed statistic, and the second that all would.
@@ -74,7 +74,7 @@ def quantile(sample: Floats, probability: float) -> Estimate:
     return float(middle), (float(high) - float(low)) / 3.92 if len(sample) > 1 else math.nan
 
 
-def resampled(function: Callable[..., float], *paired: NDArray[Any]) -> Estimate:
+def with_bootstrap_error(function: Callable[..., float], *paired: NDArray[Any]) -> Estimate:
     """Return `function(*paired)`, with a standard error from a seeded bootstrap of the replications.
 
     Row i of every sample comes from the same replication, so all samples are resampled with the same rows.
@@ -127,7 +127,7 @@ _ESTIMATORS: dict[str, Callable[[Floats], Estimate]] = {
     **dict.fromkeys(("rmse", "model_se"), root_mean_square),
     "empirical_se": standard_deviation,
     "relative_se_error": relative_se_error,
-    "p_value": add_one,
+    "p_value": bootstrap_p_value,
 }
 
 
@@ -163,7 +163,7 @@ def paired_difference(kind: str, probability: float, sample: Floats, other: Floa
         return estimate(kind, probability, first)[0] - estimate(kind, probability, second)[0]
 
     if kind == "quantile":
-        return difference(sample, other), resampled(difference, sample, other)[1]
+        return difference(sample, other), with_bootstrap_error(difference, sample, other)[1]
     with np.errstate(all="ignore"):
         return difference(sample, other), mean(_influence(kind, sample) - _influence(kind, other))[1]
 

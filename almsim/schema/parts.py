@@ -31,7 +31,7 @@ class Part(NamedTuple):
         return range((self.number - 1 + shift) % self.total, count, self.total)
 
 
-def part_of(text: Any) -> Part:
+def parse_part(text: Any) -> Part:
     """Parse the setting `part`, such as "2/8". None stands for the whole study."""
     if text is None:
         return Part()

@@ -41,7 +41,7 @@ def position(name: str, labels: list[Any], wanted: Any) -> int:
     raise unknown(name, wanted, labels)
 
 
-def places_of(name: str, labels: list[Any], wanted: Any) -> list[int]:
+def label_indices(name: str, labels: list[Any], wanted: Any) -> list[int]:
     """Return the indices in `labels` of one label, of a list of them, or of a list written as the text "[a,b]"."""
     if isinstance(wanted, str) and wanted not in labels:
         wanted = [part.strip() for part in wanted.strip("[]").split(",")]
@@ -57,7 +57,7 @@ def select(dataset: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
     for name, wanted in selection.items():
         if name not in dataset.coords:
             raise unknown("dimension", name, dataset.coords)
-        indices = places_of(name, dataset[name].values.ravel().tolist(), wanted)
+        indices = label_indices(name, dataset[name].values.ravel().tolist(), wanted)
         if name in dataset.dims:
             dataset = dataset.isel({name: indices})
     return dataset

@@ -14,10 +14,10 @@ from almsim._types import Floats
 from almsim.schema.estimators import Estimate, estimate
 from almsim.schema.labels import Label
 
-# Groups of `Statistic.kind`. SHARES are all kinds whose value is a proportion, between 0 and 1.
-COVERAGES = ("coverage", "bias_eliminated_coverage")
+# Groups of `Statistic.kind`. PROPORTION_KINDS are all kinds whose value is a proportion, between 0 and 1.
+COVERAGE_KINDS = ("coverage", "bias_eliminated_coverage")
 TEST_KINDS = ("rejection", "p_value")
-SHARES = (*TEST_KINDS, "share", *COVERAGES)
+PROPORTION_KINDS = (*TEST_KINDS, "share", *COVERAGE_KINDS)
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class Statistic:
             return (values >= reference).astype(float)
         if self.kind == "relative_se_error" and errors is not None:
             return np.column_stack([values, errors[usable]])
-        if self.kind in COVERAGES and errors is not None:
+        if self.kind in COVERAGE_KINDS and errors is not None:
             target = values.mean() if self.kind == "bias_eliminated_coverage" and len(values) else reference
             half_width = NormalDist().inv_cdf(1 - level / 2) * errors[usable]
             return (np.abs(values - target) <= half_width).astype(float)

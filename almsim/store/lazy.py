@@ -12,7 +12,7 @@ from almsim.store.manifest import field_attributes
 from almsim.store.reader import Store
 
 
-def replications_of(store: Store) -> xr.Dataset:
+def lazy_replications(store: Store) -> xr.Dataset:
     """Return the `replications` group of a store, without reading any chunk yet."""
     variables = {}
     for name, spec in store.manifest.variables.items():

@@ -11,7 +11,7 @@ from pathlib import Path
 from almsim.errors import StoreError
 from almsim.schema.labels import Label
 from almsim.store.encoding.root import ROOT, SPARE
-from almsim.store.layout.extension import differences, with_settings
+from almsim.store.layout.extension import differences, with_earlier_settings
 from almsim.store.manifest import Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
@@ -75,7 +75,7 @@ def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str,
     for path in _default_stores(wanted.experiment):
         with contextlib.suppress(StoreError):
             store = Store.open(path)
-            store.manifest = with_settings(store.manifest, earlier, wanted)
+            store.manifest = with_earlier_settings(store.manifest, earlier, wanted)
             if (count := _count_shared_cells(store, wanted, data_settings)) is not None:
                 shared_cells[str(path)] = count
     if shared_cells:

@@ -122,7 +122,7 @@ class Manifest:
         """Yield the cells that some run has asked for."""
         return (tuple(index) for index in np.argwhere(self.requested).tolist())
 
-    def share(self, index: Index) -> range:
+    def replication_numbers(self, index: Index) -> range:
         """Return the numbers of a cell's replications that this store is to run: all, unless it holds one part."""
         return self.part.numbers(self.settings_at(index), int(self.requested[index]))
 

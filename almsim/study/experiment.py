@@ -198,7 +198,7 @@ class BatchedExperiment(Experiment):
         return self.replicate_group(cell, {cell.get("replication", 0): rng})[0]
 
 
-def tables_of(experiment: Experiment) -> dict[str, Table]:
+def declared_tables(experiment: Experiment) -> dict[str, Table]:
     """Return an experiment's tables by name, whether it declares one table, a list or a dict.
 
     Anything that is not a `Table` is ignored, since a user's class may keep, say, critical values under `tables`.

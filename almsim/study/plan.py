@@ -10,7 +10,7 @@ from almsim.schema.corrections import Correction
 from almsim.schema.fields import Sources
 from almsim.schema.labels import Label, check_labels
 from almsim.schema.parts import Part
-from almsim.schema.statistics import SHARES
+from almsim.schema.statistics import PROPORTION_KINDS
 from almsim.store.layout.limits import check_size
 from almsim.study.experiment import Cell, Experiment, Sequential, overrides
 from almsim.study.grid import Grid, Values, all_values, as_list, expand_cases, list_cells
@@ -110,7 +110,7 @@ def _check_precision(study: Study) -> None:
     """Check that a study which is to stop at a precision can measure one."""
     if study.part.total > 1:
         raise InputError("precision looks at all of a cell's replications, so it cannot be used with part.")
-    has_rates = any(statistic.kind in SHARES for statistic in study.experiment.statistics.values())
+    has_rates = any(statistic.kind in PROPORTION_KINDS for statistic in study.experiment.statistics.values())
     if not has_rates and not overrides(study.experiment, "summarise"):
         raise InputError(f"precision needs a rejection rate, p-value or frequency, and {study.name} has none.")
 

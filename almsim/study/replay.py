@@ -10,7 +10,7 @@ from almsim.errors import InputError, StoreError, unknown
 from almsim.provenance import NUMERICS
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.selection import position
-from almsim.store.layout.extension import code_difference, same_code, with_settings
+from almsim.store.layout.extension import code_difference, same_code, with_earlier_settings
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Index, Manifest, field_attributes
 from almsim.store.reader import Store
 from almsim.study.execution.worker import Batch, Piece, random_stream, run_batch, stream_key
@@ -52,7 +52,7 @@ def replay_one(
     `versions` identify the experiment's code, which must be the code that made the store.
     `attrs["agreement"]` says how the result compares with the stored one.
     """
-    manifest = store.manifest = with_settings(store.manifest, experiment.earlier_settings)
+    manifest = store.manifest = with_earlier_settings(store.manifest, experiment.earlier_settings)
     if not same_code(manifest, versions):
         raise StoreError(f"{store.files.location} cannot be replayed: {code_difference(manifest, versions[0])}.")
     index = _selected_cell(manifest, selection)

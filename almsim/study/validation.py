@@ -8,7 +8,7 @@ from almsim.schema.fields import COUNTS, FILL, NAME
 from almsim.schema.rules import check_rule
 from almsim.schema.tables import TABLE_NAME
 from almsim.store.manifest import NUMERICS_VARIABLE
-from almsim.study.experiment import Cell, Experiment, overrides, tables_of
+from almsim.study.experiment import Cell, Experiment, declared_tables, overrides
 from almsim.study.grid import Values
 
 
@@ -47,7 +47,7 @@ def check_tables(experiment: Experiment, dims: Collection[str]) -> None:
     """Check that each table has a valid name, and shows only dimensions and variables that the summary will have."""
     summary_fields = [name for name, spec in experiment.fields.items() if spec.per_cell or experiment.runs_once]
     variables = [*experiment.statistics, *summary_fields, *COUNTS]
-    for name, table in tables_of(experiment).items():
+    for name, table in declared_tables(experiment).items():
         if not TABLE_NAME.fullmatch(str(name)):
             raise InputError(f"{name!r} cannot name a table: it becomes a file's name. Use letters, digits, - and _.")
         if overrides(experiment, "summarise"):  # It may add any dimension or variable.

@@ -19,7 +19,7 @@ import almsim
 from almsim.cluster.connect import connect
 from almsim.cluster.settings import Cluster
 from almsim.config.hydra.compose import compose
-from almsim.config.request import request_of
+from almsim.config.request import request_from_config
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.run import run_study
 from almsim.study.plan import make_plan
@@ -41,7 +41,7 @@ def timed(folder: str, experiment: str, settings: list[str], client: Any = None)
 
 def scaling(folder: str) -> None:
     """Half of the default nullsize run on almsim's own clusters, once they are up. Medians of three rounds."""
-    plans = [make_plan(request_of(compose([f"replications={count}"])).study) for count in (2, 500)]
+    plans = [make_plan(request_from_config(compose([f"replications={count}"])).study) for count in (2, 500)]
     clusters = {"serial": Cluster("serial"), "1 worker": Cluster(workers=1), "2 workers": Cluster(workers=2)}
     walls: dict[str, list[float]] = {name: [] for name in clusters}
     overheads: dict[str, list[float]] = {name: [] for name in clusters}

@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 import almsim
 from almsim.config.hydra.compose import compose
-from almsim.config.request import request_of
+from almsim.config.request import request_from_config
 from almsim.estimation.kernel.lanes import NARROW_BYTES
-from almsim.estimation.kernel.layout import CHOICES
+from almsim.estimation.kernel.layout import MAX_SAMPLES
 from almsim.estimation.kernel.likelihood import Likelihood
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise_all
@@ -41,7 +41,7 @@ def points_explored(samples: list[Any]) -> list[int]:
 
 def replications(samples: int) -> None:
     """Compare a replication of `nullsize` with the baseline, in time and in the optima that it finds."""
-    plan = make_plan(request_of(compose(["experiment=nullsize"])).study)
+    plan = make_plan(request_from_config(compose(["experiment=nullsize"])).study)
     experiment = plan.study.experiment
     count = 50 * samples
     shapes = {name: (5,) * len(spec.dims) for name, spec in experiment.fields.items()}
@@ -60,7 +60,7 @@ def replications(samples: int) -> None:
             null, full = ordinary.both_fits(returns, cell.prepared["test"])
             baseline_seconds += (time.process_time() - began) / samples
             gaps += [columns["quasi_loglik_null"][row] - null, columns["quasi_loglik_full"][row] - full]
-        streams = [random_stream(1, (number,), row) for row in range(CHOICES)]
+        streams = [random_stream(1, (number,), row) for row in range(MAX_SAMPLES)]
         rounds += points_explored([experiment.sample(cell.prepared, stream) for stream in streams])
     cells = len(plan.cells)
     print(
@@ -74,7 +74,7 @@ def replications(samples: int) -> None:
     narrow = NARROW_BYTES // 4
     passes = sum(rounds)
     lanes = sum(narrow * math.ceil(n_points / narrow) for n_points in rounds)
-    print(f"exploring: {passes / cells / CHOICES:.0f} passes a replication, lanes {passes / lanes:.0%} occupied")
+    print(f"exploring: {passes / cells / MAX_SAMPLES:.0f} passes a replication, lanes {passes / lanes:.0%} occupied")
 
 
 def single_fits() -> None:

@@ -17,7 +17,7 @@ import numpy as np
 import almsim
 from almsim.estimation.kernel import sweep as kernel
 from almsim.estimation.kernel.lanes import HAS_WIDE, NARROW_BYTES, WIDE_BYTES, add_rows, fma, load
-from almsim.estimation.kernel.layout import CHOICES, ROWS
+from almsim.estimation.kernel.layout import MAX_SAMPLES, ROWS
 from almsim.estimation.kernel.likelihood import Likelihood, blank_points
 
 DAYS = 4640
@@ -77,7 +77,7 @@ def medians(*functions: Callable[[], object]) -> Any:
 if __name__ == "__main__":
     params = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5)
     points = blank_points(1)
-    likelihood = Likelihood([almsim.simulate(params, DAYS + 1, seed) for seed in range(CHOICES)], params.p, "paper")
+    likelihood = Likelihood([almsim.simulate(params, DAYS + 1, seed) for seed in range(MAX_SAMPLES)], params.p, "paper")
     single, double, limit = medians(
         partial(likelihood.sums, points, SINGLE_LANES, use_float32=True),
         partial(likelihood.sums, points, DOUBLE_LANES),

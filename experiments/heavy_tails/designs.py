@@ -6,11 +6,11 @@ import numpy as np
 
 from almsim import Field, Statistic
 from almsim._types import Floats
-from almsim.designs.shared.dgp import FittedOnce, Simulated, fitted_process
+from almsim.designs.shared.dgp import SimulateAndFit, Simulated, prepare_fitted_dgp
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
 from almsim.designs.warpspeed import WarpSpeed
 from almsim.estimation.qml import Optima, maximise
-from almsim.inference.bootstrap import resampler
+from almsim.inference.bootstrap import bootstrap_dgp, bootstrap_fits
 from almsim.inference.effects import EFFECTS, effects, percentile_interval
 from almsim.schema.fields import Sources
 from almsim.study.experiment import Cell
@@ -24,17 +24,17 @@ class Size(WarpSpeed):
     statistics = rejection_statistics(null=True)
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        return {**fitted_process(cell, sources, cell["test"]), "resampling": "residual", "draws": 1}
+        return {**prepare_fitted_dgp(cell, sources, cell["test"]), "resampling": "residual", "draws": 1}
 
 
-class Power(FittedOnce):
+class Power(SimulateAndFit):
     """All three tests at the market's unrestricted fit."""
 
     needs = ("fits",)
     fields, statistics = EVERY_TEST, rejection_statistics()
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        return fitted_process(cell, sources, "full")
+        return prepare_fitted_dgp(cell, sources, "full")
 
     def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
         return optima.all_test_results()
@@ -49,11 +49,12 @@ class Coverage(Simulated):
     statistics = {"coverage": Statistic.share("covers")}
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        return fitted_process(cell, sources, "full")
+        return prepare_fitted_dgp(cell, sources, "full")
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         returns = self.sample(cell, rng)
-        fitted = resampler(returns, maximise(returns, cell["options"]), "full", cell["burn"])
-        draws = np.array([effects(refit.params("full")) for refit in fitted.refits(rng, cell["draws"])])
-        (low, high), truth = percentile_interval(draws, 0.05), effects(cell["truth"])
+        fitted = bootstrap_dgp(returns, maximise(returns, cell["options"]), "full", cell["burn"])
+        (refits,) = bootstrap_fits([(fitted, rng)], cell["draws"], cell["options"])
+        low, high = percentile_interval(np.array([effects(refit.params("full")) for refit in refits]), 0.05)
+        truth = effects(cell["dgp"].params)
         return {"covers": np.where(np.isfinite(truth), (low <= truth) & (truth <= high), np.nan)}

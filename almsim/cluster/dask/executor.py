@@ -19,7 +19,7 @@ from typing import Any
 import cloudpickle
 
 from almsim import provenance
-from almsim.cluster.base import Executor, Lost, Task
+from almsim.cluster.base import Executor, LostBatch, Task
 from almsim.cluster.dask.worker_side import fetch
 from almsim.cluster.dask.workers import Note, WorkerMonitor, WorkerSource, scheduler_errors
 from almsim.errors import AlmsimError, AlmsimWarning, ClusterError
@@ -119,13 +119,13 @@ class DaskExecutor(Executor):
             set_metadata = self._client.scheduler.set_metadata
             self._client.sync(set_metadata, keys=["almsim", self._run_id], value=None, callback_timeout=2)
 
-    def want(self, workers: int) -> None:
+    def request_workers(self, workers: int) -> None:
         self._source.request(workers)
 
     def slots(self) -> int:
         return max(self._monitor.threads(), 1)
 
-    def share(self, value: Any) -> _Reference:
+    def broadcast(self, value: Any) -> _Reference:
         data = _pickled(value)
         return _Reference(pickle.loads, data) if len(data) <= MAX_INLINE_BYTES else self._upload(data)
 
@@ -179,7 +179,7 @@ class DaskExecutor(Executor):
         from distributed import KilledWorker
 
         if isinstance(result, KilledWorker):
-            return Lost()
+            return LostBatch()
         if isinstance(result, BaseException):
             raise ClusterError(f"The cluster lost a batch: {type(result).__name__}: {str(result)[:200]}") from result
         if isinstance(result, str):  # See `_worker_function`.
@@ -193,7 +193,7 @@ class DaskExecutor(Executor):
             _warn_if_different(versions, provenance.versions())
         return outcome
 
-    def ask(self, question: Callable[[], Any]) -> list[Any] | None:
+    def call_on_workers(self, question: Callable[[], Any]) -> list[Any] | None:
         pickled_question = _pickled(question)
 
         def answer() -> bytes:

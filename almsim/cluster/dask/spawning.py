@@ -15,7 +15,7 @@ def hide_main_script(stack: contextlib.ExitStack) -> None:
     """
     main = vars(sys.modules["__main__"])
     hidden: dict[str, object] = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
-    stack.callback(main.update, hidden)
+    stack.callback(lambda: main.update(hidden))
     main["__spec__"] = None
 
 

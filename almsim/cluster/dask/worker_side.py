@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from almsim.cluster.base import Lost, one_thread
+from almsim.cluster.base import LostBatch, limit_to_one_thread
 from almsim.errors import AlmsimError, ClusterError
 from almsim.provenance import versions
 
@@ -52,10 +52,10 @@ def _outcome(work: bytes) -> Any:
     """Run a pickled (task, batch) on one thread. An error that the driver should raise is returned."""
     if _has_retired():
         time.sleep(600)  # The driver is about to end this job. Until then the worker must not take more batches.
-        return Lost()
+        return LostBatch()
     try:
         task, batch = pickle.loads(work)
-        one_thread()
+        limit_to_one_thread()
         if (numba := sys.modules.get("numba")) and numba.config.NUMBA_NUM_THREADS > 1:
             numba.set_num_threads(1)
         return task(batch, _has_retired)

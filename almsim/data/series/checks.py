@@ -9,7 +9,7 @@ from almsim._types import Floats
 from almsim.errors import AlmsimWarning, InputError
 
 # The fewest returns for a fit, for filtering with known parameters, and for a fit without a warning.
-SHORTEST = 100
+MIN_FIT_LENGTH = 100
 MIN_FILTER_LENGTH = 20
 MIN_RELIABLE_LENGTH = 500
 LOOKS_LIKE_PRICES = "it looks like prices, not returns. Use np.diff(np.log(prices))."
@@ -34,7 +34,7 @@ def finite_vector(values: Any, name: str = "The series") -> Floats:
 def check_returns(values: Any, name: str = "The series", to_fit: bool = True) -> Floats:
     """Return the values as an array that can be fitted, or else only filtered, or raise an `InputError` on why not."""
     returns = finite_vector(values, name)
-    minimum = SHORTEST if to_fit else MIN_FILTER_LENGTH
+    minimum = MIN_FIT_LENGTH if to_fit else MIN_FILTER_LENGTH
     if len(returns) < minimum:
         task = "a fit" if to_fit else "the filter"
         raise InputError(f"{name} is too short: it has {len(returns)} returns, and {task} needs at least {minimum}.")

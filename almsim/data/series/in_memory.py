@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from almsim.data.parsing.vocabulary import TIME_ROLES, heading_meaning
-from almsim.data.quality import warn_of_suspect_returns, where_in
+from almsim.data.quality import position_describer, warn_of_suspect_returns
 from almsim.data.reader import Loaders, with_description
 from almsim.data.series.checks import finite_vector
 from almsim.data.series.indexes import as_series, ordered_dates
@@ -47,12 +47,12 @@ def _load(market: str, data: Any) -> pd.DataFrame:
     if dates is not None:
         frame.index = dates[has_value].tz_localize(None).rename("date")
     values = finite_vector(frame["return"], name)
-    warn_of_suspect_returns(values, where_in(None if dates is None else frame.index), name)
+    warn_of_suspect_returns(values, position_describer(None if dates is None else frame.index), name)
     skipped = f"{np.sum(~has_value):,} without a value" if not has_value.all() else "none"
     return with_description(frame, "Python data", f"log returns, as given; rows skipped: {skipped}")
 
 
-def given_markets(data: Any) -> Loaders:
+def in_memory_markets(data: Any) -> Loaders:
     """Return a loader for each market in the data.
 
     A Series or an array is one market. A DataFrame's columns, or a dict's entries, are one each.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from almsim._types import Floats
-from almsim.data.quality import warn_of_suspect_returns, where_in
+from almsim.data.quality import position_describer, warn_of_suspect_returns
 from almsim.data.series.calendars import localize, next_dates
 from almsim.data.series.checks import LOOKS_LIKE_PRICES, check_returns, finite_vector
 from almsim.data.series.indexes import as_series, ordered_dates
@@ -80,9 +80,9 @@ def _make_sample(series: Any, values: Floats, name: str, first_label: int = 0) -
     return Sample(values, index, ordered_dates(index, name))
 
 
-def sample_of(returns: Any, to_fit: bool = True) -> Sample:
+def checked_sample(returns: Any, to_fit: bool = True) -> Sample:
     """Check a user's returns, warn of suspect ones, and return them as a sample to fit, or else only to filter."""
     series = as_series(returns)
     sample = _make_sample(series, check_returns(series, to_fit=to_fit), "The series")
-    warn_of_suspect_returns(sample.values, where_in(sample.dates), "The series")
+    warn_of_suspect_returns(sample.values, position_describer(sample.dates), "The series")
     return sample

@@ -1,4 +1,4 @@
-"""What the built-in designs share: settings, markets and streams."""
+"""The base class of the built-in experiments, and the fits of the data that their cells share."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -6,14 +6,17 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from almsim._types import Floats
-from almsim.alm.params import INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, from_array
+from almsim.alm.params import AMPLITUDES, INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, from_array
+from almsim.data.quality import position_describer
 from almsim.designs.shared.corrections import SEARCH
-from almsim.designs.shared.names import MARKET_NAMES, MODEL_NAMES, OTHER_NAMES
-from almsim.distributions.innovations import SHAPE_SETTINGS
+from almsim.designs.shared.names import page_labels
+from almsim.distributions.registry import all_distributions
+from almsim.errors import AlmsimWarning
 from almsim.estimation.first_use import load_estimator, must_compile
-from almsim.estimation.kernel.layout import CHOICES
+from almsim.estimation.kernel.layout import MAX_SAMPLES
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
 from almsim.inference.influence import decisive_return
@@ -29,68 +32,75 @@ Labels = Mapping[str, Sequence[Label]]
 DONE_COLUMN = {"done": ("replications", COUNT)}
 
 
-def options_of(cell: Cell) -> Options:
-    return Options(cell["p"], cell.get("start", "paper"), cell.get("floor", 0.0), cell.get("floor_kind", "hard"))
+def cell_options(cell: Cell) -> Options:
+    """Return the estimator's settings in this cell."""
+    return Options(**{name: cell[name] for name in ("p", "start", "floor", "floor_kind") if name in cell})
 
 
-def returns_of(cell: Cell, sources: Sources) -> Floats:
+def cell_returns(cell: Cell, sources: Sources) -> Floats:
+    """Return the observed returns of this cell's market."""
     return sources[cell["market"]].arrays["return"]
 
 
 @lru_cache(maxsize=1024)
-def optima_of(source: Source, options: Options) -> Optima:
-    """Many cells rest on the same fit of the data."""
+def fit_source(source: Source, options: Options) -> Optima:
+    """Fit a market's returns. It is cached because many cells rest on the same fit."""
     return maximise(source.arrays["return"], options)
 
 
 @lru_cache(maxsize=1024)
-def _decisive_return(source: Source, options: Options) -> str:
-    import pandas as pd
-
-    from almsim.data.quality import where_in
-
+def outlier_warning(market: str, source: Source, options: Options) -> AlmsimWarning | None:
+    """Return a warning if a single return decides the market's tests under these options."""
     dates = pd.DatetimeIndex(source.arrays["date"]) if "date" in source.arrays else None
-    return decisive_return(source.arrays["return"], optima_of(source, options), where_in(dates))
+    message = decisive_return(source.arrays["return"], fit_source(source, options), position_describer(dates))
+    return AlmsimWarning(f"{market}: {message}") if message else None
 
 
-def caution(cell: Cell, sources: Sources) -> str:
-    """A cell's note, if one return decides its market's fit."""
-    message = _decisive_return(sources[cell["market"]], Options(start=options_of(cell).start))
-    return f"Warning: {cell['market']}: {message}" if message else ""
+def cell_warning(cell: Cell, sources: Sources) -> AlmsimWarning | None:
+    """Return the `outlier_warning` for a cell's market, with the cell's own estimator."""
+    return outlier_warning(cell["market"], sources[cell["market"]], cell_options(cell))
 
 
 class Design(VersionedExperiment, ReportHooks):
+    """A built-in experiment. The attributes that are not explained here are those of its base classes."""
+
     axes: tuple[str, ...] = ("market", "test", "model")
     estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind")
     corrections: tuple[Correction, ...] = (SEARCH,)
     earlier_settings: Mapping[str, Label] = {"floor_kind": "hard"}
-    prepares_on_workers = True
-    max_group_size = CHOICES  # So many samples share the lanes of the estimator.
-    passes_over_bad_series = False  # Among several, one that cannot be used becomes a source without returns.
-    null_labels: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
-    page_labels: Mapping[str, str] = {**MODEL_NAMES, **MARKET_NAMES, **OTHER_NAMES}
     needs: tuple[str, ...] = ("returns",)
+    prepares_on_workers = True
+    max_group_size = MAX_SAMPLES  # The estimator fits this many samples at once.
+    null_labels: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
+    page_labels = page_labels()
+    # Among several series, one that cannot be used is reported, and does not stop the run.
+    tolerates_bad_series = False
+    # The labels of each dimension that a field may have.
     labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
 
     def dimensions(self, cells: Sequence[Cell]) -> Labels:
         return {dim: self.labels[dim] for spec in self.fields.values() for dim in spec.dims}
 
     def unused_settings(self, cell: Cell) -> Collection[str]:
-        used = SHAPE_SETTINGS.get(cell.get("innovations", ""), ())
-        return [name for name in ("df", "skew") if name not in used]
+        """Return the parameters of the distributions that this cell does not draw from."""
+        parameters = {name: cls.parameter_names() for name, cls in all_distributions().items()}
+        return set().union(*parameters.values()).difference(parameters.get(cell.get("innovations", ""), ()))
 
     def hidden_settings(self, fixed: Mapping[str, Any]) -> Collection[str]:
-        return () if fixed.get("floor", 1) else ("floor_kind",)
+        return ("floor_kind",) if fixed.get("floor") == 0 else ()
 
     def is_same(self, cell: Cell, name: str, stored: Any, now: Any) -> bool:
+        """Compare estimates by mu, the amplitudes and the persistences, since the offsets are poorly determined."""
         if self.fields[name].dims != ("parameter",):
             return super().is_same(cell, name, stored, now)
-        one, other = (from_array(theta, cell["p"]) for theta in (stored, now))
-        sizes_agree = math.isclose(one.mu, other.mu, rel_tol=0.01)
-        sizes_agree &= np.allclose(stored[1:3], now[1:3], rtol=0.01, atol=INACTIVE_XI)
-        # An inactive branch's offset can end anywhere.
-        rho_gaps = np.array([one.rho_pos - other.rho_pos, one.rho_neg - other.rho_neg])[now[1:3] >= INACTIVE_XI]
-        return bool(sizes_agree and (np.abs(rho_gaps) < SAME_OPTIMUM).all())
+        old, new = from_array(stored, cell["p"]), from_array(now, cell["p"])
+        rho_changes = np.abs([old.rho_pos - new.rho_pos, old.rho_neg - new.rho_neg])
+        return bool(
+            math.isclose(old.mu, new.mu, rel_tol=0.01)
+            and np.allclose(stored[AMPLITUDES], now[AMPLITUDES], rtol=0.01, atol=INACTIVE_XI)
+            # An inactive branch's offset can end anywhere.
+            and (rho_changes[now[AMPLITUDES] >= INACTIVE_XI] < SAME_OPTIMUM).all()
+        )
 
     def is_cold(self) -> bool:
         return must_compile()
@@ -100,9 +110,10 @@ class Design(VersionedExperiment, ReportHooks):
 
 
 class OnData(Design):
-    """One computation on each market's returns."""
+    """An experiment that is no simulation: each cell is one computation on a market's returns."""
 
     runs_once = True
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        return {"options": options_of(cell), "returns": returns_of(cell, sources), "note": caution(cell, sources)}
+        returns = cell_returns(cell, sources)
+        return {"options": cell_options(cell), "returns": returns, "note": cell_warning(cell, sources)}

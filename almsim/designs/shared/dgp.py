@@ -1,4 +1,4 @@
-"""The process that a Monte Carlo cell simulates."""
+"""The data-generating process (DGP) of a Monte Carlo cell, and the base classes of the designs that simulate one."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,33 +8,37 @@ import numpy as np
 
 from almsim._types import Floats
 from almsim.alm.params import NAMES, RESTRICTIONS, TIES, Params, from_array, offset
-from almsim.alm.simulation import draw_sample
+from almsim.alm.simulation import Dgp
 from almsim.checks import check_count, check_number
-from almsim.data.series.checks import SHORTEST
-from almsim.designs.shared.base import Design, caution, optima_of, options_of
-from almsim.distributions.innovations import Innovations
+from almsim.data.series.checks import MIN_FIT_LENGTH
+from almsim.designs.shared.base import Design, cell_options, cell_warning, fit_source
+from almsim.distributions.base import Distribution
+from almsim.distributions.registry import make_distribution
 from almsim.errors import InputError
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise_all
-from almsim.inference.bootstrap import residuals_of
+from almsim.inference.bootstrap import standardised_residuals
 from almsim.schema.fields import Field, Source, Sources
 from almsim.study.experiment import BatchedExperiment, Cell
 
-TRUTH_FIELDS = {
+DGP_FIELDS = {
     "true_params": Field("parameters of the simulated process", dims=("parameter",), per_cell=True),
     "sample_length": Field("returns in each sample", "int64", per_cell=True),
 }
 
 
 class Simulated(Design):
+    """A design whose `prepare` puts a `Dgp` into each cell."""
+
     def sample(self, cell: Cell, rng: np.random.Generator) -> Floats:
-        return draw_sample(cell["truth"], cell["sample_length"], cell["burn_in"], cell["law"], rng)
+        return cell["dgp"].sample(rng)
 
 
-class FittedOnce(Simulated, BatchedExperiment):
-    """A replication is one sample and its optima."""
+class SimulateAndFit(Simulated, BatchedExperiment):
+    """A design in which a replication simulates one sample and fits it. A subclass writes `record`."""
 
     def record(self, cell: Cell, returns: Floats, optima: Optima) -> Mapping[str, Any]:
+        """Return the fields to store for one sample and its four fits."""
         raise NotImplementedError
 
     def replicate_group(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[Mapping[str, Any]]:
@@ -43,63 +47,68 @@ class FittedOnce(Simulated, BatchedExperiment):
         return [self.record(cell, returns, optima) for returns, optima in zip(samples, fits, strict=True)]
 
 
-def process(cell: Cell, truth: Params, length: int, residuals: Floats | None = None) -> Cell:
-    """What `Simulated.sample` and the estimator need, checked."""
-    resampled = residuals if cell["innovations"] == "residual" else None
-    return {
-        "truth": truth,
-        "true_params": truth.to_array(),
-        "sample_length": length if cell.get("n") is None else check_count("design.n", cell["n"], SHORTEST),
-        "burn_in": check_count("design.burn", cell["burn"], 0),
-        "law": Innovations(cell["innovations"], cell["df"], cell["skew"], resampled),
-        "options": options_of(cell),
-    }
+def cell_innovations(cell: Cell, residuals: Floats | None) -> Distribution:
+    """Return the distribution that the cell's settings ask for. `residuals` are the data's, if there is any."""
+    return make_distribution(cell["innovations"], **{**cell, "residuals": residuals})
+
+
+def cell_length(cell: Cell, default: int) -> int:
+    """Return the length of the cell's samples: `design.n` if that is set."""
+    return default if cell.get("n") is None else check_count("design.n", cell["n"], MIN_FIT_LENGTH)
+
+
+def prepare_dgp(cell: Cell, params: Params, length: int, residuals: Floats | None = None) -> Cell:
+    """Check a cell's settings, and return its DGP, its estimator's options and the values of DGP_FIELDS."""
+    burn = check_count("design.burn", cell["burn"], 0)
+    dgp = Dgp(params, cell_innovations(cell, residuals), cell_length(cell, length), burn)
+    return {"dgp": dgp, "options": cell_options(cell), "true_params": params.to_array(), "sample_length": dgp.length}
 
 
 def shipped_fit(source: Source, restriction: str, p: float) -> tuple[Params, str]:
-    """A market's shipped fit, and a note if it had to be carried over from another p."""
+    """Return the fit of a market that ships with almsim, and a note for the user if it was made for another p."""
     nearest = int(np.abs(source.arrays["p"] - p).argmin())
     fitted = from_array(source.arrays["theta"][nearest, RESTRICTIONS.index(restriction)], source.arrays["p"][nearest])
     if fitted.p == p:
         return fitted, ""
-    note = (
-        f"No fit is shipped for p = {p:g}: using those for p = {fitted.p:g}, "
-        "with offsets that keep rho_pos and rho_neg."
-    )
-    return replace(fitted, p=p, gamma_pos=offset(fitted.rho_pos, p), gamma_neg=offset(fitted.rho_neg, p)), note
+    converted = replace(fitted, p=p, gamma_pos=offset(fitted.rho_pos, p), gamma_neg=offset(fitted.rho_neg, p))
+    note = f"No fit is shipped for p = {p:g}: using those for p = {fitted.p:g}"
+    return converted, f"{note}, with offsets that keep rho_pos and rho_neg."
 
 
-def _with_given(cell: Cell, fitted: Params, restriction: str) -> Params:
-    """A parameter set in the design replaces the fitted one, and so does its twin under the restriction."""
+def _override_params(cell: Cell, fitted: Params, restriction: str) -> Params:
+    """Replace the fitted value of each parameter that the design sets, and of any that the restriction ties to it."""
     ties = dict(zip(NAMES, TIES[restriction], strict=True))
-    given: dict[int, float] = {}
+    values: dict[int, float] = {}
     for name, tie in ties.items():
-        value = cell.get(name)
-        if value is None:
-            continue
-        if tie in given and given[tie] != value:
+        if cell.get(name) is not None and values.setdefault(tie, cell[name]) != cell[name]:
             raise InputError(
                 f"The {restriction} null needs design.{NAMES[tie]} = design.{name}: set one, or both alike."
             )
-        given[tie] = value
-    replaced = {name: given[tie] for name, tie in ties.items() if tie in given}
-    return replace(fitted, **replaced)
+    return replace(fitted, **{name: values[tie] for name, tie in ties.items() if tie in values})
 
 
-def fitted_process(cell: Cell, sources: Sources, restriction: str) -> Cell:
-    """A market's fit under the paper's start and no floor, so that neither setting changes the samples."""
-    source, options = sources[cell["market"]], Options(cell["p"])
+def prepare_fitted_dgp(cell: Cell, sources: Sources, restriction: str) -> Cell:
+    """Prepare a cell that simulates from its market's fit under `restriction`.
+
+    That fit always has the paper's start and no floor, so cells that differ in those settings see the same samples.
+    """
+    source = sources[cell["market"]]
+    options = Options(cell["p"])
     if "return" not in source.arrays:
         fitted, note = shipped_fit(source, restriction, options.p)
-        return {**process(cell, _with_given(cell, fitted, restriction), int(source.arrays["n"])), "note": note}
-    returns, fitted = source.arrays["return"], optima_of(source, options).params(restriction)
-    truth, residuals = _with_given(cell, fitted, restriction), residuals_of(returns, fitted, "paper")
-    return {**process(cell, truth, len(returns), residuals), "note": caution(cell, sources)}
+        return {**prepare_dgp(cell, _override_params(cell, fitted, restriction), int(source.arrays["n"])), "note": note}
+    returns = source.arrays["return"]
+    fitted = fit_source(source, options).params(restriction)
+    residuals = standardised_residuals(returns, fitted, options.start)
+    prepared = prepare_dgp(cell, _override_params(cell, fitted, restriction), len(returns), residuals)
+    return {**prepared, "note": cell_warning(cell, sources)}
 
 
-def chosen_process(cell: Cell) -> Cell:
-    """From the positive branch and the two channels: xi_neg = xi_pos (1 + delta), gamma_neg = gamma_pos ratio."""
-    xi, gamma = check_number("design.xi_pos", cell["xi_pos"], 0), check_number("design.gamma_pos", cell["gamma_pos"], 0)
-    delta, ratio = check_number("design.delta", cell["delta"], -1), check_number("design.ratio", cell["ratio"], 0)
-    truth = Params(cell["mu"], xi, xi * (1 + delta), gamma, gamma * ratio, cell["p"])
-    return process(cell, truth, check_count("design.n", cell["n"], SHORTEST))
+def prepare_given_dgp(cell: Cell) -> Cell:
+    """Prepare a cell whose settings give the parameters: xi_neg = xi_pos (1 + delta), gamma_neg = gamma_pos ratio."""
+    xi = check_number("design.xi_pos", cell["xi_pos"], 0)
+    gamma = check_number("design.gamma_pos", cell["gamma_pos"], 0)
+    xi_neg = xi * (1 + check_number("design.delta", cell["delta"], -1))
+    gamma_neg = gamma * check_number("design.ratio", cell["ratio"], 0)
+    params = Params(cell["mu"], xi, xi_neg, gamma, gamma_neg, cell["p"])
+    return prepare_dgp(cell, params, check_count("design.n", cell["n"], MIN_FIT_LENGTH))

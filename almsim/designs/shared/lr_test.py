@@ -1,17 +1,16 @@
 """The replication that most designs share: simulate, fit the null and the full model, compare."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import xarray as xr
 
 from almsim._types import Floats
-from almsim.alm.params import RESTRICTIONS, TESTS
+from almsim.alm.params import FULL, RESTRICTIONS, TESTS
 from almsim.checks import check_choice
-from almsim.designs.shared.dgp import TRUTH_FIELDS, FittedOnce
+from almsim.designs.shared.dgp import DGP_FIELDS, SimulateAndFit
 from almsim.designs.shared.lr_fields import ONE_TEST, rejection_statistics
-from almsim.designs.shared.lr_plots import null_distribution, rejection_rates
-from almsim.estimation.optimiser.starts import FULL
+from almsim.designs.shared.lr_plots import plot_lr_distributions, plot_rejection_rates
 from almsim.estimation.qml import Optima
 from almsim.report.figures.size_power import size_power_curves
 from almsim.report.figures.style import Plot
@@ -19,17 +18,17 @@ from almsim.schema.fields import Field, Sources
 from almsim.schema.statistics import Statistic
 from almsim.study.experiment import Cell
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def test_of(cell: Cell) -> str:
+def cell_test(cell: Cell) -> str:
+    """Return the name of the cell's test, after checking it."""
     return check_choice("test", cell["test"], TESTS)
 
 
-class LikelihoodRatioTest(FittedOnce):
+class LikelihoodRatioTest(SimulateAndFit):
+    """A design in which each cell makes one test on each of its samples. A subclass chooses the DGP in `prepare`."""
+
     fields: Mapping[str, Field] = {
-        **TRUTH_FIELDS,
+        **DGP_FIELDS,
         **ONE_TEST,
         "params_null": Field("estimates under the null", dims=("parameter",)),
         "params_full": Field("unrestricted estimates", dims=("parameter",)),
@@ -60,6 +59,6 @@ class LikelihoodRatioTest(FittedOnce):
         }
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from rejection_rates(summary)
+        yield from plot_rejection_rates(summary)
         yield from size_power_curves(summary, replications, "rejection_rate", self.statistics["rejection_rate"])
-        yield from null_distribution(summary, replications)
+        yield from plot_lr_distributions(summary, replications)

@@ -1,55 +1,49 @@
 """Sentences on which model does best."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from almsim.designs.shared.names import MODEL_NAMES
+import xarray as xr
+
+from almsim.models.registry import all_models
 from almsim.report.narrative.phrases import join_with_and
 from almsim.report.view import cell_label
 from almsim.schema.selection import finished_cells
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def _lowest(summary: xr.Dataset, name: str) -> Iterator[tuple[str, str, xr.Dataset]]:
-    """For each series: its name, its best model, and its figures."""
-    for place in finished_cells(summary, ["model"]):
-        cell = summary.isel(place)
+def _best_models(summary: xr.Dataset, name: str) -> Iterator[tuple[str, str, xr.Dataset]]:
+    """Yield each series' label, its model with the lowest value of the variable `name`, and its part of the summary."""
+    for indexer in finished_cells(summary, ["model"]):
+        cell = summary.isel(indexer)
         if cell[name].count():
-            yield cell_label(summary, place), cell[name].idxmin("model").item(), cell
+            yield cell_label(summary, indexer), cell[name].idxmin("model").item(), cell
 
 
-def _winners(summary: xr.Dataset, name: str) -> str:
-    series = defaultdict(list)
-    for words, best, _ in _lowest(summary, name):
-        series[best].append(words)
-    return "; ".join(f"{MODEL_NAMES[model]} for {join_with_and(names)}" for model, names in series.items())
+def _list_winners(summary: xr.Dataset, name: str) -> str:
+    """Return a text such as "ALM-GARCH for dax and kospi; LM-GARCH for bitcoin"."""
+    series_won = defaultdict(list)
+    for series, best, _ in _best_models(summary, name):
+        series_won[all_models()[best].label].append(series)
+    return "; ".join(f"{label} for {join_with_and(series)}" for label, series in series_won.items())
 
 
-def best_by_bic(summary: xr.Dataset) -> Iterator[str]:
-    if winners := _winners(summary, "bic"):
+def describe_best_bic(summary: xr.Dataset) -> Iterator[str]:
+    if winners := _list_winners(summary, "bic"):
         yield f"The lowest BIC is that of {winners}."
 
 
-def best_forecasts(summary: xr.Dataset) -> Iterator[str]:
-    if not (winners := _winners(summary, "qlike")):
-        return
-    yield f"The best forecasts by QLIKE are those of {winners}."
-    alone: list[str] = []
-    shared: list[str] = []
-    for words, best, cell in _lowest(summary, "qlike"):
-        kept = cell["model"].values[cell["mcs_p_value"].values > summary.attrs["level"]]
+def describe_best_forecasts(summary: xr.Dataset) -> Iterator[str]:
+    """Say which model has the lowest loss, and whether it is alone in the model confidence set."""
+    if winners := _list_winners(summary, "qlike"):
+        yield f"The best forecasts by QLIKE are those of {winners}."
+    significant: list[str] = []
+    insignificant: list[str] = []
+    for series, best, cell in _best_models(summary, "qlike"):
+        confidence_set = cell["model"].values[cell["mcs_p_value"].values > summary.attrs["level"]]
         if cell["mcs_p_value"].count() > 1:
-            (alone if list(kept) == [best] else shared).append(words)
-    if alone:
-        yield (
-            f"The best is significantly better than every other model for {join_with_and(alone)}"
-            + f", but not for {join_with_and(shared)}" * bool(shared)
-            + "."
-        )
-    elif shared:
+            (significant if list(confidence_set) == [best] else insignificant).append(series)
+    if significant:
+        exceptions = f", but not for {join_with_and(insignificant)}" if insignificant else ""
+        yield f"The best is significantly better than every other model for {join_with_and(significant)}{exceptions}."
+    elif insignificant:
         yield "The lead is not significant: the model confidence set keeps other models too."

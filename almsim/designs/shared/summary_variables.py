@@ -1,19 +1,38 @@
-"""For summaries that `Statistic` cannot express: new variables, filled cell by cell."""
+"""Adding variables to a summary that no `Statistic` can express, and filling them cell by cell."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
+from almsim._types import Floats
+from almsim.schema.estimators import rate_error, with_bootstrap_error
 from almsim.schema.selection import Indexer
 
 
-def declare(summary: xr.Dataset, long_names: Mapping[str, str], like: str, mcse: bool = False) -> None:
-    """Add variables shaped like `like`, full of NaN."""
-    errors = {f"{name}_mcse": f"Monte Carlo standard error: {words}" for name, words in long_names.items() if mcse}
-    for name, words in {**long_names, **errors}.items():
-        summary[name] = (summary[like].dims, np.full(summary[like].shape, np.nan), {"long_name": words})
+def add_variables(summary: xr.Dataset, long_names: Mapping[str, str], like: str, mcse: bool = False) -> None:
+    """Add variables full of NaN, with the dimensions of the variable `like`. With `mcse`, add their errors too."""
+    errors = {f"{name}_mcse": f"Monte Carlo standard error: {text}" for name, text in long_names.items() if mcse}
+    for name, long_name in {**long_names, **errors}.items():
+        summary[name] = (summary[like].dims, np.full(summary[like].shape, np.nan), {"long_name": long_name})
 
 
-def put(summary: xr.Dataset, name: str, place: Indexer, estimate: tuple[float, float]) -> None:
-    summary[name][place], summary[f"{name}_mcse"][place] = estimate
+def set_estimate(summary: xr.Dataset, name: str, indexer: Indexer, estimate: tuple[float, float]) -> None:
+    """Write a value and its Monte Carlo standard error into one cell."""
+    summary[name][indexer], summary[f"{name}_mcse"][indexer] = estimate
+
+
+def drop_dimension(variable: xr.DataArray, dim: str) -> xr.DataArray:
+    """Remove a dimension along which the variable is constant, except for NaN in cells that are not done."""
+    return variable.reduce(np.fmax.reduce, dim, keep_attrs=True)
+
+
+def adjusted_power(null: Floats, alternative: Floats, level: float) -> tuple[float, float]:
+    """Return the share of `alternative` above the critical value that `null` gives, and its standard error.
+
+    The error includes the noise of the critical value. The two samples must be independent.
+    """
+    power, error_from_null = with_bootstrap_error(
+        lambda draws: np.mean(alternative > np.quantile(draws, 1 - level)), null
+    )
+    return power, float(np.hypot(error_from_null, rate_error(power, len(alternative))))

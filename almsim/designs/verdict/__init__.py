@@ -1,41 +1,42 @@
-"""Has a series a level or a memory asymmetry? A residual bootstrap of the robust LR, from the balanced start."""
+"""The verdict: does a series have a level or a memory asymmetry?
 
-from __future__ import annotations
+Each test is a residual bootstrap of the robust likelihood-ratio statistic, with the filter's balanced start. This file
+defines the experiment. `extras.py` has the further simulations that help to interpret a test, `stopping.py` ends a
+bootstrap early, `conclusions.py` makes the summary, and `narrative.py`, `tables.py` and `figures.py` present it.
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from almsim.alm.params import INACTIVE_XI, RESTRICTIONS
+from almsim.alm.params import AMPLITUDES, FULL, INACTIVE_XI, MEMORY
 from almsim.checks import check_choice, check_count, check_number
-from almsim.designs.shared.base import Design, caution, optima_of
-from almsim.designs.shared.inactive import words_where
-from almsim.designs.shared.lr_test import test_of
+from almsim.designs.shared.base import Design, fit_source, outlier_warning
+from almsim.designs.shared.inactive import not_identified_where
+from almsim.designs.shared.lr_test import cell_test
 from almsim.designs.verdict import extras
-from almsim.designs.verdict.conclusions import EVIDENCE, add_conclusions, add_extras
-from almsim.designs.verdict.figures import p_values_by_series
-from almsim.designs.verdict.narrative import verdict_words
+from almsim.designs.verdict.conclusions import Conclusion, add_conclusions, add_extras
+from almsim.designs.verdict.figures import plot_verdict
+from almsim.designs.verdict.narrative import describe_verdict
 from almsim.designs.verdict.stopping import cannot_reject, sure_discoveries
-from almsim.designs.verdict.tables import MANY, ONE
-from almsim.estimation.optimiser.starts import FULL
+from almsim.designs.verdict.tables import FOR_MANY_SERIES, FOR_ONE_SERIES
 from almsim.estimation.options import Options
-from almsim.estimation.qml import Optima, maximise_all
-from almsim.inference.bootstrap import resampler, residuals_of
+from almsim.estimation.qml import Optima
+from almsim.inference.bootstrap import bootstrap_dgp, bootstrap_fits, standardised_residuals
 from almsim.inference.diagnostics import ljung_box_p_value, sign_bias_p_value
 from almsim.inference.effects import EFFECTS, effects
 from almsim.report.figures.style import Plot
 from almsim.schema.fields import Field, Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.statistics import Statistic
+from almsim.study.execution.stopping import FIRST_CHECKPOINT
 from almsim.study.experiment import BatchedExperiment, Cell, Sequential
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-# An answer is plain if the robust chi-squared p-value lies outside this range.
+# With `extras=unclear`, a test gets the extras if its robust chi-squared p-value lies in this range.
 UNCLEAR = (0.001, 0.25)
 # Below this length the tests' sizes are not known to hold.
 RELIABLE_LENGTH = 1000
@@ -45,7 +46,7 @@ MIN_GAIN = 5.0
 
 @lru_cache(maxsize=64)
 def _residual_checks(source: Source, optima: Optima) -> dict[str, float]:
-    residuals = residuals_of(source.arrays["return"], optima.params("full"), optima.options.start)
+    residuals = standardised_residuals(source.arrays["return"], optima.params("full"), optima.options.start)
     return {
         "sample_length": len(source.arrays["return"]),
         "kurtosis": optima.kurtosis,
@@ -55,26 +56,28 @@ def _residual_checks(source: Source, optima: Optima) -> dict[str, float]:
 
 
 def _is_identified(returns: np.ndarray, optima: Optima, test: str) -> bool:
-    constant = -(len(returns) - 1) * (math.log(np.mean(returns[1:] ** 2)) + 1) / 2
-    amplitudes = optima.theta[[RESTRICTIONS.index("memory"), FULL], 1:3]
-    has_both_branches = amplitudes.min() >= INACTIVE_XI
-    return bool(optima.quasi_loglik[FULL] - constant > MIN_GAIN and (has_both_branches or test != "memory"))
+    """Decide whether shocks affect the variance at all, and for the memory test, whether those of both signs do."""
+    constant_loglik = -(len(returns) - 1) * (math.log(np.mean(returns[1:] ** 2)) + 1) / 2
+    has_both_branches = optima.theta[[MEMORY, FULL], AMPLITUDES].min() >= INACTIVE_XI
+    return bool(optima.quasi_loglik[FULL] - constant_loglik > MIN_GAIN and (has_both_branches or test != "memory"))
 
 
-def _per_cell(words: str, *dims: str) -> Field:
-    return Field(words, dims=dims, per_cell=True)
+def _per_cell(long_name: str, *dims: str) -> Field:
+    return Field(long_name, dims=dims, per_cell=True)
 
 
 class Verdict(Design, Sequential, BatchedExperiment):
+    """A cell is a series and a test. Its replications are the bootstrap draws, and its per-cell fields the data's."""
+
     estimation_settings = ("delta", "rho_gap", "extras")
     corrections = ()
     earlier_settings = {}
-    passes_over_bad_series = True
+    tolerates_bad_series = True
     prints_findings = True
     labels = {
         "effect": EFFECTS,
-        "variant": extras.VARIANTS,
-        "rival": extras.RIVALS,
+        "variant": [variant.value for variant in extras.Variant],
+        "rival": [model.name for model in extras.RIVALS],
         "draw": range(extras.DRAWS),
         "interval_draw": range(2 * extras.DRAWS),
     }
@@ -98,45 +101,44 @@ class Verdict(Design, Sequential, BatchedExperiment):
         "rival_draws": Field("robust statistics under another model", dims=("rival", "draw"), optional=True),
     }
     statistics = {"p_value": Statistic.p_value("lr_robust", "lr_robust_observed", "bootstrap p-value")}
-    tables = {**ONE, **MANY}
+    tables = {**FOR_ONE_SERIES, **FOR_MANY_SERIES}
 
     def complete(self, design: dict[str, list[Label]]) -> dict[str, list[Label]]:
-        usual = "unclear" if design["market"][1:] else "all"
-        return design | {"extras": list(dict.fromkeys(usual if each == "auto" else each for each in design["extras"]))}
+        """Replace `extras=auto` by what it means for this number of series."""
+        auto = "unclear" if len(design["market"]) > 1 else "all"
+        return design | {"extras": list(dict.fromkeys(auto if each == "auto" else each for each in design["extras"]))}
 
     def unused_settings(self, cell: Cell) -> Collection[str]:
         return ()
 
-    def _not_tested(self) -> Cell:
-        shapes = {
-            name: [len(self.labels[dim]) for dim in spec.dims] for name, spec in self.fields.items() if spec.per_cell
-        }
-        return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
-
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        test, source, options = test_of(cell), sources[cell["market"]], Options(cell["p"], "balanced")
+        test = cell_test(cell)
+        source = sources[cell["market"]]
+        options = Options(cell["p"], "balanced")
         wanted = check_choice("design.extras", cell["extras"], ("all", "unclear", "none"))
-        stated = (
-            check_number("design.delta", cell["delta"], -1),
-            check_number("design.rho_gap", cell["rho_gap"], -0.9, 0.9),
-        )
-        if "return" not in source.arrays:
-            return self._not_tested()
-        returns, optima = source.arrays["return"], optima_of(source, options)
-        null = resampler(returns, optima, test, check_count("design.burn", cell["burn"], 0))
+        delta = check_number("design.delta", cell["delta"], -1)
+        rho_gap = check_number("design.rho_gap", cell["rho_gap"], -0.9, 0.9)
+        if "return" not in source.arrays:  # The series could not be used, so the cell has no null, and only NaN.
+            per_cell = {name: spec.dims for name, spec in self.fields.items() if spec.per_cell}
+            return {name: np.full([len(self.labels[dim]) for dim in dims], np.nan) for name, dims in per_cell.items()}
+        returns = source.arrays["return"]
+        optima = fit_source(source, options)
+        null = bootstrap_dgp(returns, optima, test, check_count("design.burn", cell["burn"], 0))
         is_unclear = UNCLEAR[0] <= optima.test_results(test)["p_value_robust"] <= UNCLEAR[1]
         has_extras = wanted == "all" or (wanted == "unclear" and is_unclear)
-        variants = extras.variants_of(source, optima) if has_extras else ()
+        variants = extras.fit_variants(source, options) if has_extras else ()
+        is_relevant = np.isin(EFFECTS, extras.EFFECTS_BY_TEST[test])
         return {
             **_residual_checks(source, optima),
             "null": null,
-            "more": extras.extras_of(source, optima, null, test, *stated) if has_extras else None,
+            "options": options,
+            "extra_dgps": extras.prepare_extras(source, optima, null, test, delta, rho_gap) if has_extras else None,
             "has_extras": float(has_extras),
             "lr_robust_observed": optima.lr_robust(test),
-            "estimate": np.where(np.isin(EFFECTS, extras.EFFECTS_OF[test]), effects(optima.params("full")), np.nan),
-            "variant_lr_robust": [fits.lr_robust(test) for _, fits in variants] or [np.nan] * len(extras.VARIANTS),
+            "estimate": np.where(is_relevant, effects(optima.params("full")), np.nan),
+            "variant_lr_robust": [fits.lr_robust(test) for _, fits in variants] or [np.nan] * len(extras.Variant),
             "is_identified": float(_is_identified(returns, optima, test)),
-            "note": caution({**cell, "start": "balanced"}, sources),
+            "note": outlier_warning(cell["market"], source, options),
         }
 
     def count(self, cell: Cell, requested: int) -> int:
@@ -146,19 +148,21 @@ class Verdict(Design, Sequential, BatchedExperiment):
         return cell["null"].sample(rng) if "null" in cell else None
 
     def replicate_group(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[dict[str, Any]]:
+        results: dict[int, dict[str, Any]] = {number: {"lr_robust": np.nan, **extras.NO_DRAWS} for number in rngs}
         if "null" not in cell:
-            return [{"lr_robust": np.nan, **extras.NO_DRAWS} for _ in rngs]
-        fits = maximise_all([cell["null"].sample(rng) for rng in rngs.values()], cell["null"].options)
-        carriers = {number: rng for number, rng in rngs.items() if cell["more"] and number < extras.CARRIERS}
-        more = dict(zip(carriers, cell["more"].draw(list(carriers.values())) if carriers else (), strict=True))
-        return [
-            {"lr_robust": optima.lr_robust(cell["test"]), **more.get(number, extras.NO_DRAWS)}
-            for number, optima in zip(rngs, fits, strict=True)
-        ]
+            return list(results.values())
+        fits = bootstrap_fits([(cell["null"], rng) for rng in rngs.values()], 1, cell["options"])
+        for number, (optima,) in zip(rngs, fits, strict=True):
+            results[number]["lr_robust"] = optima.lr_robust(cell["test"])
+        early = [number for number in rngs if number < FIRST_CHECKPOINT]  # No cell stops before these are done.
+        if cell["has_extras"] and early:
+            for number, draws in zip(early, cell["extra_dgps"].draw([rngs[number] for number in early]), strict=True):
+                results[number] |= draws
+        return list(results.values())
 
     def settled(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
-        passed = (summary["p_value"] * (summary["p_value_count"] + 1)).round() - 1
-        return cannot_reject(passed, cap, summary.attrs["level"]) | sure_discoveries(passed, summary, cap)
+        exceeding = (summary["p_value"] * (summary["p_value_count"] + 1)).round() - 1  # from the add-one p-value
+        return cannot_reject(exceeding, cap, summary.attrs["level"]) | sure_discoveries(exceeding, summary, cap)
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         for name in ("p_value_low", "p_value_high"):
@@ -168,36 +172,38 @@ class Verdict(Design, Sequential, BatchedExperiment):
         return summary
 
     def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
-        is_own = summary["estimate"].copy(data=np.zeros(summary["estimate"].shape, bool))
-        for test, names in extras.EFFECTS_OF.items():
-            is_own = is_own | ((summary["test"] == test) & summary["effect"].isin(names))
-        lacks = is_own & ~np.isfinite(summary["estimate"]) & summary["lr_robust_observed"].notnull()
-        return {"estimate": words_where(lacks)}
+        """Print "not identified" for an effect that belongs to a test and has no finite estimate."""
+        is_relevant = xr.zeros_like(summary["estimate"], bool)
+        for test, names in extras.EFFECTS_BY_TEST.items():
+            is_relevant = is_relevant | ((summary["test"] == test) & summary["effect"].isin(names))
+        is_missing = is_relevant & ~np.isfinite(summary["estimate"]) & summary["lr_robust_observed"].notnull()
+        return {"estimate": not_identified_where(is_missing)}
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Any]:
-        return MANY if summary.sizes["market"] > 1 else ONE
+        return FOR_MANY_SERIES if summary.sizes["market"] > 1 else FOR_ONE_SERIES
 
     def hidden_settings(self, fixed: Mapping[str, Any]) -> Collection[str]:
         return ("extras",)
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
-        return verdict_words(summary)
+        return describe_verdict(summary)
 
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
-        if short := int((summary["sample_length"] < RELIABLE_LENGTH).sum()):
-            which = "This series has" if summary.sizes["market"] == 1 else f"{short:,} of the series have"
-            yield f"{which} fewer than {RELIABLE_LENGTH:,} returns. The tests are not known to keep their size there."
-        series, draws = int(summary["p_value"].count("market").max()), int(summary["done"].max())
-        if (
-            series > 1
-            and draws
-            and series > summary.attrs["level"] * (draws + 1)
-            and (summary["conclusion"] != EVIDENCE).all()
-        ):
+        is_short = summary["sample_length"] < RELIABLE_LENGTH
+        # A series has a cell for every value of a swept setting, and counts once.
+        if short := int(is_short.any([dim for dim in is_short.dims if dim != "market"]).sum()):
+            verb = "has" if short == 1 else "have"
+            subject = "This series" if summary.sizes["market"] == 1 else f"{short:,} of the series"
+            yield f"{subject} {verb} fewer than {RELIABLE_LENGTH:,} returns. The tests may not keep their size there."
+        series = int(summary["p_value"].count("market").max())
+        draws = int(summary["done"].max())
+        # The least possible p-value is 1 / (draws + 1), and a lone discovery needs one below level / series.
+        is_too_few = draws > 0 and series > max(1, summary.attrs["level"] * (draws + 1))
+        if is_too_few and (summary["conclusion"] != Conclusion.EVIDENCE.value).all():
             yield (
                 f"With {draws:,} draws, one series among {series:,} cannot be a discovery on its own. "
                 "Ask for more replications."
             )
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
-        yield from p_values_by_series(summary, replications)
+        return plot_verdict(summary, replications)

@@ -1,37 +1,56 @@
-"""The draws that weigh a test's answer: the effect's interval, the power, other choices and other models.
+"""The further simulations that help to interpret a test, which the setting `extras` asks for. There are four kinds:
 
-They ride on a cell's first replications, which every cell has however early it stops.
+- samples from the full fit, for the confidence intervals of the effects;
+- samples with a stated asymmetry, for the power;
+- bootstraps of the test under other choices (the variants), to see whether its conclusion depends on them;
+- samples from rival models fitted to the series, to see whether those could give as large a statistic.
+
+They are drawn within a cell's first replications, because every cell runs those, however early it stops.
 """
 
-import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from itertools import product
+from enum import StrEnum
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from almsim._types import Floats
 from almsim.alm.params import Params, offset
-from almsim.distributions.innovations import Innovations
-from almsim.errors import ExplosionError
+from almsim.alm.simulation import Dgp
+from almsim.distributions.residual import Residuals
 from almsim.estimation.options import Options
-from almsim.estimation.qml import Optima, maximise, maximise_all
-from almsim.inference.bootstrap import Resampler, resampler
+from almsim.estimation.qml import Optima, maximise
+from almsim.inference.bootstrap import Sampler, bootstrap_dgp, bootstrap_fits
 from almsim.inference.effects import EFFECTS, effects
-from almsim.models.other_processes import draw_process
+from almsim.models.base import RivalDgp
+from almsim.models.registry import all_processes
 from almsim.schema.fields import Source
-from almsim.study.execution.stopping import FIRST_CHECKPOINT
 
-Streams = Sequence[np.random.Generator]
-Fits = Sequence[Optima | None]  # None where the sample exploded
-CARRIERS = FIRST_CHECKPOINT
-# Of each kind, in each of those replications. The interval takes twice as many.
+
+class Variant(StrEnum):
+    """The other choices. Stores hold these texts as labels."""
+
+    PAPER_START = "the paper's start"
+    OTHER_P = "another p"
+    DEMEANED = "demeaned"
+    WITHOUT_LARGEST = "without the largest return"
+
+
+# Samples of each kind in one replication. The intervals take twice as many.
 DRAWS = 2
-VARIANTS = ("the paper's start", "another p", "demeaned", "without the largest return")
-RIVALS = ("gjr", "egarch")
-EFFECTS_OF = {"level": EFFECTS[3:], "memory": EFFECTS[:3], "joint": ()}
+RIVALS = [model for model in all_processes().values() if model.is_verdict_rival]
+# The effects that measure the asymmetry of each test.
+EFFECTS_BY_TEST = {"level": EFFECTS[3:], "memory": EFFECTS[:3], "joint": ()}
+# The fields of a replication without extras.
+NO_DRAWS = {
+    "effect_draws": np.full((2 * DRAWS, len(EFFECTS)), np.nan),
+    "has_effect_draw": np.zeros(2 * DRAWS, bool),
+    "alternative_draws": np.full(DRAWS, np.nan),
+    "variant_draws": np.full((len(Variant), DRAWS), np.nan),
+    "rival_draws": np.full((len(RIVALS), DRAWS), np.nan),
+}
 
 
 def other_p(p: float) -> float:
@@ -39,103 +58,80 @@ def other_p(p: float) -> float:
 
 
 @lru_cache(maxsize=64)
-def variants_of(source: Source, optima: Optima) -> list[tuple[Floats, Optima]]:
-    """The series and its fits under each of VARIANTS."""
-    returns, options = source.arrays["return"], optima.options
-    choices = [
+def fit_variants(source: Source, options: Options) -> list[tuple[Floats, Optima]]:
+    """Return the series and its fits under each `Variant`, in that order."""
+    returns = source.arrays["return"]
+    variants = [
         (returns, replace(options, start="paper")),
         (returns, replace(options, p=other_p(options.p))),
         (returns - returns.mean(), options),
         (np.delete(returns, np.abs(returns).argmax()), options),
     ]
-    return [(series, maximise(series, how)) for series, how in choices]
+    return [(series, maximise(series, variant_options)) for series, variant_options in variants]
 
 
 @lru_cache(maxsize=64)
-def _rival_fits(source: Source) -> list[tuple[Floats, Floats]]:
-    from almsim.models.process_fits import fit_process
+def _fit_rivals(source: Source, burn: int) -> list[RivalDgp]:
+    returns = source.arrays["return"]
+    fits = [(model, *model.fit_for_simulation(returns)) for model in RIVALS]
+    return [RivalDgp(model, values, Residuals(residuals), len(returns), burn) for model, values, residuals in fits]
 
-    return [fit_process(rival, source.arrays["return"]) for rival in RIVALS]
 
-
-def with_effect(null: Params, test: str, delta: float, rho_gap: float) -> Params:
-    """The null's fit, with the asymmetry that the test is for. Each pair of values keeps about its middle."""
+def add_asymmetry(null: Params, test: str, delta: float, rho_gap: float) -> Params:
+    """Give a fitted null the asymmetry that the test looks for. Each pair of parameters keeps about its midpoint."""
     if test != "memory":
         xi_pos = (null.xi_pos + null.xi_neg) / (2 + delta)
         null = replace(null, xi_pos=xi_pos, xi_neg=xi_pos * (1 + delta))
     if test == "level":
         return null
-    # Much more persistence than the fit has would make the process explode.
-    high = min(max(null.rho_neg + abs(rho_gap) / 2, abs(rho_gap) + 0.03), max(null.rho_neg, abs(rho_gap) + 0.03, 0.95))
-    longer, shorter = offset(high, null.p), offset(high - abs(rho_gap), null.p)
+    # The lower persistence must stay above 0, and a much higher one than the fit's would make the process explode.
+    minimum = abs(rho_gap) + 0.03
+    higher = min(max(null.rho_neg + abs(rho_gap) / 2, minimum), max(null.rho_neg, minimum, 0.95))
+    longer, shorter = offset(higher, null.p), offset(higher - abs(rho_gap), null.p)
     return replace(null, gamma_pos=longer if rho_gap > 0 else shorter, gamma_neg=shorter if rho_gap > 0 else longer)
-
-
-def _fits(draw: Callable[[np.random.Generator], Floats], options: Options, count: int, rngs: Streams) -> list[Fits]:
-    """`count` samples from each stream, fitted."""
-    samples = {}
-    for row, number in product(range(len(rngs)), range(count)):
-        with contextlib.suppress(ExplosionError):
-            samples[row, number] = draw(rngs[row])
-    fitted = dict(zip(samples, maximise_all(list(samples.values()), options), strict=True))
-    return [[fitted.get((row, number)) for number in range(count)] for row in range(len(rngs))]
 
 
 @dataclass(frozen=True, eq=False)
 class Extras:
+    """The processes from which one test's extras are drawn."""
+
     test: str
-    full: Resampler
-    alternative: Resampler
-    variants: list[Resampler]
-    rivals: list[tuple[Floats, Floats]]
+    options: Options
+    full: Dgp
+    alternative: Dgp
+    variants: list[tuple[Dgp, Options]]
+    rivals: list[RivalDgp]
 
-    def _rival_sample(self, number: int, rng: np.random.Generator) -> Floats:
-        parameters, residuals = self.rivals[number]
-        law = Innovations("residual", residuals=residuals)
-        return draw_process(RIVALS[number], parameters, self.full.length, self.full.burn, law, rng)
+    def _draw_statistics(self, dgp: Sampler, options: Options, rngs: Sequence[np.random.Generator]) -> Floats:
+        """Return the test statistics of DRAWS samples from each generator, with NaN where a sample exploded."""
+        fits = bootstrap_fits([(dgp, rng) for rng in rngs], DRAWS, options, skip_explosions=True)
+        return np.array([[fit.lr_robust(self.test) if fit else np.nan for fit in row] for row in fits])
 
-    def _statistics(self, fits: list[Fits]) -> Floats:
-        return np.array([[np.nan if fit is None else fit.lr_robust(self.test) for fit in own] for own in fits])
-
-    def _under(self, process: Resampler, rngs: Streams) -> Floats:
-        return self._statistics(_fits(process.sample, process.options, DRAWS, rngs))
-
-    def draw(self, rngs: Streams) -> list[dict[str, Any]]:
-        """The fields of each stream's replication."""
-        options = self.full.options
-        wanted = bool(EFFECTS_OF[self.test])
-        full = _fits(self.full.sample, options, 2 * DRAWS, rngs) if wanted else [[None] * 2 * DRAWS for _ in rngs]
-        alternative = self._under(self.alternative, rngs)
-        variants = np.stack([self._under(each, rngs) for each in self.variants], axis=1)
-        rival_fits = [_fits(partial(self._rival_sample, at), options, DRAWS, rngs) for at in range(len(RIVALS))]
-        rivals, unknown = np.stack([self._statistics(each) for each in rival_fits], axis=1), [np.nan] * len(EFFECTS)
+    def draw(self, rngs: Sequence[np.random.Generator]) -> list[dict[str, Any]]:
+        """Return the fields of the extras for each replication's generator."""
+        full: list[list[Any]] = [[None] * 2 * DRAWS for _ in rngs]
+        if EFFECTS_BY_TEST[self.test]:
+            full = bootstrap_fits([(self.full, rng) for rng in rngs], 2 * DRAWS, self.options, skip_explosions=True)
+        alternative = self._draw_statistics(self.alternative, self.options, rngs)
+        variants = [self._draw_statistics(dgp, options, rngs) for dgp, options in self.variants]
+        rivals = [self._draw_statistics(dgp, self.options, rngs) for dgp in self.rivals]
         return [
             {
-                "effect_draws": [unknown if fit is None else effects(fit.params("full")) for fit in full[row]],
-                # NaN also stands for an effect that is not identified.
+                "effect_draws": [effects(fit.params("full")) if fit else [np.nan] * len(EFFECTS) for fit in full[row]],
+                # NaN cannot mark a missing draw, since it also stands for an effect that is not identified.
                 "has_effect_draw": [fit is not None for fit in full[row]],
                 "alternative_draws": alternative[row],
-                "variant_draws": variants[row],
-                "rival_draws": rivals[row],
+                "variant_draws": [statistics[row] for statistics in variants],
+                "rival_draws": [statistics[row] for statistics in rivals],
             }
             for row in range(len(rngs))
         ]
 
 
-NO_DRAWS = {
-    "effect_draws": np.full((2 * DRAWS, len(EFFECTS)), np.nan),
-    "has_effect_draw": np.zeros(2 * DRAWS, bool),
-    "alternative_draws": np.full(DRAWS, np.nan),
-    "variant_draws": np.full((len(VARIANTS), DRAWS), np.nan),
-    "rival_draws": np.full((len(RIVALS), DRAWS), np.nan),
-}
-
-
-def extras_of(source: Source, optima: Optima, null: Resampler, test: str, delta: float, rho_gap: float) -> Extras:
-    return Extras(
-        test,
-        resampler(source.arrays["return"], optima, "full", null.burn),
-        replace(null, params=with_effect(null.params, test, delta, rho_gap)),
-        [resampler(series, fits, test, null.burn) for series, fits in variants_of(source, optima)],
-        _rival_fits(source),
-    )
+def prepare_extras(source: Source, optima: Optima, null: Dgp, test: str, delta: float, rho_gap: float) -> Extras:
+    """Fit everything that a test's extras are drawn from. The power is that against `delta` and `rho_gap`."""
+    full = bootstrap_dgp(source.arrays["return"], optima, "full", null.burn)
+    alternative = replace(null, params=add_asymmetry(null.params, test, delta, rho_gap))
+    variant_fits = fit_variants(source, optima.options)
+    variants = [(bootstrap_dgp(series, fits, test, null.burn), fits.options) for series, fits in variant_fits]
+    return Extras(test, optima.options, full, alternative, variants, _fit_rivals(source, null.burn))

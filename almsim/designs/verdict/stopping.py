@@ -1,29 +1,29 @@
-"""When a test needs no more draws. `passed` counts those that have reached the data's statistic, of `cap` at most."""
+"""Deciding when a bootstrap test can stop early, because more draws could not change its conclusion.
 
-from __future__ import annotations
+`exceeding` counts the draws so far whose statistic is at least the data's. `cap` is the number of draws asked for.
+"""
 
-from typing import TYPE_CHECKING
+import xarray as xr
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-# A bound on the chance that the draws left out would have undone a discovery.
+# A test stops early as a discovery only if the chance that the remaining draws would undo it is below this.
 RISK = 1e-9
 
 
-def cannot_reject(passed: xr.DataArray, cap: int, level: float) -> xr.DataArray:
-    """Besag and Clifford (1991): the p-value can no longer end at the level."""
-    return (1 + passed) / (1 + cap) > level
+def cannot_reject(exceeding: xr.DataArray, cap: int, level: float) -> xr.DataArray:
+    """Flag the tests whose p-value must end above the level, whatever is drawn next (Besag and Clifford, 1991)."""
+    return (1 + exceeding) / (1 + cap) > level
 
 
-def sure_discoveries(passed: xr.DataArray, summary: xr.Dataset, cap: int) -> xr.DataArray:
-    """Among several series, those that no draw has reached for so long that all are discoveries.
+def sure_discoveries(exceeding: xr.DataArray, summary: xr.Dataset, cap: int) -> xr.DataArray:
+    """Flag the series, among several, whose statistic exceeds every draw so far and is sure to be a discovery.
 
-    k of m series are, unless one would end above the p-value level * k / m. That takes `fatal` draws, and since the
-    order of draws is random, the chance that all of these are still to come is at most (1 - done / cap)^fatal.
-    A lone series has all its draws, since its p-value is the figure that gets published.
+    Suppose that k of the m series are like that. By Benjamini and Hochberg's rule they are all discoveries, unless one
+    ends with a p-value above level * k / m. That would take `needed` exceeding draws. The order of the draws is random,
+    so the chance that all of those are still to come is at most (1 - done / cap)^needed.
+
+    A single series always gets all its draws, since its p-value is the figure that is published.
     """
     series = summary.sizes["market"]
-    is_unreached = (passed == 0) & (summary["failed"] == 0)
-    fatal = summary.attrs["level"] * is_unreached.sum("market") * (1 + cap) // series
-    return is_unreached & ((1 - summary["done"] / cap) ** fatal <= RISK) & (series > 1)
+    exceeds_all = (exceeding == 0) & (summary["failed"] == 0)
+    needed = summary.attrs["level"] * exceeds_all.sum("market") * (1 + cap) // series
+    return exceeds_all & ((1 - summary["done"] / cap) ** needed <= RISK) & (series > 1)

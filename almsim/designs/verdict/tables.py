@@ -1,15 +1,15 @@
 """A verdict's tables: in detail for one series, and a row each for many."""
 
-from almsim.schema.tables import COUNT, GENERAL, P_VALUE, RATE, STATISTIC, Table
+from almsim.schema.tables import COUNT, GENERAL, P_VALUE, STATISTIC, Table
 
 _METHOD = "Residual bootstrap of the robust LR, from the balanced start. Draws stop once the decision is settled."
-ONE = {
+FOR_ONE_SERIES = {
     "verdict": Table(
         "Tests of the asymmetry channels at level {level}",
         {
             "conclusion": ("conclusion", ""),
             "lr_robust_observed": ("robust LR", STATISTIC),
-            "p_value": ("bootstrap p", RATE),
+            "p_value": ("bootstrap p", P_VALUE),
             "done": ("draws", COUNT),
             "power": ("power", ".2f"),
         },
@@ -20,7 +20,7 @@ ONE = {
         {"estimate": ("estimate", GENERAL), "estimate_lower": ("from", GENERAL), "estimate_upper": ("to", GENERAL)},
         note="The gap is rho_pos - rho_neg. Half-lives are in periods of the series.",
     ),
-    "choices": Table("Bootstrap p-values under other choices", {"variant_p_value": ("p", RATE)}, across="test"),
+    "choices": Table("Bootstrap p-values under other choices", {"variant_p_value": ("p", P_VALUE)}, across="test"),
     "rivals": Table(
         "Share of samples from other fitted models with as large a statistic",
         {"rival_share": ("", ".2f")},
@@ -36,10 +36,10 @@ ONE = {
         },
     ),
 }
-MANY = {
+FOR_MANY_SERIES = {
     "verdicts": Table(
         "Verdicts at a false-discovery rate of {level}",
-        {"conclusion": ("verdict", ""), "q_value": ("q", RATE)},
+        {"conclusion": ("verdict", ""), "q_value": ("q", P_VALUE)},
         across="test",
         note=f"{_METHOD} q is the Benjamini-Hochberg adjusted p-value of each test, over all series of the store.",
     ),

@@ -22,7 +22,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
-from almsim.estimation.kernel.layout import CHOICES
+from almsim.estimation.kernel.layout import MAX_SAMPLES
 
 intrinsic: Any = extending.intrinsic  # Its type hints count the typing context as an argument.
 _INT32 = ir.IntType(32)
@@ -167,20 +167,23 @@ def load(_: Any, table: Any, row: Any, column: Any, like: Any, wide: Any) -> Any
 def gather(_: Any, data: Any, first: Any, lanes: Any) -> Any:
     """gather(data, first, indices): return the vector that has `data[first + indices[lane]]` in each lane.
 
-    It loads CHOICES numbers from `first` on, which must all exist, and then reorders them.
+    It loads MAX_SAMPLES numbers from `first` on, which must all exist, and then reorders them.
     """
-    row_type = ir.VectorType(lanes.floats.element, CHOICES)
+    row_type = ir.VectorType(lanes.floats.element, MAX_SAMPLES)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array, offset, float_indices = values
         pointer = builder.gep(context.make_array(data)(context, builder, array).data, [offset])
         row = builder.load(builder.bitcast(pointer, row_type.as_pointer()), align=4, typ=row_type)
-        indices = builder.and_(builder.fptosi(float_indices, lanes.integers), lanes.integer_constant(CHOICES - 1))
+        indices = builder.and_(builder.fptosi(float_indices, lanes.integers), lanes.integer_constant(MAX_SAMPLES - 1))
         if instruction := _PERMUTATIONS.get((lanes.width, lanes.dtype.bitwidth)):
-            repeated_row = _shuffle(builder, row, [lane % CHOICES for lane in range(lanes.width)])
+            repeated_row = _shuffle(builder, row, [lane % MAX_SAMPLES for lane in range(lanes.width)])
             return _call(builder, instruction, repeated_row, indices)
-        if lanes.width == CHOICES // 2 and "+avx512vl" in _CPU_FEATURES:  # The row fills two vectors.
-            low, high = _shuffle(builder, row, range(lanes.width)), _shuffle(builder, row, range(lanes.width, CHOICES))
+        if lanes.width == MAX_SAMPLES // 2 and "+avx512vl" in _CPU_FEATURES:  # The row fills two vectors.
+            low, high = (
+                _shuffle(builder, row, range(lanes.width)),
+                _shuffle(builder, row, range(lanes.width, MAX_SAMPLES)),
+            )
             return _call(builder, "llvm.x86.avx512.vpermi2var.pd.256", low, indices, high)
         result = lanes.constant(0)
         for lane in map(_INT32, range(lanes.width)):

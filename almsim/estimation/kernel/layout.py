@@ -21,6 +21,6 @@ ROWS = 24
 FISHER_ROWS = FISHER + np.array([[max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(5)] for i in range(5)])
 
 # The most samples that one pass of the kernel can serve. It must be a power of two.
-CHOICES = 8
+MAX_SAMPLES = 8
 # The most lanes on any processor. A table's width is a multiple of it, so that no vector reaches past the end.
 MAX_LANES = 16

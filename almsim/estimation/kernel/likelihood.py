@@ -34,7 +34,7 @@ def _scale_and_split(returns: Floats, squares: Floats, mean_squares: Floats) -> 
 
 
 class Likelihood:
-    """The likelihood of up to CHOICES samples of one length.
+    """The likelihood of up to MAX_SAMPLES samples of one length.
 
     The kernel reads each sample's squared returns, divided by their mean (`mean_squares`). The first return is not
     scored, which leaves `n_days`. The squares are stored flat, in rows with one number for each sample. A day has two
@@ -47,8 +47,8 @@ class Likelihood:
         self._balanced = start == "balanced"
         self.n_days = len(samples[0]) - 1
         self.mean_squares = np.empty(len(samples))
-        # The kernel always loads CHOICES numbers at once, so the last row needs padding.
-        self._squares = np.zeros(2 * len(samples) * self.n_days + layout.CHOICES)
+        # The kernel always loads MAX_SAMPLES numbers at once, so the last row needs padding.
+        self._squares = np.zeros(2 * len(samples) * self.n_days + layout.MAX_SAMPLES)
         _scale_and_split(np.array(samples, float), self._squares, self.mean_squares)
         self._squares_float32 = self._squares.astype(np.float32)
 

@@ -151,7 +151,7 @@ def iterate(
 
 
 class Multistart:
-    """Runs local searches on up to CHOICES samples of one length.
+    """Runs local searches on up to MAX_SAMPLES samples of one length.
 
     Its methods take tables of starts, which `starts` describes, and return arrays of finished `SEARCH` records.
     """
@@ -178,7 +178,7 @@ class Multistart:
 
     def polish(self, sample: int, restriction: int, points: Floats) -> Search:
         """Search from each row of `points` in double precision, without pruning, and return all the searches."""
-        searches = self._new_searches(np.array([[restriction, NO_BASE, *point] for point in points]))
+        searches = self._new_searches(np.column_stack([np.tile([restriction, NO_BASE], (len(points), 1)), points]))
         self._run(searches, {sample: len(points)}, exploring=False)
         return searches
 

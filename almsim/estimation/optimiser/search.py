@@ -41,7 +41,7 @@ MAX_CROSS_CHECKS = 4
 
 
 class GlobalSearch:
-    """Searches up to CHOICES samples of one length. Creating it runs the search.
+    """Searches up to MAX_SAMPLES samples of one length. Creating it runs the search.
 
     `best` holds the best local search so far, with a row for each sample and a column for each restriction.
     Methods refer to a sample by its index.

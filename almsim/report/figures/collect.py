@@ -12,7 +12,7 @@ from almsim.report.figures.fonts import make_legible
 from almsim.report.figures.grid_plots import plot_over_grid
 from almsim.report.figures.size_power import size_power_curves
 from almsim.report.figures.style import STYLE, Plot
-from almsim.schema.statistics import SHARES, TEST_KINDS
+from almsim.schema.statistics import PROPORTION_KINDS, TEST_KINDS
 from almsim.study.experiment import Experiment, overrides
 
 
@@ -21,7 +21,7 @@ def _default_figures(context: ReportContext) -> Iterator[Plot]:
     summary = context.display_summary()
     for name, statistic in context.statistics.items():
         if f"{name}_mcse" in summary:
-            yield from plot_over_grid(summary, name, statistic.kind in TEST_KINDS, statistic.kind in SHARES)
+            yield from plot_over_grid(summary, name, statistic.kind in TEST_KINDS, statistic.kind in PROPORTION_KINDS)
             yield from size_power_curves(summary, context.replications(), name, statistic)
 
 
@@ -39,7 +39,7 @@ def _experiment_figures(experiment: Experiment, context: ReportContext) -> dict[
     return {re.sub(r"[^\w-]", "-", str(name)): figure for name, figure in figures.items()}
 
 
-def figures_of(context: ReportContext) -> dict[str, Figure]:
+def collect_figures(context: ReportContext) -> dict[str, Figure]:
     """Return a store's figures by name. There are none until some replication has finished."""
     if not context.summary["done"].any():
         return {}
@@ -54,7 +54,7 @@ def figures_of(context: ReportContext) -> dict[str, Figure]:
     return figures
 
 
-def missing_figures(context: ReportContext) -> str:
+def missing_figures_warning(context: ReportContext) -> str:
     """Return a warning if the experiment draws figures of its own but its code is not available, or else ""."""
     if context.experiment is not None or not context.store.manifest.own_figures:
         return ""

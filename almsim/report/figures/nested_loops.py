@@ -32,7 +32,7 @@ def _draw_key(key: Axes, summary: xr.Dataset, loop_dims: list[str], cells: np.nd
         _draw_steps(key, -row + 0.36 * indices / max(indices.max(), 1), color=style.GREY, linestyle="-", linewidth=0.7)
         labels = display_labels(summary.isel({dim: np.unique(indices)}), dim)
         listed = ", ".join(labels) if len(labels) <= 8 else f"{labels[0]} to {labels[-1]}"
-        key.text(0, -row + 0.52, f"{UNICODE.typeset(view_of(summary).word(dim))}: {listed}", size=7.5)
+        key.text(0, -row + 0.52, f"{UNICODE.typeset(view_of(summary).display_name(dim))}: {listed}", size=7.5)
     key.set(ylim=(0.9 - len(loop_dims), 0.95), xlim=(0, len(cells)))
     key.set_axis_off()
 

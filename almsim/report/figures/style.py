@@ -77,7 +77,7 @@ def panel_title(data: xr.Dataset, indexer: Indexer, width: int = 30) -> str:
 
 def variable_label(summary: xr.Dataset, name: str) -> str:
     """Return the user's name for a variable, or else its long name."""
-    return view_of(summary).word(name, summary[name].attrs.get("long_name", name))
+    return view_of(summary).display_name(name, summary[name].attrs.get("long_name", name))
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -136,7 +136,7 @@ class Panels:
 
     def finish(self, name: str, caption: str, x: str, y: str) -> Plot:
         """Add the axis labels `x` and `y`, the legend and the caption, and return the finished plot."""
-        x, y = (printable(UNICODE.typeset(view_of(self._data).word(label))) for label in (x, y))
+        x, y = (printable(UNICODE.typeset(view_of(self._data).display_name(label))) for label in (x, y))
         self.figure.supxlabel(x)
         line_length = int(12 * self.figure.get_figheight())  # About 12 characters fit in an inch.
         self.figure.supylabel(textwrap.fill(y, line_length, break_on_hyphens=False), multialignment="center")

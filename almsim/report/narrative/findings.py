@@ -10,7 +10,7 @@ from almsim.report.narrative.phrases import format_p_value, join_with_and
 from almsim.report.tables.marks import TAIL_PROBABILITY, null_cells, replication_counts, worse_than_nominal
 from almsim.report.view import cell_label
 from almsim.schema.selection import positions_where
-from almsim.schema.statistics import SHARES, Statistic
+from almsim.schema.statistics import PROPORTION_KINDS, Statistic
 from almsim.study.experiment import overrides
 
 # The kinds of statistic that make the best findings come first. All others follow.
@@ -92,7 +92,7 @@ def _describe_statistic(summary: xr.Dataset, name: str, statistic: Statistic) ->
     if statistic.kind == "bias" and counts.min() >= _MIN_REPLICATIONS_FOR_BIAS:
         flags = abs(values) > NormalDist().inv_cdf(1 - TAIL_PROBABILITY / 2) * summary[f"{name}_mcse"]
         return f"{subject} differs from 0 beyond Monte Carlo error in {_how_many_cells(flags, values)}."
-    return f"{subject} {_range_with_cells(summary, values, '.3f' if statistic.kind in SHARES else '.3g')}."
+    return f"{subject} {_range_with_cells(summary, values, '.3f' if statistic.kind in PROPORTION_KINDS else '.3g')}."
 
 
 def findings(context: ReportContext) -> list[str]:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from almsim.errors import InputError
 from almsim.report.context import ReportContext
 from almsim.report.export import to_csv, write_atomically
-from almsim.report.figures.collect import figures_of, missing_figures
+from almsim.report.figures.collect import collect_figures, missing_figures_warning
 from almsim.report.figures.files import write_figure
 from almsim.report.narrative.findings import findings
 from almsim.report.render.latex import to_latex
@@ -65,11 +65,11 @@ def _write_section(context: ReportContext, prefix: str, out: Path) -> dict[str, 
         "design": design | {"seed": str(manifest.seed)},
         "counts": {name: int(summary[name].sum()) for name in ("done", "failed", "pending")},
         "findings": findings(context),
-        "caveats": [*context.caveats(), *filter(None, [missing_figures(context)])],
+        "caveats": [*context.caveats(), *filter(None, [missing_figures_warning(context)])],
         "manifest": manifest,
         "config": json.dumps(manifest.runs[-1]["config"], indent=2, ensure_ascii=False),
         "tables": [_write_table(for_paper(table, context), prefix, out) for table in text_tables(context)],
-        "figures": [_write_figure(name, figure, prefix, out) for name, figure in figures_of(context).items()],
+        "figures": [_write_figure(name, figure, prefix, out) for name, figure in collect_figures(context).items()],
     }
 
 

@@ -14,7 +14,7 @@ from almsim.report.tables.records import default_tables, table_records
 from almsim.report.view import SELF_EXPLAINING, display_label
 from almsim.schema.fields import COUNTS
 from almsim.schema.selection import UNUSED
-from almsim.schema.statistics import COVERAGES, SHARES
+from almsim.schema.statistics import COVERAGE_KINDS, PROPORTION_KINDS
 from almsim.schema.tables import COUNT, GENERAL, P_VALUE, RATE, Table
 
 # These columns are added to a table if any of its cells has such replications.
@@ -65,8 +65,8 @@ class _Layout:
         if not style and name in COUNTS:
             style = COUNT
         elif not style:
-            style = RATE if kinds.get(name) in SHARES else GENERAL
-        return Column(name, self._context.view.word(name, heading), style, is_p_value or style == P_VALUE)
+            style = RATE if kinds.get(name) in PROPORTION_KINDS else GENERAL
+        return Column(name, self._context.view.display_name(name, heading), style, is_p_value or style == P_VALUE)
 
     def _shown_columns(self) -> list[Column]:
         """Return the declared columns that are not empty (or else the first), and those for unfinished replications."""
@@ -87,7 +87,7 @@ class _Layout:
         """Return a record's label for a heading, such as "memory" or "n=500"."""
         if isinstance(record[dim], str) or dim in SELF_EXPLAINING:
             return self._label(record, dim)
-        return f"{self._context.view.word(dim)}={self._label(record, dim)}"
+        return f"{self._context.view.display_name(dim)}={self._label(record, dim)}"
 
     def _headings(self, record: Record, column: Column, taken: Mapping[str, str]) -> tuple[str, str]:
         """Return the heading of an entry, which is not one of those `taken` in its row, and its heading on a page."""
@@ -123,7 +123,7 @@ class _Layout:
             sentences.append("; ".join(clauses) + ".")
         marked = [column.name for column in columns if any(self.records.get(f"{column.name}_is_marked", ()))]
         kinds = [self._context.statistics[name].kind for name in marked]
-        if meanings := {"coverage too low" if kind in COVERAGES else "oversized" for kind in kinds}:
+        if meanings := {"coverage too low" if kind in COVERAGE_KINDS else "oversized" for kind in kinds}:
             meaning = " or ".join(sorted(meanings, reverse=True))
             sentences.append(f"{MARK} {meaning.capitalize()} beyond Monte Carlo error.")
         return " ".join([*sentences, self._fill_in_level(self._table.note)]).strip()
@@ -158,11 +158,11 @@ class _Layout:
                 numbers[row] |= column.numbers(record, with_count, heading)
                 has_brackets |= with_count and "[" in text
         headings = list(dict.fromkeys(name for entries in texts.values() for name in entries if name in variables))
-        label_headings = [view.word(dim) for dim in self._down]
+        label_headings = [view.display_name(dim) for dim in self._down]
         frame = pd.DataFrame(list(numbers.values()))
         return TextTable(
             name=table_name,
-            title=self._fill_in_level(view.word(table_name, self._table.title)),
+            title=self._fill_in_level(view.display_name(table_name, self._table.title)),
             headings=label_headings + headings,
             rows=[[entries.get(heading, "") for heading in self._down + headings] for entries in texts.values()],
             label_columns=len(self._down),
@@ -194,7 +194,7 @@ def text_tables(context: ReportContext) -> list[TextTable]:
     """Return the tables that the experiment declares, or default ones if it declares none."""
     summary = context.display_summary()
     for name, statistic in context.statistics.items():
-        if name in summary and (statistic.null or statistic.kind in COVERAGES):
+        if name in summary and (statistic.null or statistic.kind in COVERAGE_KINDS):
             summary[f"{name}_is_marked"] = worse_than_nominal(summary, name, statistic)
     return _lay_out(context.tables or default_tables(context.summary), context, summary)
 

@@ -6,7 +6,7 @@ import xarray as xr
 from almsim.schema.estimators import binomial_tail
 from almsim.schema.rules import holds, names_in
 from almsim.schema.selection import positions
-from almsim.schema.statistics import COVERAGES, Statistic
+from almsim.schema.statistics import COVERAGE_KINDS, Statistic
 
 # An exact method is marked in one cell of 200, so a table of ordinary size seldom has a mark by chance.
 TAIL_PROBABILITY = 0.005
@@ -37,7 +37,7 @@ def worse_than_nominal(summary: xr.Dataset, name: str, statistic: Statistic) -> 
 
     The excess must be beyond Monte Carlo error: an exact method would do as badly with less than TAIL_PROBABILITY.
     """
-    if statistic.kind in COVERAGES:
+    if statistic.kind in COVERAGE_KINDS:
         error_rates = 1 - summary[name]
     else:
         error_rates = summary[name].where(null_cells(summary, name, statistic))

@@ -77,7 +77,7 @@ def describe_samples(context: ReportContext, markets: list[str]) -> str:
     lead = "Fitted to" if all(sample.is_shipped_fit for sample in samples.values()) else "Data:"
     if len(samples) in (2, 3):
         parts = [
-            f"{context.view.word(market)}, {sample.length:,} returns, {' to '.join(sample.dates) or 'undated'}"
+            f"{context.view.display_name(market)}, {sample.length:,} returns, {' to '.join(sample.dates) or 'undated'}"
             for market, sample in samples.items()
         ]
         return f"{lead} {join_with_and(parts, '; ')}."

@@ -115,7 +115,7 @@ def extended(stored: Manifest, wanted: Manifest) -> Manifest:
     )
 
 
-def with_settings(stored: Manifest, earlier: Mapping[str, Label], wanted: Manifest | None = None) -> Manifest:
+def with_earlier_settings(stored: Manifest, earlier: Mapping[str, Label], wanted: Manifest | None = None) -> Manifest:
     """Return `stored` with the settings that its experiment has gained since the store was made.
 
     `earlier` gives each the value that old stores in effect used. With `wanted`, only the settings in it are added.

@@ -21,7 +21,7 @@ def check_size(cells: int, replications: int, bytes_each: int) -> None:
         raise InputError(f"The results would take {gigabytes:,.0f} GB uncompressed; the limit is {MAX_GIGABYTES} GB.")
 
 
-def check_fits(manifest: Manifest, replications: int) -> None:
+def check_store_size(manifest: Manifest, replications: int) -> None:
     """Refuse a store that would be too large once a cell has this many `replications`."""
     specs = [spec for spec in manifest.variables.values() if not spec.per_cell]
     bytes_each = sum(np.dtype(spec.dtype).itemsize * math.prod(manifest.inner(spec).values()) for spec in specs)

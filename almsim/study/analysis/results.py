@@ -8,21 +8,21 @@ import xarray as xr
 
 from almsim.store.encoding.blocks import Damage
 from almsim.store.encoding.groups import read_summary
-from almsim.store.lazy import replications_of
+from almsim.store.lazy import lazy_replications
 from almsim.store.reader import Store
 from almsim.store.verify import check_all
 from almsim.study.analysis.summary import summarise
 from almsim.study.experiment import Experiment
-from almsim.study.maintenance.corrections import assess, correction_variables
+from almsim.study.maintenance.corrections import assess_corrections, correction_variables
 
 
-def summary_of(store: Store, experiment: Experiment | None, level: float | None = None) -> xr.Dataset:
+def load_summary(store: Store, experiment: Experiment | None, level: float | None = None) -> xr.Dataset:
     """Return a store's summary at the nominal `level`, which by default is the store's.
 
     The stored summary is used if it is up to date, undamaged and at that level. Otherwise a new one is computed from
     the replications that are done. Without the `experiment`, a new one has only the declared statistics.
     """
-    assess(store, experiment)
+    assess_corrections(store, experiment)
     if store.manifest.summary_is_current and level in (None, store.manifest.level):
         with contextlib.suppress(Damage):
             summary = read_summary(store)
@@ -73,4 +73,4 @@ def results_tree(store: Store, summary: xr.Dataset) -> xr.DataTree:
     if store.lost:
         strict.written = store.written
     root = xr.Dataset(attrs=attributes)
-    return ResultsTree.from_dict({"/": root, "replications": replications_of(strict), "summary": summary})
+    return ResultsTree.from_dict({"/": root, "replications": lazy_replications(strict), "summary": summary})

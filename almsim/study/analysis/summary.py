@@ -7,7 +7,7 @@ import xarray as xr
 
 from almsim.schema.estimators import p_value_bounds
 from almsim.schema.fields import DONE, FAILED
-from almsim.store.lazy import replications_of
+from almsim.store.lazy import lazy_replications
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.study.analysis.cell_reader import CellReader
@@ -69,7 +69,7 @@ class _SummaryBuilder:
         done = int(np.count_nonzero(cell.status == DONE))
         failed = int(np.count_nonzero(cell.status == FAILED))
         # If the study is split into parts, only the replications of this store's part can be pending.
-        shard = self._manifest.share(index)
+        shard = self._manifest.replication_numbers(index)
         pending = len(shard) - int(np.count_nonzero(cell.status[shard.start :: shard.step]))
         for name, count in zip(_COUNTS, (done, failed, pending, done + failed + pending), strict=True):
             self.variables[name].data[index] = count
@@ -119,6 +119,6 @@ def summarise(
     builder.decode_categories()
     summary = xr.Dataset(builder.variables | gains_in_precision(store, level), manifest.coordinates())
     if experiment is not None and overrides(experiment, "summarise"):
-        summary = experiment.summarise(summary.assign_attrs(level=level), replications_of(store), store.sources())
+        summary = experiment.summarise(summary.assign_attrs(level=level), lazy_replications(store), store.sources())
     flags = correction_variables(store) | unused_flags(manifest, experiment)
     return summary.assign(flags).assign_attrs(experiment=manifest.experiment, level=level)

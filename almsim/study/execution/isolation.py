@@ -20,7 +20,7 @@ from multiprocessing.connection import Connection
 
 import cloudpickle
 
-from almsim.cluster.base import one_thread
+from almsim.cluster.base import limit_to_one_thread
 from almsim.errors import AlmsimError, ClusterError
 from almsim.study.execution import heartbeat
 from almsim.study.execution.worker import Batch, Outcome, run_batch
@@ -47,7 +47,7 @@ def serve(descriptor: int) -> None:
             pickled_experiment, pickled_batch = connection.recv()
             try:
                 experiment = load_experiment(pickled_experiment)
-                with one_thread():
+                with limit_to_one_thread():
                     connection.send(run_batch(experiment, pickle.loads(pickled_batch)))
             except ImportError as error:
                 connection.send(ClusterError(f"A worker lacks a module that the experiment needs: {error}."))

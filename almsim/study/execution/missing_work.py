@@ -81,7 +81,9 @@ class MissingWork:
 
     def count_requested(self) -> int:
         """Count the replications that this run's cells are to have so far, with duplicate cells counted once."""
-        return sum(len(self._manifest.share(index)) for index in self.duplicates.representatives(self._cells))
+        return sum(
+            len(self._manifest.replication_numbers(index)) for index in self.duplicates.representatives(self._cells)
+        )
 
     def first_round(self) -> list[CellWork]:
         """Return the first replications to run, or none if the store has all that the plan needs."""
@@ -101,7 +103,9 @@ class MissingWork:
         self.duplicates.copy_results(is_committed=False)
         work = []
         for index in sorted(self.duplicates.representatives(indices), key=self._writer.locate):
-            shard = self._manifest.share(index)  # all the cell's numbers, unless the study is split into parts
+            shard = self._manifest.replication_numbers(
+                index
+            )  # all the cell's numbers, unless the study is split into parts
             status = self._writer.cell("status", index)[shard.start :: shard.step]
             gaps = shard.start + shard.step * np.flatnonzero(status == PENDING)
             beyond_stored = shard[len(status) :]

@@ -5,7 +5,7 @@ import numpy as np
 from almsim.provenance import NUMERICS
 from almsim.schema.statistics import Statistic
 from almsim.store.manifest import Manifest
-from almsim.study.experiment import overrides, tables_of
+from almsim.study.experiment import declared_tables, overrides
 from almsim.study.plan import Plan
 
 
@@ -26,7 +26,7 @@ def new_manifest(plan: Plan) -> Manifest:
         seed=study.seed,
         numerics=study.versions[0],
         same_code=list(study.versions[1:]),
-        tables=tables_of(experiment),
+        tables=declared_tables(experiment),
         own_figures=overrides(experiment, "figures"),
         level=study.level,
         settings={name: list(labels) for name, labels in plan.values.items()},

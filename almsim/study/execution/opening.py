@@ -9,8 +9,8 @@ from functools import partial
 from almsim.errors import AlmsimError, StoreError
 from almsim.schema.fields import Sources
 from almsim.store.encoding.blocks import block_key
-from almsim.store.layout.extension import differences, extended, with_settings
-from almsim.store.layout.limits import check_fits
+from almsim.store.layout.extension import differences, extended, with_earlier_settings
+from almsim.store.layout.limits import check_store_size
 from almsim.store.layout.packing import packed
 from almsim.store.layout.relayout import next_layout, rewrite
 from almsim.store.lookup_tables import with_used_entries
@@ -22,7 +22,7 @@ from almsim.store.verify import check_all, check_replications
 from almsim.store.writer import Writer
 from almsim.study.execution.observer import Observer
 from almsim.study.experiment import Cell, Experiment
-from almsim.study.maintenance.corrections import assess
+from almsim.study.maintenance.corrections import assess_corrections
 from almsim.study.plan import prepare_cell
 
 
@@ -37,7 +37,7 @@ def find_store(files: Files, wanted: Manifest, experiment: Experiment | None, ac
         if (names := files.names("")) and LOCK not in names:
             raise StoreError(f"{files.location} exists and is not an almsim store. Give another store.")
         return None
-    store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {}, wanted)
+    store.manifest = with_earlier_settings(store.manifest, experiment.earlier_settings if experiment else {}, wanted)
     if reasons := "; ".join(differences(store.manifest, wanted, store)):
         raise StoreError(f"{action} cannot be added to {files.location}: {reasons}. Otherwise give another store.")
     return store
@@ -110,14 +110,14 @@ def open_writer(
     if old.damage:
         more = ", ..." if len(old.damage) > 5 else ""
         observer.note(f"Repairing damage: {', '.join(list(old.damage)[:5])}{more}.")
-    assess(old, experiment, sources)
+    assess_corrections(old, experiment, sources)
     prepare = partial(_prepare_again, old.manifest, experiment, old.sources(sources))
     if old.lost and old.manifest.format_version > 1:  # Format 1 has no checksums to confirm recomputed values.
         _restore_constants(old, prepare, renew_lock)
 
     manifest = extended(old.manifest, wanted)
     manifest.record_sources(tables)
-    check_fits(manifest, longest)
+    check_store_size(manifest, longest)
     manifest = next_layout(old.manifest, manifest, max(longest, manifest.length))
     writer = Writer(files, manifest, old.documents, renew_lock)
     writer.write_sources(sources, old.damage)

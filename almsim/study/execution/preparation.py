@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
-from almsim.cluster.base import Executor, Lost, run_all
+from almsim.cluster.base import Executor, LostBatch, run_all
 from almsim.schema.fields import Sources
 from almsim.study.execution.observer import Observer
 from almsim.study.experiment import Cell, Experiment
@@ -45,5 +45,5 @@ def prepare_by_market(get_executor: Callable[[], Executor], observer: Observer, 
         work = [(grids[market], {market: study.sources[market]}) for market in waiting]
         results = run_all(get_executor(), partial(_prepare_market, study.experiment), work)
         for market, cells in zip(waiting, results, strict=True):
-            prepared[market] = iter(prepare_in_process(study, grids[market]) if isinstance(cells, Lost) else cells)
+            prepared[market] = iter(prepare_in_process(study, grids[market]) if isinstance(cells, LostBatch) else cells)
     return [next(prepared[str(settings["market"])]) for settings in grid]

@@ -31,7 +31,7 @@ def publish(
         writer.commit(summary, final)
 
 
-def clear_lost(writer: Writer) -> None:
+def reset_damaged_blocks(writer: Writer) -> None:
     """Reset the damaged blocks, so that their replications run again. The summary is invalidated first."""
     if writer.lost:
         writer.commit(None)

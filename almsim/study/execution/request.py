@@ -10,14 +10,13 @@ from typing import Any
 from almsim.cluster.base import Executor
 from almsim.cluster.connect import connect
 from almsim.cluster.settings import Cluster
-from almsim.errors import AlmsimWarning
 from almsim.store.locate import is_surely_new
 from almsim.store.reader import Store
 from almsim.study.execution.in_process import InProcessPolicy
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.preparation import prepare_by_market
 from almsim.study.execution.run import run_study
-from almsim.study.execution.signals import signals_raised
+from almsim.study.execution.signals import raise_on_signals
 from almsim.study.experiment import Cell
 from almsim.study.grid import Grid
 from almsim.study.plan import Plan, Study, make_plan, prepare_in_process
@@ -60,7 +59,7 @@ class Runner(contextlib.ExitStack):
         if study.experiment.is_cold():
             observer.note("Code compiles on first use, which takes about 10 s. Later runs reuse it.")
         self.enter_context(request.code_context())
-        self._signals = self.enter_context(signals_raised())
+        self._signals = self.enter_context(raise_on_signals())
 
     def _connect(self, cluster: Cluster, client: Any) -> Executor:
         """Start or join the cluster. While local workers start, compile the code that they will load."""
@@ -94,8 +93,6 @@ class Runner(contextlib.ExitStack):
         for note in plan.notes:
             if isinstance(note, Warning):
                 warnings.warn(note, stacklevel=4)
-            elif str(note).startswith("Warning: "):  # for designs that still give a warning as text
-                warnings.warn(str(note).removeprefix("Warning: "), AlmsimWarning, stacklevel=4)
             else:
                 self._observer.note(str(note))
         store = run_study(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from almsim import provenance
 from almsim.cluster.base import Executor
 from almsim.errors import AlmsimError, StoreError
-from almsim.store.layout.limits import check_fits
+from almsim.store.layout.limits import check_store_size
 from almsim.store.locate import default_store
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
@@ -21,7 +21,7 @@ from almsim.study.execution.missing_work import MissingWork
 from almsim.study.execution.new_manifest import new_manifest
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.opening import find_store, open_writer
-from almsim.study.execution.publishing import clear_lost, publish
+from almsim.study.execution.publishing import publish, reset_damaged_blocks
 from almsim.study.execution.scheduler import Scheduler
 from almsim.study.execution.signals import Interrupted
 from almsim.study.execution.work_queue import CellWork
@@ -124,14 +124,14 @@ def run_study(
     Without a `location`, the store gets a default name. `get_executor` starts the cluster on its first call, and is
     called only if there is work that `in_process` does not keep in this process. With `wait`, the run takes its turn
     behind another writer of the store, as the parallel jobs of a sweep must. `signals` is the list that
-    `signals_raised` fills: the run stops once it is not empty.
+    `raise_on_signals` fills: the run stops once it is not empty.
     """
     study = plan.study
     in_process = in_process or InProcessPolicy()
     needs_cluster = not in_process.accepts(sum(cell.count for cell in plan.cells))
     wanted = new_manifest(plan)
     max_count = max(cell.count for cell in plan.cells)
-    check_fits(wanted, max_count)
+    check_store_size(wanted, max_count)
     files = open_files(location or default_store(wanted, study.config.get("data"), study.experiment.earlier_settings))
     if find_store(files, wanted, study.experiment) is None and needs_cluster:
         get_executor()  # Connect first, so that a cluster that cannot be reached leaves no empty store.
@@ -141,7 +141,7 @@ def run_study(
         writer.manifest.runs.append(provenance.new_run(study.config) | {"labels": labels})
         missing = MissingWork(plan, writer)
         missing.update_requested(lost_lengths)
-        clear_lost(writer)
+        reset_damaged_blocks(writer)
         if to_redo := missing.to_redo():
             if needs_cluster:
                 get_executor()  # Connect first, so that a cluster that cannot be reached costs no stored results.

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from almsim.cluster.base import Executor, Lost
+from almsim.cluster.base import Executor, LostBatch
 from almsim.errors import ClusterError
 from almsim.schema.labels import cell_text
 from almsim.store.manifest import Index, Manifest
@@ -67,7 +67,7 @@ class Scheduler:
             while (queue.count or self._in_flight) and not should_stop() and should_continue(queue):
                 self._submit_batches(executor, queue)
                 for batch, outcome in executor.collect(should_stop):
-                    if isinstance(outcome, Lost):
+                    if isinstance(outcome, LostBatch):
                         self._requeue_lost(batch, queue)
                     else:
                         self._accept_outcome(batch, outcome, queue)
@@ -88,7 +88,7 @@ class Scheduler:
         """Tell the executor how many workers the work could occupy, and send it batches until it has enough."""
         unfinished = queue.count + sum(batch.size for batch in self._in_flight)
         seconds_each = queue.recent_cost or SECONDS_PER_WORKER
-        executor.want(min(unfinished, math.ceil(unfinished * seconds_each / SECONDS_PER_WORKER)))
+        executor.request_workers(min(unfinished, math.ceil(unfinished * seconds_each / SECONDS_PER_WORKER)))
         slots = executor.slots()
         # Each slot has a second batch waiting, so that it need not idle until the driver answers.
         max_in_flight = 1 if executor.is_serial else 2 * slots + 1
@@ -120,7 +120,9 @@ class Scheduler:
         if key not in self._piece_templates:
             stream = stream_key(self._study.experiment.sample_settings(entry.cell.settings))
             name = cell_text(entry.cell.settings, self._manifest.axes)
-            self._piece_templates[key] = Piece(executor.share(entry.cell.prepared), stream, np.empty(0, np.int64), name)
+            self._piece_templates[key] = Piece(
+                executor.broadcast(entry.cell.prepared), stream, np.empty(0, np.int64), name
+            )
         return replace(self._piece_templates[key], numbers=np.asarray(entry.numbers))
 
     def _requeue_lost(self, batch: Batch, queue: WorkQueue) -> None:
@@ -177,7 +179,7 @@ class _HangReporter:
         replications = read_heartbeats()
         if late and not replications and now > self.next_remote_check:  # The workers are on other machines.
             self.next_remote_check = now + heartbeat.OVERDUE_SECONDS
-            answers = executor.ask(read_heartbeats)
+            answers = executor.call_on_workers(read_heartbeats)
             replications = list(itertools.chain(*answers or []))
             if answers is None:
                 oldest = _describe_batch(late[0])

@@ -24,7 +24,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 @contextlib.contextmanager
-def signals_raised() -> Iterator[list[int]]:
+def raise_on_signals() -> Iterator[list[int]]:
     """Raise `Interrupted` on each signal that should stop a run, until the block ends.
 
     The context's value is a list that collects the signals' numbers. The run checks it too, because a replication

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from almsim.schema.statistics import SHARES
+from almsim.schema.statistics import PROPORTION_KINDS
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.study.analysis.summary import summarise
@@ -34,7 +34,7 @@ def printed_rates(manifest: Manifest, summary: xr.Dataset) -> list[str]:
     rates = []
     for name in map(str, summary.data_vars):
         declared = manifest.statistics.get(name)
-        is_rate = declared.kind in SHARES if declared else re.search(r"(^|_)(rate|power)($|_)", name)
+        is_rate = declared.kind in PROPORTION_KINDS if declared else re.search(r"(^|_)(rate|power)($|_)", name)
         if is_rate and f"{name}_mcse" in summary:
             rates.append(name)
     printed = [name for name in rates if any(name in table.columns for table in manifest.tables.values())]

@@ -31,7 +31,7 @@ class VersionedExperiment(Experiment):
     version = str(NUMERICS)
     corrections: tuple[Correction, ...] = ()
 
-    def own_fit(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
+    def reference_fields(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
         """Compute afresh the fields that show the fit on which a cell rests. By default these are the per-cell ones.
 
         `rng` is the stream of the cell's first replication that is done, for fields that a replication records.
@@ -39,7 +39,7 @@ class VersionedExperiment(Experiment):
         return {name: cell[name] for name, spec in self.fields.items() if spec.per_cell}
 
     def is_same(self, cell: Cell, name: str, stored: Any, now: Any) -> bool:
-        """Decide whether a field of `own_fit` shows the same optimum. No two searches end on quite the same point."""
+        """Decide whether a stored reference field shows the same optimum. Two searches never end on quite one point."""
         return bool(np.allclose(stored, now, rtol=0, atol=SAME_OPTIMUM, equal_nan=True))
 
 
@@ -56,7 +56,7 @@ def _has_same_fit(store: Store, index: Index, experiment: VersionedExperiment, s
     number = int(np.argmax(is_done))  # the first replication that is done, if any is
     rng = random_stream(manifest.seed, stream_key(experiment.sample_settings(settings)), number)
     cell = {**prepare_cell(experiment, settings, sources), "replication": number}
-    for name, value in experiment.own_fit(cell, rng).items():
+    for name, value in experiment.reference_fields(cell, rng).items():
         if name in manifest.constants:
             stored = store.cell(name, index)
         elif name in manifest.fields and is_done[number]:
@@ -68,7 +68,7 @@ def _has_same_fit(store: Store, index: Index, experiment: VersionedExperiment, s
     return True
 
 
-def assess(store: Store, experiment: Experiment | None, sources: Sources | None = None) -> None:
+def assess_corrections(store: Store, experiment: Experiment | None, sources: Sources | None = None) -> None:
     """Add the corrections made since the store was last written to its manifest, and mark the cells they make wrong.
 
     This changes only the manifest in memory. `sources` are used in place of the store's copies of them.

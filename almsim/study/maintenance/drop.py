@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from almsim.errors import InputError, StoreError, unknown
-from almsim.schema.selection import places_of
+from almsim.schema.selection import label_indices
 from almsim.store.layout.packing import packed
 from almsim.store.layout.relayout import rewrite, with_new_keys
 from almsim.store.manifest import FORMAT_VERSION, Manifest
@@ -19,7 +19,7 @@ from almsim.store.verify import check_all
 from almsim.store.writer import Writer
 from almsim.study.execution.publishing import publish
 from almsim.study.experiment import Experiment
-from almsim.study.maintenance.corrections import assess
+from almsim.study.maintenance.corrections import assess_corrections
 
 
 def _selected_cells(manifest: Manifest, selection: Mapping[str, Any]) -> NDArray[np.bool_]:
@@ -30,7 +30,7 @@ def _selected_cells(manifest: Manifest, selection: Mapping[str, Any]) -> NDArray
     for name, labels in selection.items():
         if name not in manifest.settings:
             raise unknown("dimension", name, manifest.axes)
-        positions[name] = places_of(name, manifest.settings[name], labels)
+        positions[name] = label_indices(name, manifest.settings[name], labels)
     selected = np.zeros(manifest.requested.shape, bool)
     selected[np.ix_(*(np.array(positions[axis], int) for axis in manifest.axes))] = True
     selected &= manifest.requested > 0
@@ -80,7 +80,7 @@ def drop_cells(
             raise StoreError(f"{files.location} is damaged in cells that would stay. `resume` it first.")
         if not confirm(store, dropped):
             return False
-        assess(store, experiment)
+        assess_corrections(store, experiment)
         writer = Writer(files, _without(store.manifest, dropped), store.documents, renew_lock)
         writer.write_sources({}, store.damage)  # This writes none, but keeps damaged ones from being recorded as whole.
         rewrite(store, writer)

@@ -17,8 +17,8 @@ from almsim.schema.fields import DONE, PENDING, Source
 from almsim.schema.labels import cell_text
 from almsim.schema.parts import Part
 from almsim.store.encoding.blocks import Damage
-from almsim.store.layout.extension import differences, extended, with_settings
-from almsim.store.layout.limits import check_fits
+from almsim.store.layout.extension import differences, extended, with_earlier_settings
+from almsim.store.layout.limits import check_store_size
 from almsim.store.layout.relayout import MAX_QUEUED_ROWS, copy_cell
 from almsim.store.lookup_tables import used_entries, with_used_entries
 from almsim.store.manifest import NUMERICS_VARIABLE, Index, Manifest
@@ -29,9 +29,9 @@ from almsim.store.verify import check_all
 from almsim.store.writer import Writer
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.opening import find_store, open_writer
-from almsim.study.execution.publishing import clear_lost, publish
+from almsim.study.execution.publishing import publish, reset_damaged_blocks
 from almsim.study.experiment import Experiment
-from almsim.study.maintenance.corrections import assess
+from almsim.study.maintenance.corrections import assess_corrections
 
 
 class _StoredCell(NamedTuple):
@@ -162,7 +162,7 @@ def _copy_stores(stores: Sequence[Store], writer: Writer) -> None:
         if any(cell.is_wrong for cell in cells):
             manifest.wrong.add(target)
     writer.commit(None)
-    clear_lost(writer)
+    reset_damaged_blocks(writer)
     for target in sorted(cells_by_target, key=writer.locate):
         _join_cell(writer, target, cells_by_target[target])
         if writer.queued_rows > MAX_QUEUED_ROWS:
@@ -176,15 +176,15 @@ def merge_stores(out: Files, stores: Sequence[Store], experiment: Experiment | N
     If `out` exists it counts as one more input, so a merge that was killed can be repeated.
     """
     for store in stores:
-        assess(store, experiment)
-        store.manifest = with_settings(store.manifest, experiment.earlier_settings if experiment else {})
+        assess_corrections(store, experiment)
+        store.manifest = with_earlier_settings(store.manifest, experiment.earlier_settings if experiment else {})
     union = _union(stores)
     if union.built_in:
         union.same_code = [str(numerics) for numerics in range(1, NUMERICS + 1)]  # `out` may have any of them.
     all_stores = list(stores)
     if existing := find_store(out, union, experiment, "These stores"):
         check_all(existing)
-        assess(existing, experiment)
+        assess_corrections(existing, experiment)
         all_stores.append(existing)
     cells_by_target = _cells_by_target(all_stores, _union(all_stores))
     sources = _merged_sources(all_stores, union)
@@ -192,7 +192,7 @@ def merge_stores(out: Files, stores: Sequence[Store], experiment: Experiment | N
     for cells in cells_by_target.values():
         _check_agreement(cells)
     longest = max(store.manifest.length for store in stores)
-    check_fits(union, longest)
+    check_store_size(union, longest)
     with writer_lock(out) as renew_lock:
         writer, _ = open_writer(out, union, longest, experiment, sources, renew_lock, Observer())
         _copy_stores(stores, writer)

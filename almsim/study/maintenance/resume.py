@@ -3,7 +3,7 @@
 from typing import Any
 
 from almsim.schema.labels import Label
-from almsim.store.layout.extension import with_settings
+from almsim.store.layout.extension import with_earlier_settings
 from almsim.store.reader import Store
 from almsim.study.plan import Plan, PlannedCell, Preparer, Study
 
@@ -33,7 +33,7 @@ def resuming_plan(store: Store, study: Study, prepare: Preparer, has_count: bool
     A cell whose last run had a stopping rule, such as `precision`, goes on under that rule and that run's cap.
     `has_count` says that the user gave `replications`, which then applies to all cells.
     """
-    manifest = with_settings(store.manifest, study.experiment.earlier_settings)
+    manifest = with_earlier_settings(store.manifest, study.experiment.earlier_settings)
     # A run that only resumed the store has None for its labels.
     runs = [(_labels_requested(run), run["config"]) for run in manifest.runs if run.get("labels", {}) is not None]
     grid = [manifest.settings_at(index) for index in manifest.cells()]

@@ -7,8 +7,8 @@ from typing import Any
 
 from almsim.errors import AlmsimWarning, InputError, unknown
 from almsim.schema.selection import select
-from almsim.schema.statistics import SHARES
-from almsim.study.analysis.results import summary_of
+from almsim.schema.statistics import PROPORTION_KINDS
+from almsim.study.analysis.results import load_summary
 from almsim.study.execution.request import Runner
 from almsim.study.grid import as_list
 from almsim.study.plan import Study
@@ -18,7 +18,7 @@ from almsim.study.power_analysis.solver import Evaluation, SampleSize, Scale, so
 MAX_FAILED_FRACTION = 0.02
 
 
-def scale_of(study: Study, setting: str, between: tuple[float, float]) -> Scale:
+def search_scale(study: Study, setting: str, between: tuple[float, float]) -> Scale:
     """Return the range in which to search for a setting, and decide whether the setting takes only integers.
 
     The sample length `n` does if both ends are integers. Any other setting also needs ends that are at least 10
@@ -32,7 +32,7 @@ def scale_of(study: Study, setting: str, between: tuple[float, float]) -> Scale:
 def _choose_rate(study: Study, requested: str | None) -> str:
     """Return the name of the statistic that measures power: the one requested, or else the obvious one."""
     statistics = study.experiment.statistics
-    rates = [name for name, statistic in statistics.items() if statistic.kind in SHARES]
+    rates = [name for name, statistic in statistics.items() if statistic.kind in PROPORTION_KINDS]
     name = "rejection_rate" if requested is None else requested
     if name in rates:
         return name
@@ -73,7 +73,7 @@ def find_sample_size(
     def evaluate(values: list[float]) -> list[Evaluation]:
         _, store = runner.run(replace(study, design={**study.design, setting: values}))
         fixed = {axis: study.design[axis] for axis in store.manifest.axes if axis != setting}
-        summary = select(summary_of(store, None), {**fixed, **selection, setting: values})
+        summary = select(load_summary(store, None), {**fixed, **selection, setting: values})
         counts = summary.get(f"{rate}_count", summary["done"]).values.ravel().tolist()
         if 0 in counts:
             value = values[counts.index(0)]

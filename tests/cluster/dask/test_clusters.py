@@ -10,7 +10,7 @@ from distributed import Client
 
 import almsim
 from almsim import provenance
-from almsim.cluster.base import Lost, run_all
+from almsim.cluster.base import LostBatch, run_all
 from almsim.cluster.connect import connect
 from almsim.cluster.dask.executor import DaskExecutor
 from almsim.cluster.settings import Cluster
@@ -147,5 +147,5 @@ def test_a_batch_whose_worker_dies_is_lost_and_the_others_run():
 
     with connect(Cluster(workers=1)) as executor:
         (outcome,) = run_all(executor, task, ["fatal"])
-        assert isinstance(outcome, Lost)
+        assert isinstance(outcome, LostBatch)
         assert run_all(executor, task, list("abcdefghij")) == list("ABCDEFGHIJ")

@@ -9,7 +9,7 @@ import almsim
 from almsim.alm.params import from_array
 from almsim.alm.recursion import gaussian_terms, quasi_loglik, variance_path
 from almsim.estimation.kernel import layout, likelihood
-from almsim.estimation.kernel.layout import CHOICES
+from almsim.estimation.kernel.layout import MAX_SAMPLES
 from tests.support import PARAMS
 
 STARTS = st.sampled_from(["paper", "balanced"])
@@ -104,7 +104,7 @@ def test_a_soft_floor_subtracts_its_penalty_only_below_it(returns):
     np.testing.assert_allclose(penalised.gradient - plain.gradient, [[0, 200 * np.log(5), 0, 0, 0], [0] * 5])
 
 
-@given(PARAMS, st.integers(1, 40), st.integers(0, CHOICES - 1), st.sampled_from([np.float32, np.float64]))
+@given(PARAMS, st.integers(1, 40), st.integers(0, MAX_SAMPLES - 1), st.sampled_from([np.float32, np.float64]))
 def test_neither_position_nor_neighbours_change_a_lane(returns, params, lane, neighbours, dtype):
     assert (
         kernel_sums(returns, params, dtype, lane, neighbours).tobytes() == kernel_sums(returns, params, dtype).tobytes()

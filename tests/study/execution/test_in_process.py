@@ -54,7 +54,7 @@ def test_a_cell_that_began_in_this_process_is_still_broadcast_to_the_cluster(mon
     broadcast = []
 
     class Cluster(Executor):
-        def share(self, value):
+        def broadcast(self, value):
             broadcast.append(value)
             return value
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import almsim
-from almsim.api.arguments import stored
+from almsim.api.arguments import open_context
 from almsim.study.maintenance.compare import compare_stores
 from tests.support import ZTEST, serial
 
@@ -46,7 +46,7 @@ def test_stores_that_differ_only_in_bounds_and_counts_differ():
 @pytest.mark.parametrize("name", ["x_low", "x_high", "x_low_count", "failed"])
 def test_one_changed_figure_is_the_one_reported(name):
     almsim.run(Quantiles, replications=20, cluster="serial", store="s")
-    results = stored("s")
+    results = open_context("s")
     changed = results.summary.assign({name: results.summary[name] + 1})
     comparison = compare_stores(results.store, results.summary, results.store, changed)
     assert not comparison.identical and comparison.statistics["figure"].tolist() == [name]

@@ -1,0 +1,35 @@
+"""What every distribution of the innovations provides."""
+
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+import numpy as np
+
+from almsim._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A distribution with mean 0 and variance 1.
+
+    The dataclass fields of a subclass are its parameters. Each takes its value from the design setting, or the
+    argument of `almsim.simulate`, of the same name.
+    """
+
+    name: ClassVar[str]  # as users type it
+    label: ClassVar[str]  # as reports print it
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        """Draw `size` independent innovations."""
+        raise NotImplementedError
+
+    def exact_tail_risk(self, sigma: float, tail: float) -> tuple[float, float] | None:
+        """Return the value at risk and the expected shortfall of `sigma` times an innovation.
+
+        Return None if there is no formula. The caller then takes both from simulated returns.
+        """
+        return None

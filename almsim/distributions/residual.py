@@ -1,0 +1,35 @@
+"""The empirical distribution of a fit's standardised residuals."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from almsim._types import Floats
+from almsim.distributions.base import Distribution
+from almsim.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals(Distribution):
+    """Resample `residuals` with replacement, and give each draw a random sign."""
+
+    name = "residual"
+    label = "residual"
+    residuals: Floats
+
+    def __post_init__(self) -> None:
+        if self.residuals is None:
+            raise InputError(
+                "Residual innovations are drawn from the residuals of a series, and there is no series here. "
+                "Choose other innovations, or give data.path if the experiment takes data."
+            )
+
+    @cached_property
+    def _with_both_signs(self) -> Floats:
+        scaled = self.residuals / math.sqrt(np.mean(self.residuals**2))
+        return np.concatenate([scaled, -scaled])
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.choice(self._with_both_signs, size)

@@ -1,0 +1,145 @@
+"""Fitting a volatility process of the `arch` package under the paper's convention: zero mean, first return unscored.
+
+arch supplies the variance recursion, the bounds and the constraints. The search is our own and has several starts,
+since from a single one it can stall, or end where the filter is not invertible.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from almsim._types import Floats
+from almsim.alm.recursion import gaussian_terms
+from almsim.models.base import FitSettings, FittedModel, ScaledModel
+
+MIN_VARIANCE, MAX_VARIANCE = 1e-12, 1e12
+# A gain in log-likelihood below this is the same optimum found again.
+IMPROVEMENT = 1e-3
+
+
+def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: float = 1.0) -> Floats:
+    """Run an `arch` process's recursion, given the variance before the sample."""
+    variance = np.empty(len(scaled))
+    # arch's own bounds on the variance come from the whole series, so they would look ahead.
+    bounds = np.full((len(scaled), 2), [MIN_VARIANCE, MAX_VARIANCE])
+    process.compute_variance(parameters, scaled, variance, process.backcast_transform(presample), bounds)
+    return variance
+
+
+class ArchModel(ScaledModel):
+    """A model that `arch` defines. A subclass writes `process` and `nested_starts`, and sets `starts`."""
+
+    starts: tuple[tuple[float, ...], ...] = ()  # starting values to try after arch's own
+    has_unconditional_start = False  # whether `FitSettings.unconditional` applies
+
+    def process(self) -> Any:
+        """Return the `arch` volatility process."""
+        raise NotImplementedError
+
+    def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
+        """Yield the fits of the simpler models that this one contains, in this one's parameters."""
+        raise NotImplementedError
+
+    def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
+        return np.concatenate([[np.nan], arch_variance(self.process(), parameters, scaled[1:])])
+
+    def criterion(self, parameters: Floats, scaled: Floats, unconditional: bool) -> tuple[float, Floats]:
+        """Return the sum of log h + r^2 / h over the scored returns, and its gradient.
+
+        This gradient is numerical. A model that overrides it with an exact one fits several times faster.
+        """
+
+        def total(point: Floats) -> float:
+            return float(-2 * gaussian_terms(scaled, self.variance(point, scaled, unconditional))[1:].sum())
+
+        return total(parameters), scipy.optimize.approx_fprime(parameters, total)
+
+    def constraints(self) -> tuple[Floats, Floats]:
+        """Return the matrix A and the vector b of the constraints A @ parameters >= b."""
+        return self.process().constraints()
+
+    def is_invertible(self, parameters: Floats, scaled: Floats) -> bool:
+        """Decide whether the filter forgets its starting value on this sample."""
+        return True
+
+    def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
+        best = _best_candidate(self, scaled.tobytes(), settings.unconditional and self.has_unconditional_start)
+        return FittedModel(best.parameters.copy(), best.converged, scaled, settings)
+
+
+class _Candidate(NamedTuple):
+    parameters: Floats
+    quasi_loglik: float  # minus infinity where the parameters are not allowed
+    converged: bool
+
+
+class _Search:
+    """The search for one model's optimum on one series, by SLSQP from each start."""
+
+    def __init__(self, model: ArchModel, scaled: Floats, unconditional: bool) -> None:
+        self._model = model
+        self._scaled = scaled
+        self._unconditional = unconditional
+        self._matrix, self._limits = model.constraints()
+
+    def _objective(self, parameters: Floats) -> tuple[float, Floats]:
+        """Return the criterion per return, which is of order one, and its gradient."""
+        total, gradient = self._model.criterion(parameters, self._scaled, self._unconditional)
+        if not math.isfinite(total + gradient.sum()):
+            return 1e9, np.zeros(len(parameters))
+        count = len(self._scaled) - 1
+        return total / count, gradient / count
+
+    def _slack(self, parameters: Floats) -> Floats:
+        """Return how far each constraint is from binding. A negative value is a violation."""
+        return np.asarray(self._matrix @ parameters - self._limits)
+
+    def _evaluate(self, parameters: Floats, converged: bool) -> _Candidate:
+        is_allowed = (self._slack(parameters) > -1e-5).all() and self._model.is_invertible(parameters, self._scaled)
+        value = -0.5 * (len(self._scaled) - 1) * self._objective(parameters)[0]
+        return _Candidate(parameters, value if is_allowed else -np.inf, converged)
+
+    def _optimise_from(self, start: Floats) -> _Candidate:
+        result = scipy.optimize.minimize(
+            self._objective,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=self._model.process().bounds(self._scaled),
+            constraints={"type": "ineq", "fun": self._slack, "jac": lambda _: self._matrix},
+            options={"ftol": 1e-11 if self._unconditional else 1e-9, "maxiter": 300},
+        )
+        return self._evaluate(result.x, bool(result.success))
+
+    def _candidates(self) -> Iterator[_Candidate]:
+        yield self._optimise_from(self._model.process().starting_values(self._scaled[1:]))
+        for start in self._model.starts:
+            yield self._optimise_from(np.array(start, float))
+        for nested in self._model.nested_starts(self._scaled, self._unconditional):
+            yield self._optimise_from(nested)
+            yield self._evaluate(nested, converged=False)  # SLSQP can end below its start.
+
+    def best(self) -> _Candidate:
+        """Return the best candidate. Among those at the same optimum, prefer one that converged."""
+        best, *others = self._candidates()
+        for other in others:
+            is_better = other.quasi_loglik > best.quasi_loglik + IMPROVEMENT
+            is_as_good = other.quasi_loglik > best.quasi_loglik - IMPROVEMENT
+            if is_better or (is_as_good and other.converged and not best.converged):
+                best = other
+        if best.converged:
+            return best
+        restarted = self._optimise_from(best.parameters)
+        return restarted if restarted.quasi_loglik > best.quasi_loglik - IMPROVEMENT else best
+
+
+@lru_cache(maxsize=64)
+def _best_candidate(model: ArchModel, scaled: bytes, unconditional: bool) -> _Candidate:
+    """Run the search. It is cached because several other models start from the GARCH fit of the same returns."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        return _Search(model, np.frombuffer(scaled).copy(), unconditional).best()

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import almsim
+from almsim.alm.simulation import Dgp
+from almsim.distributions.gaussian import Gaussian
+from almsim.estimation.options import Options
+from almsim.estimation.qml import maximise
+from almsim.inference.bootstrap import bootstrap_fits
+from almsim.inference.effects import percentile_interval
+from tests.support import TYPICAL
+
+
+def test_an_unidentified_draw_widens_the_interval():
+    draws = np.tile(np.linspace(0.1, 0.2, 199)[:, None], 4)
+    assert [end[0] for end in percentile_interval(draws, 0.05)] == [draws[4, 0], draws[-5, 0]]
+    draws[:5] = np.nan
+    assert [end[0] for end in percentile_interval(draws, 0.05)] == [-1, 1]
+
+
+def test_each_stream_gets_the_fits_of_its_own_samples_in_order():
+    dgp = Dgp(TYPICAL, Gaussian(), 300, 50)
+    fits = bootstrap_fits([(dgp, np.random.default_rng(seed)) for seed in range(2)], 5, Options())
+    rng = np.random.default_rng(1)
+    assert [fit.theta.tolist() for fit in fits[1]] == [
+        maximise(dgp.sample(rng), Options()).theta.tolist() for _ in range(5)
+    ]
+
+
+def test_an_explosion_raises_or_is_skipped():
+    processes = Dgp(almsim.Params(1e-5, 2, 2, 50, 50), Gaussian(), 300, 500), Dgp(TYPICAL, Gaussian(), 300, 50)
+    streams = [(dgp, np.random.default_rng(0)) for dgp in processes]
+    (exploded,), (fitted,) = bootstrap_fits(streams, 1, Options(), skip_explosions=True)
+    assert exploded is None and fitted.converged.all()
+    with pytest.raises(almsim.ExplosionError):
+        bootstrap_fits(streams, 1, Options())
