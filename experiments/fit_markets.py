@@ -1,11 +1,13 @@
 """Write the shipped fits from the six markets' files: python experiments/fit_markets.py FOLDER [alm|others]
 
-A store records the checksum of the fits that it rests on, so rewriting a file closes the stores made from it.
+A store can be extended only while the fits that it used stay as they are.
 """
 
 import hashlib
 import sys
 from pathlib import Path
+
+import yaml
 
 import almsim
 from almsim.models.registry import all_processes
@@ -26,11 +28,14 @@ HEADER = """\
 
 
 def write_other_models(folder: str) -> None:
+    """Add the fits that the file lacks."""
+    shipped = yaml.safe_load((CONF / "other_models.yaml").read_text())
     tables, lines = almsim.read_markets(folder), []
     for market in MARKETS:
         lines.append(f"{market}:")
         for name, model in all_processes().items():
-            parameters, _ = model.fit_for_simulation(tables[market]["return"].to_numpy())
+            # A new fit would differ in its last digits, which would close the stores made from the shipped one.
+            parameters = shipped[market].get(name) or model.fit_for_simulation(tables[market]["return"].to_numpy())[0]
             values = ", ".join(f"{value:.6e}" for value in parameters)
             lines.append(f"  {name}: [{values}]  # {', '.join(model.parameter_names)}")
     (CONF / "other_models.yaml").write_text(OTHERS_HEADER + "\n".join(lines) + "\n")

@@ -42,8 +42,9 @@ def simulate_process(
     Parameters
     ----------
     process, params
-        `garch` (omega, alpha, beta); `gjr` or `egarch` (omega, alpha, gamma, beta); `figarch` (omega, phi, d, beta),
-        all as in `arch`; or `sv` (omega, beta, sigma), in which log h' = omega + beta log h + sigma N(0, 1).
+        `garch` (omega, alpha, beta); `gjr` or `egarch` (omega, alpha, gamma, beta); `figarch` (omega, phi, d, beta);
+        `aparch` (omega, alpha, gamma, beta, delta), all as in `arch`; or `sv` (omega, beta, sigma), in which
+        log h' = omega + beta log h + sigma N(0, 1).
     n, seed, burn, innovations, df, skew
         As for `simulate`.
 

@@ -7,7 +7,7 @@ description: how often the tests reject on data from other models
 replications: 500
 design:
   market: null  # all that the data has
-  process: [garch, gjr, egarch, figarch, sv]
+  process: [garch, gjr, egarch, figarch, sv]  # or aparch
   p: 1.2
   start: balanced  # or paper
   floor: 0.0    # on xi_pos
@@ -19,9 +19,10 @@ design:
   # A value here replaces the fitted one, for returns of mean square 1. With all of a process's, no market is needed.
   n: null
   omega: null
-  alpha: null  # garch, gjr and egarch
-  gamma: null  # gjr and egarch
+  alpha: null  # garch, gjr, egarch and aparch
+  gamma: null  # gjr, egarch and aparch
   beta: null
   phi: null    # figarch
   d: null      # figarch
   sigma: null  # sv
+  delta: null  # aparch
