@@ -70,10 +70,15 @@ class AlmsimWarning(UserWarning):
     """
 
 
+def first_few(items: Iterable[object], limit: int, separator: str = ", ") -> str:
+    """Join the first `limit` items, and end with "..." if there are more."""
+    texts = list(map(str, items))
+    return separator.join(texts if len(texts) <= limit else [*texts[:limit], "..."])
+
+
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     """Return the error for a name that does not exist. It suggests the closest known name, and lists the first 40."""
     names = [str(item) for item in known]
     close = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed or '(none)'}.")
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {first_few(names, 40) or '(none)'}.")

@@ -10,7 +10,7 @@ import xarray as xr
 from almsim.api.arguments import AnyExperiment, Location, Results, location_of, open_context, user_code
 from almsim.api.viewing import open_results
 from almsim.designs import built_in
-from almsim.errors import AlmsimWarning, InputError
+from almsim.errors import AlmsimWarning, InputError, first_few
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
 from almsim.store.verify import open_checked
@@ -63,8 +63,7 @@ def merge_into(out: Location, stores: Sequence[Results], experiment: AnyExperime
     damaged = [store.files.location for store in others if store.lost]
     remarks = [f"{location} is damaged, and its lost replications are left out." for location in damaged]
     if (absent := missing_parts(inputs)) and not open_context(files.location).is_complete:
-        listed = ", ".join(map(str, absent[:40])) + (", ..." if len(absent) > 40 else "")
-        remarks.append(f"Parts not among these stores: {listed}.")
+        remarks.append(f"Parts not among these stores: {first_few(absent, 40)}.")
     return remarks
 
 

@@ -1,6 +1,5 @@
 """The commands that check, join, cut and compare stores."""
 
-import sys
 from argparse import Namespace
 from typing import Any
 
@@ -34,10 +33,9 @@ def verify(arguments: Namespace) -> int:
 
 
 def _ask_yes_or_no(question: str) -> bool:
-    print(f"{question} [y/N] ", end="", flush=True)
     try:
-        return sys.stdin.readline().strip().lower() in ("y", "yes")
-    except (OSError, AttributeError):  # There is no input to read.
+        return input(f"{question} [y/N] ").strip().lower() in ("y", "yes")
+    except (OSError, EOFError, RuntimeError):  # There is no input to read.
         return False
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from almsim.errors import AlmsimError, ClusterError
+
 # A task takes a batch, and a function that tells it whether to stop early.
 Task = Callable[[Any, Callable[[], bool]], Any]
 
@@ -33,6 +35,16 @@ def limit_to_one_thread() -> AbstractContextManager[Any]:
     """
     limits: AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
     return limits
+
+
+def result_or_error(work: Callable[[], Any]) -> Any:
+    """Do some work in a worker's process. An error that the driver should raise is returned, to be sent there."""
+    try:
+        return work()
+    except ImportError as error:
+        return ClusterError(f"A worker lacks a module that the experiment needs: {error}.")
+    except AlmsimError as error:
+        return error
 
 
 class Executor:

@@ -15,8 +15,14 @@ from almsim.designs.shared.base import Design
 from almsim.errors import InputError, unknown
 from almsim.schema.fields import Source
 from almsim.study.experiment import Experiment
+from almsim.study.grid import as_list
 
 Loaders = Mapping[str, Callable[[], Any]]  # for each market, a function that reads its table
+
+
+def market_names(markets: Any) -> list[str]:
+    """Return a market's name, or several, as a list of texts. YAML reads a name such as 7203 as a number."""
+    return list(map(str, as_list(markets)))
 
 
 def _select_markets(markets: list[str] | None, available: Mapping[str, Any]) -> list[str]:
@@ -120,9 +126,7 @@ def design_and_sources(
         return design, {}
     if "market" not in design:
         raise InputError(f"Experiment {name} uses no data: it has no design.market.")
-    markets = design["market"]
-    if markets is not None:
-        markets = list(map(str, markets)) if isinstance(markets, list) else [str(markets)]
+    markets = None if design["market"] is None else market_names(design["market"])
     if has_user_data or data["builtin"] == "example":
         if "returns" not in experiment.needs:
             raise InputError(f"Experiment {name} takes no returns.")

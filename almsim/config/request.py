@@ -6,12 +6,10 @@ from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
 
-import numpy as np
-
 from almsim.checks import check_count, check_number
 from almsim.cluster.settings import Cluster
 from almsim.config import shipped
-from almsim.config.datasets import design_and_sources
+from almsim.config.datasets import design_and_sources, market_names
 from almsim.config.hydra.compose import Config, flat_keys, unknown_key
 from almsim.config.naming import CLASS_PREFIX, built_in_name
 from almsim.config.user_code.loading import Code, code_for_instance, load_code
@@ -86,12 +84,7 @@ def _cases(config: Config) -> list[dict[str, Any]]:
     # A class given in Python has no file that lists its settings.
     if extra_names and not str(config["code"]).startswith(CLASS_PREFIX):
         raise unknown("setting in cases", min(extra_names), config["design"])
-    return [case | {"market": _as_text(case["market"])} if "market" in case else case for case in cases]
-
-
-def _as_text(markets: Any) -> str | list[str]:
-    """Return a market's name, or a list of them, as text. YAML reads a name such as 7203 as a number."""
-    return [str(market) for market in markets] if isinstance(markets, list) else str(markets)
+    return [case | {"market": market_names(case["market"])} if "market" in case else case for case in cases]
 
 
 def _exclusion_rule(config: Config) -> str:
@@ -108,7 +101,7 @@ def _study(config: Config, code: Code, series: Any) -> Study:
         raise InputError(f"seed must be a non-negative whole number, not {seed!r}.")
     cases = _cases(config)
     design, sources = design_and_sources(config, code.experiment, series)
-    markets_in_cases = {str(market) for case in cases for market in np.ravel(case.get("market", []))}
+    markets_in_cases = {market for case in cases for market in case.get("market", [])}
     if sources and (absent := markets_in_cases - sources.keys()):
         raise unknown("market in cases", min(absent), sources)
     return Study(

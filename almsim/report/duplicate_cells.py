@@ -4,15 +4,10 @@ Cells are duplicates if they differ only in settings that have no effect in them
 with Gaussian innovations. The summary flags such settings in its variables `unused_SETTING`.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+import pandas as pd
+import xarray as xr
 
 from almsim.schema.selection import UNUSED
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
 
 
 def drop_duplicate_cells(cells: pd.DataFrame, dims: list[str]) -> pd.DataFrame:

@@ -1,12 +1,9 @@
 """Optional hooks through which built-in experiments adjust their reports."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    import xarray as xr
+import xarray as xr
 
 
 class ReportHooks:

@@ -71,9 +71,8 @@ def view_of(data: xr.Dataset) -> View:
 
 def display_label(data: xr.Dataset, dim: str, label: Any) -> str:
     """Return the text to display for one label of a dimension."""
-    return view_of(data).display_name(
-        data[dim].attrs.get("null_labels", "none") if is_null(label) else label_text(label)
-    )
+    text = data[dim].attrs.get("null_labels", "none") if is_null(label) else label_text(label)
+    return view_of(data).display_name(text)
 
 
 def display_labels(data: xr.Dataset, dim: str) -> list[str]:

@@ -132,9 +132,8 @@ class Statistic:
     @classmethod
     def precision_gain(cls, of: str, along: str, reference: Label, long_name: str = "") -> "Statistic":
         """The variance of `of` at the label `reference` of the dimension `along`, over its variance here, minus 1."""
-        return cls(
-            "precision_gain", long_name or f"gain in precision over {reference}", of, along=along, against=reference
-        )
+        long_name = long_name or f"gain in precision over {reference}"
+        return cls("precision_gain", long_name, of, along=along, against=reference)
 
     def usable(self, values: Floats, reference: float, errors: Floats | None) -> NDArray[np.bool_]:
         """Flag the replications that have every value that the statistic needs."""

@@ -82,6 +82,11 @@ class Manifest:
         return [name for name, spec in self.fields.items() if spec.per_cell]
 
     @property
+    def per_replication(self) -> list[str]:
+        """The names of the variables that have a value for each replication."""
+        return [name for name, spec in self.variables.items() if not spec.per_cell]
+
+    @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each field in one replication."""
         return {name: tuple(self.inner(spec).values()) for name, spec in self.fields.items()}

@@ -52,10 +52,9 @@ class Store:
     def open(location: str | os.PathLike[str]) -> "Store":
         """Return the store at a path or URL. Raise if there is none."""
         files = open_files(location)
-        store = Store.find(files)
-        if store is None:
-            raise StoreError(f"There is no store at {files.location}. `python -m almsim ls` lists the stores.")
-        return store
+        if store := Store.find(files):
+            return store
+        raise StoreError(f"There is no store at {files.location}. `python -m almsim ls` lists the stores.")
 
     def limited_to(self, requested: NDArray[np.int64]) -> "Store":
         """Return a view of the store that shows only the first `requested` replications of each cell."""

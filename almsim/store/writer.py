@@ -9,24 +9,22 @@ import re
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from almsim.schema.fields import FILL, Sources
 from almsim.store.encoding import arrays
 from almsim.store.encoding.arrays import Document
-from almsim.store.encoding.blocks import Block, block_key, empty_chunk, encode_status
+from almsim.store.encoding.blocks import Block, block_key, empty_chunk, status_file
 from almsim.store.encoding.groups import replications_group, summary_group, summary_paths
 from almsim.store.encoding.root import ROOT, SPARE, encode_root
 from almsim.store.encoding.sources import encode_source, source_key
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.store.storage.files import Files
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 Columns = Mapping[str, NDArray[Any]]  # by variable, with a row for each replication
 Chunks = dict[str, NDArray[Any]]  # the chunks of one block, by variable
@@ -129,7 +127,7 @@ class Writer(Store):
     def _replication_chunks(self, block_index: Index) -> Chunks:
         """Return a copy of a block's chunks of the variables that have a value for each replication."""
         block = self.block(block_index)
-        return {name: block.values(name).copy() for name, spec in self.manifest.variables.items() if not spec.per_cell}
+        return {name: block.values(name).copy() for name in self.manifest.per_replication}
 
     def _write_blocks(self, blocks: Mapping[Index, Chunks], status_first: bool = False) -> None:
         """Write whole blocks, so that a status never calls a replication finished whose values are not on the disk.
@@ -137,14 +135,13 @@ class Writer(Store):
         The status therefore goes last when replications are added, and first when they are taken away.
         """
         self.renew_lock()
-        values, statuses = {}, {}
+        values: dict[str, bytes] = {}
+        statuses: dict[str, bytes] = {}
         for block_index, chunks in blocks.items():
             for name, chunk in chunks.items():
                 if name != "status":
                     values[block_key(self.manifest, name, block_index)] = arrays.encode(chunk)
-            statuses[block_key(self.manifest, "status", block_index)] = encode_status(
-                self.manifest, block_index, chunks
-            )
+            statuses |= status_file(self.manifest, block_index, chunks)
         try:
             self._write(statuses if status_first else values)
             self._write(values if status_first else statuses)
@@ -190,9 +187,7 @@ class Writer(Store):
         """
         chunks = {name: empty_chunk(self.manifest, name) for name in self.manifest.variables}
         self.renew_lock()
-        self._write(
-            {block_key(self.manifest, "status", block_index): encode_status(self.manifest, block_index, chunks)}
-        )
+        self._write(status_file(self.manifest, block_index, chunks))
         obsolete = chunks.keys() - {"status", *self.manifest.constants}
         self.remove(block_key(self.manifest, name, block_index) for name in obsolete)
         self.evict(block_index)
@@ -206,7 +201,7 @@ class Writer(Store):
         if Block(self.files, self.manifest, block_index, is_written=True).is_intact(name, chunk):
             self._write({block_key(self.manifest, name, block_index): arrays.encode(chunk)})
 
-    def commit(self, summary: "xr.Dataset | None", is_current: bool = False) -> None:
+    def commit(self, summary: xr.Dataset | None, is_current: bool = False) -> None:
         """Publish the manifest, the layout that it implies, and `summary`. Then delete the files no longer in use.
 
         With None, the store has no summary until the next commit. `is_current` says that no more replications will

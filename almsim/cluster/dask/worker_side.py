@@ -10,8 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from almsim.cluster.base import LostBatch, limit_to_one_thread
-from almsim.errors import AlmsimError, ClusterError
+from almsim.cluster.base import LostBatch, limit_to_one_thread, result_or_error
 from almsim.provenance import versions
 
 # A job's script sets this environment variable to the time, in seconds since 1970, at which its workers retire:
@@ -49,22 +48,17 @@ def _has_retired() -> bool:
 
 
 def _outcome(work: bytes) -> Any:
-    """Run a pickled (task, batch) on one thread. An error that the driver should raise is returned."""
+    """Run a pickled (task, batch) on one thread."""
     if _has_retired():
         time.sleep(600)  # The driver is about to end this job. Until then the worker must not take more batches.
         return LostBatch()
-    try:
-        task, batch = pickle.loads(work)
-        limit_to_one_thread()
-        if (numba := sys.modules.get("numba")) and numba.config.NUMBA_NUM_THREADS > 1:
-            numba.set_num_threads(1)
-        return task(batch, _has_retired)
-    except ImportError as error:
-        return ClusterError(f"A worker lacks a module that the experiment needs: {error}.")
-    except AlmsimError as error:
-        return error
+    task, batch = pickle.loads(work)
+    limit_to_one_thread()
+    if (numba := sys.modules.get("numba")) and numba.config.NUMBA_NUM_THREADS > 1:
+        numba.set_num_threads(1)
+    return task(batch, _has_retired)
 
 
 def run_on_worker(work: bytes) -> bytes:
     """Run a pickled (task, batch), and return its outcome and this worker's library versions, pickled."""
-    return bytes(cloudpickle.dumps((_outcome(work), versions())))
+    return bytes(cloudpickle.dumps((result_or_error(lambda: _outcome(work)), versions())))

@@ -11,7 +11,7 @@ from almsim.yaml_text import as_written
 
 # The site's jobqueue.yaml gives these, unless the run does.
 _SITE_DEFAULTS = ("cores", "memory", "walltime", "queue", "account", "project", "resource_spec", "log_directory")
-# These are lists. The site's entries come first, and the run's are appended.
+# These are lists. The site's entries come first, and the run's are appended, unless they begin with the site's.
 _LIST_SETTINGS = ("job_script_prologue", "job_extra_directives", "worker_extra_args")
 
 
@@ -86,7 +86,8 @@ def job_settings(cluster: Cluster) -> dict[str, Any]:
     if not {"cores", "memory"} <= job.keys():
         raise InputError("A job needs cluster.job.cores and cluster.job.memory.")
     for name in _LIST_SETTINGS:
-        job[name] = _appended(_as_list(site.get(name, [])), _as_list(job.get(name, [])))
+        from_site, from_run = _as_list(site.get(name, [])), _as_list(job.get(name, []))
+        job[name] = from_run if from_run[: len(from_site)] == from_site else from_site + from_run
     job.setdefault("processes", job["cores"])
     if cluster.kind == "sge":
         _add_sge_directives(job, parallel_environment)
@@ -102,11 +103,6 @@ def job_settings(cluster: Cluster) -> dict[str, Any]:
 
 def _as_list(value: Any) -> list[str]:
     return [value] if isinstance(value, str) else [str(entry) for entry in value]
-
-
-def _appended(site_entries: list[str], run_entries: list[str]) -> list[str]:
-    """Return the site's entries followed by the run's, unless the run's already begin with them."""
-    return run_entries if run_entries[: len(site_entries)] == site_entries else site_entries + run_entries
 
 
 def job_cluster(cluster: Cluster, job: dict[str, Any]) -> Any:

@@ -16,7 +16,6 @@ import logging
 import os
 import random
 import sys
-import sysconfig
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,6 +25,7 @@ from typing import Any
 import numpy as np
 
 from almsim.study.comparison import Comparison
+from almsim.study.execution.failures import is_installed
 from almsim.study.experiment import Experiment
 
 # The search starts from these members of an experiment, which determine its replications.
@@ -38,8 +38,6 @@ _IMPLICIT = {"__call__", "__getattr__", "__getitem__"}
 _REFLECTIVE = {"getattr", "vars", "__dict__", "attrgetter", "methodcaller", "globals", "eval"}
 # Bytecode instructions that compute nothing, and can depend on the layout of the source.
 _PADDING = {"NOP", "EXTENDED_ARG", "RESUME", "NOT_TAKEN"}
-# Python's standard library, almsim itself, and the modules that are built into Python.
-_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib") + os.sep, str(Path(__file__).parents[2]) + os.sep, "<frozen")
 _ESTIMATOR_MODULES = ("almsim.estimation", "almsim.inference", "almsim.api.fitting", "almsim.api.filtering")
 # The state of these changes as they are used, so only their type counts.
 _STATEFUL = (np.random.RandomState, np.random.Generator, random.Random, logging.Logger)
@@ -78,11 +76,6 @@ def _class_members(cls: type) -> dict[str, Any]:
     }
 
 
-def _is_installed(file: str | None) -> bool:
-    """Tell whether a file belongs to Python, to almsim or to an installed package."""
-    return bool(file) and (str(file).startswith(_LIBRARY_FOLDERS) or "-packages" + os.sep in str(file))
-
-
 class Fingerprint:
     """The checksum of an experiment, and what was learnt while computing it.
 
@@ -117,7 +110,7 @@ class Fingerprint:
         self.version = f"code-{self._digest.hexdigest()[:12]}"
         self.fits_with_almsim = self._uses_almsim and bool(self._mentioned_names & {"fit", "channel_tests"})
         modules = [sys.modules[name] for name in sorted(self._module_names & sys.modules.keys()) if name != "__main__"]
-        self.modules = tuple(module for module in modules if not _is_installed(getattr(module, "__file__", "")))
+        self.modules = tuple(module for module in modules if not is_installed(getattr(module, "__file__", "")))
 
     def _relevant_members(self) -> Iterator[tuple[tuple[int, str], Any]]:
         """Yield ((namespace's id, name), value) for each member that the code hashed so far can reach."""
@@ -144,7 +137,7 @@ class Fingerprint:
         if package == self._package:
             return False
         file = file or getattr(sys.modules.get(module_name or ""), "__file__", None)
-        return _is_installed(file) if file else package in sys.stdlib_module_names
+        return is_installed(file) if file else package in sys.stdlib_module_names
 
     def _write(self, *parts: Any) -> None:
         """Feed plain values to the checksum."""
@@ -222,7 +215,7 @@ class Fingerprint:
         """Hash the source of a user's module that a function imports, since that import may not have run yet."""
         with contextlib.suppress(ImportError, ValueError, OSError, SyntaxError):
             spec = find_spec(name.partition(".")[0])
-            if spec and str(spec.origin).endswith(".py") and not _is_installed(spec.origin):
+            if spec and str(spec.origin).endswith(".py") and not is_installed(spec.origin):
                 self._write(ast.dump(ast.parse(Path(getattr(find_spec(name), "origin", "")).read_bytes())))
 
     def _add_class(self, cls: type) -> None:

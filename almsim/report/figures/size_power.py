@@ -1,11 +1,9 @@
 """Size-power curves (Davidson and MacKinnon, 1998): power against true size, as the nominal level varies."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from almsim.report.duplicate_cells import mask_duplicate_cells
 from almsim.report.figures.style import GREY, Panels, Plot, line_dimension, line_style, panel_title
@@ -13,9 +11,6 @@ from almsim.report.tables.marks import null_cells
 from almsim.schema.rules import names_in
 from almsim.schema.selection import Indexer, finished, positions, positions_where
 from almsim.schema.statistics import Statistic
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 MAX_SIZE = 0.25  # the right end of the horizontal axis
 MAX_CELLS = 2000

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from almsim.errors import first_few
 from almsim.report.narrative.phrases import counted, format_p_value
 from almsim.schema.corrections import PREDATING, WRONG
 from almsim.schema.labels import cell_text
@@ -18,23 +19,18 @@ from almsim.store.reader import Store
 from almsim.study.execution.stopping import printed_rates
 
 
-def _first_few(parts: list[str], limit: int, separator: str) -> str:
-    """Join the first `limit` parts, and end with "..." if there are more."""
-    return separator.join(parts if len(parts) <= limit else [*parts[:limit], "..."])
-
-
 def named_cells(flags: xr.DataArray, axes: Sequence[str]) -> str:
     """List the first few flagged cells, each in the form that commands accept."""
     labels = {axis: flags[axis].values.tolist() for axis in axes}
     cells = [{axis: labels[axis][indexer[axis]] for axis in axes} for indexer in positions_where(flags)]
-    return _first_few([cell_text(cell, axes) or "its one cell" for cell in cells], 4, "; ")
+    return first_few([cell_text(cell, axes) or "its one cell" for cell in cells], 4, "; ")
 
 
 def damage(store: Store) -> Iterator[str]:
     """Report files of the store that are missing or corrupt."""
     if store.damage:
         yield (
-            f"{store.files.location} is damaged ({_first_few(list(store.damage), 3, ', ')}). "
+            f"{store.files.location} is damaged ({first_few(store.damage, 3)}). "
             "No figure rests on what is damaged. `verify` gives the details, and the next run, or `resume`, repairs it."
         )
 

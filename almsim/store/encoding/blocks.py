@@ -76,11 +76,11 @@ def _checksum(manifest: Manifest, name: str, chunk: NDArray[Any], status: NDArra
     return zlib.crc32(chunk[_finished_mask(manifest, name, status)].tobytes())
 
 
-def encode_status(manifest: Manifest, block_index: Index, chunks: Mapping[str, NDArray[Any]]) -> bytes:
-    """Return a block's status file. Its trailer says where the block belongs, and has the checksums of `chunks`."""
+def status_file(manifest: Manifest, block_index: Index, chunks: Mapping[str, NDArray[Any]]) -> dict[str, bytes]:
+    """Return a block's status file by its key. Its trailer has the block's place, and the checksums of `chunks`."""
     checksums = {name: _checksum(manifest, name, chunk, chunks["status"]) for name, chunk in chunks.items()}
     trailer = {"place": [manifest.generation, *block_index], "checksums": checksums}
-    return arrays.with_trailer(arrays.encode(chunks["status"]), trailer)
+    return {block_key(manifest, "status", block_index): arrays.with_trailer(arrays.encode(chunks["status"]), trailer)}
 
 
 class Block:

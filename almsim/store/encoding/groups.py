@@ -4,17 +4,15 @@ Only the blocks of replications are encoded elsewhere, in `blocks.py`.
 """
 
 import zlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from almsim.store.encoding import arrays
 from almsim.store.encoding.blocks import GARBLED, Damage, block_shape, read_chunk
 from almsim.store.manifest import Manifest, field_attributes
 from almsim.store.reader import Store
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 Group = tuple[dict[str, arrays.Document], dict[str, bytes]]  # the documents by path, and the chunks by key
 # The lengths of a chunk of labels, and of a chunk of the replications' numbers.
@@ -46,7 +44,7 @@ def replications_group(manifest: Manifest) -> Group:
     return documents, chunks
 
 
-def summary_group(summary: "xr.Dataset", keys: str) -> Group:
+def summary_group(summary: xr.Dataset, keys: str) -> Group:
     """Return the documents and chunks of the `summary` group. Each variable is one chunk."""
     other_coordinates = [str(name) for name in summary.coords if name not in summary.dims]
     documents = {"summary": _group_document(summary.attrs, other_coordinates)}
@@ -85,10 +83,8 @@ def summary_paths(store: Store) -> list[str]:
     return [path for path in store.documents if path.startswith("summary/")]
 
 
-def read_summary(store: Store) -> "xr.Dataset":
+def read_summary(store: Store) -> xr.Dataset:
     """Read and check the stored summary."""
-    import xarray as xr
-
     variables = {path.removeprefix("summary/"): read_array(store, path) for path in summary_paths(store)}
     attributes = dict(store.documents["summary"]["attributes"])
     coordinates = attributes.pop("coordinates", "").split()

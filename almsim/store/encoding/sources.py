@@ -12,6 +12,8 @@ from almsim.schema.fields import Source, Sources
 from almsim.store.encoding.blocks import Damage
 from almsim.store.storage.files import Files
 
+_DECODING_ERRORS = (ValueError, OSError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
 
 def source_key(checksum: str) -> str:
     return f"sources/{checksum}.npz"
@@ -48,9 +50,7 @@ class StoredSources(Mapping[str, Source]):
         data = self._files.read(key)
         if data is None:
             raise Damage(self._files.location, key, f"this copy of the data of {market} is missing")
-        with contextlib.suppress(
-            ValueError, OSError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error
-        ):
+        with contextlib.suppress(*_DECODING_ERRORS):
             with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
                 source = Source(dict(arrays), entry["description"])
             if source.checksum == entry["checksum"]:

@@ -23,6 +23,6 @@ def check_size(cells: int, replications: int, bytes_each: int) -> None:
 
 def check_store_size(manifest: Manifest, replications: int) -> None:
     """Refuse a store that would be too large once a cell has this many `replications`."""
-    specs = [spec for spec in manifest.variables.values() if not spec.per_cell]
+    specs = [manifest.variables[name] for name in manifest.per_replication]
     bytes_each = sum(np.dtype(spec.dtype).itemsize * math.prod(manifest.inner(spec).values()) for spec in specs)
     check_size(manifest.requested.size, max(manifest.length, replications), bytes_each)

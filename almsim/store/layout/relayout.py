@@ -47,8 +47,7 @@ def copy_cell(
         return
     constants = {name: FILL[spec.dtype] for name, spec in writer.manifest.fields.items()} | dict(new_constants)
     constants |= {name: store.cell(name, index) for name in store.manifest.constants}
-    names = [name for name, spec in store.manifest.fields.items() if not spec.per_cell]
-    columns = {name: store.cell(name, index)[numbers] for name in ("status", NUMERICS_VARIABLE, *names)}
+    columns = {name: store.cell(name, index)[numbers] for name in {NUMERICS_VARIABLE, *store.manifest.per_replication}}
     writer.add(target, constants, numbers, columns)
 
 

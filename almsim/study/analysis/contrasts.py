@@ -83,11 +83,9 @@ def gains_in_precision(store: Store, level: float) -> dict[str, Any]:
     """Return the summary's variables for each `Statistic.precision_gain` whose reference is in the store."""
     variables: dict[str, Any] = {}
     for name, statistic in store.manifest.statistics.items():
-        along, reference = statistic.along, statistic.against
+        along, reference, long_name = statistic.along, statistic.against, statistic.long_name
         if along and along in summary_sizes(store.manifest, statistic.of) and reference in _labels(store, along):
-            variables |= _comparison_variables(
-                store, name, along, reference, level, precision_gain, statistic.long_name
-            )
+            variables |= _comparison_variables(store, name, along, reference, level, precision_gain, long_name)
     return variables
 
 

@@ -39,9 +39,8 @@ class _SummaryBuilder:
 
     def __init__(self, manifest: Manifest) -> None:
         self._manifest = manifest
-        self._per_cell_fields = [name for name, spec in manifest.fields.items() if spec.per_cell]
         # A companion such as `bias_count` is left out if the experiment uses that name for something else.
-        self._reserved = {*manifest.statistics, *manifest.settings, *self._per_cell_fields}
+        self._reserved = {*manifest.statistics, *manifest.settings, *manifest.constants}
         self.variables: dict[str, xr.Variable] = {}
         for name, statistic in manifest.statistics.items():
             self._declare(name, statistic.long_name, statistic.of)
@@ -49,7 +48,7 @@ class _SummaryBuilder:
                 if f"{name}_{suffix}" not in self._reserved:
                     long_name = f"{_COMPANIONS[suffix]}: {statistic.long_name}"
                     self._declare(f"{name}_{suffix}", long_name, statistic.of, fill=0 if suffix == "count" else np.nan)
-        for name in self._per_cell_fields:
+        for name in manifest.constants:
             self._declare(name, manifest.fields[name].long_name, name)
         for name, description in _COUNTS.items():
             self._declare(name, f"replications {description}", "status", fill=0)
@@ -75,7 +74,7 @@ class _SummaryBuilder:
             self.variables[name].data[index] = count
         if done + failed == 0:
             return
-        for name in self._per_cell_fields:
+        for name in self._manifest.constants:
             self.variables[name].data[index] = cell.values(name)
         for name, statistic in self._manifest.statistics.items():
             if statistic.kind == "value":

@@ -78,7 +78,7 @@ class DuplicateCells:
         `is_committed` says whether the store's present layout has been committed. Nothing may be written to one that
         has not, so it is committed before the first copy.
         """
-        fields = [name for name, spec in self._writer.manifest.variables.items() if not spec.per_cell]
+        fields = self._writer.manifest.per_replication
         for target in sorted(self._groups.keys() & self._cells.keys(), key=self._writer.locate):
             count = int(self._writer.manifest.requested[target])
             is_missing = self._is_pending(target, count)

@@ -9,11 +9,15 @@ from pathlib import Path
 _LIBRARY_PREFIXES = (sysconfig.get_path("stdlib") + os.sep, str(Path(__file__).parents[2]) + os.sep, "<frozen")
 
 
+def is_installed(file: str | None) -> bool:
+    """Tell whether a file belongs to Python, to almsim or to an installed package."""
+    return str(file).startswith(_LIBRARY_PREFIXES) or f"-packages{os.sep}" in str(file)
+
+
 def user_code_location(error: BaseException) -> str:
     """Describe the innermost line of the traceback that is in the user's code. Return "" if there is none."""
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        file = frame.f_code.co_filename
-        if not file.startswith(_LIBRARY_PREFIXES) and f"-packages{os.sep}" not in file:
+        if not is_installed(file := frame.f_code.co_filename):
             return f"{os.path.basename(file)}, line {line}, in {frame.f_code.co_name}"
     return ""
 

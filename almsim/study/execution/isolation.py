@@ -20,7 +20,7 @@ from multiprocessing.connection import Connection
 
 import cloudpickle
 
-from almsim.cluster.base import limit_to_one_thread
+from almsim.cluster.base import limit_to_one_thread, result_or_error
 from almsim.errors import AlmsimError, ClusterError
 from almsim.study.execution import heartbeat
 from almsim.study.execution.worker import Batch, Outcome, run_batch
@@ -42,17 +42,15 @@ def serve(descriptor: int) -> None:
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)
     connection = Connection(descriptor)
     load_experiment = functools.lru_cache(maxsize=1)(pickle.loads)
+
+    def run(pickled_experiment: bytes, pickled_batch: bytes) -> Outcome:
+        experiment = load_experiment(pickled_experiment)
+        limit_to_one_thread()
+        return run_batch(experiment, pickle.loads(pickled_batch))
+
     with contextlib.suppress(EOFError, BrokenPipeError):
         while connection.poll(IDLE_SECONDS):
-            pickled_experiment, pickled_batch = connection.recv()
-            try:
-                experiment = load_experiment(pickled_experiment)
-                with limit_to_one_thread():
-                    connection.send(run_batch(experiment, pickle.loads(pickled_batch)))
-            except ImportError as error:
-                connection.send(ClusterError(f"A worker lacks a module that the experiment needs: {error}."))
-            except AlmsimError as error:
-                connection.send(error)
+            connection.send(result_or_error(functools.partial(run, *connection.recv())))
 
 
 @dataclass(frozen=True)

@@ -68,11 +68,10 @@ class MissingWork:
     def _per_cell_values_changed(self, index: Index) -> bool:
         """Return whether `prepare` now gives other values than the stored ones for a cell's per-cell fields."""
         prepared = self._cells[index].prepared
-        for name, spec in self._manifest.fields.items():
-            if spec.per_cell:
-                stored = without_padding(self._writer.cell(name, index), prepared[name])
-                if not np.array_equal(stored, prepared[name], equal_nan=True):
-                    return True
+        for name in self._manifest.constants:
+            stored = without_padding(self._writer.cell(name, index), prepared[name])
+            if not np.array_equal(stored, prepared[name], equal_nan=True):
+                return True
         return False
 
     def unmark_recomputed(self) -> None:
@@ -81,9 +80,8 @@ class MissingWork:
 
     def count_requested(self) -> int:
         """Count the replications that this run's cells are to have so far, with duplicate cells counted once."""
-        return sum(
-            len(self._manifest.replication_numbers(index)) for index in self.duplicates.representatives(self._cells)
-        )
+        computed_cells = self.duplicates.representatives(self._cells)
+        return sum(len(self._manifest.replication_numbers(index)) for index in computed_cells)
 
     def first_round(self) -> list[CellWork]:
         """Return the first replications to run, or none if the store has all that the plan needs."""
@@ -103,9 +101,8 @@ class MissingWork:
         self.duplicates.copy_results(is_committed=False)
         work = []
         for index in sorted(self.duplicates.representatives(indices), key=self._writer.locate):
-            shard = self._manifest.replication_numbers(
-                index
-            )  # all the cell's numbers, unless the study is split into parts
+            # These are all of the cell's numbers, unless the study is split into parts.
+            shard = self._manifest.replication_numbers(index)
             status = self._writer.cell("status", index)[shard.start :: shard.step]
             gaps = shard.start + shard.step * np.flatnonzero(status == PENDING)
             beyond_stored = shard[len(status) :]

@@ -19,7 +19,7 @@ def new_manifest(plan: Plan) -> Manifest:
         for name, spec in experiment.fields.items()
         if experiment.runs_once and not spec.per_cell
     }
-    return Manifest(
+    manifest = Manifest(
         experiment=study.name,
         built_in=bool(study.built_in),
         design=study.built_in,
@@ -40,8 +40,6 @@ def new_manifest(plan: Plan) -> Manifest:
         revision=NUMERICS,
         corrections=list(study.corrections),
         requested=np.zeros([len(plan.values[axis]) for axis in plan.axes], np.int64),
-        sources={
-            name: {"checksum": source.checksum, "description": source.description}
-            for name, source in study.sources.items()
-        },
     )
+    manifest.record_sources(study.sources)
+    return manifest

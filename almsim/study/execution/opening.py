@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from almsim.errors import AlmsimError, StoreError
+from almsim.errors import AlmsimError, StoreError, first_few
 from almsim.schema.fields import Sources
 from almsim.store.encoding.blocks import block_key
 from almsim.store.layout.extension import differences, extended, with_earlier_settings
@@ -59,9 +59,8 @@ def _restore_constants(store: Store, prepare: Callable[[Index], Cell], renew_loc
         for name in manifest.constants:
             if any(fault.key == block_key(manifest, name, block_index) for fault in faults):
                 cells = {index: prepare(index) for index in store.cells_in_block(block_index)}
-                writer.restore_constants(
-                    block_index, name, {index: cell[name] for index, cell in cells.items() if cell}
-                )
+                values = {index: cell[name] for index, cell in cells.items() if cell}
+                writer.restore_constants(block_index, name, values)
     store.lost.clear()
     check_replications(store)
 
@@ -108,8 +107,7 @@ def open_writer(
 
     check_all(old)
     if old.damage:
-        more = ", ..." if len(old.damage) > 5 else ""
-        observer.note(f"Repairing damage: {', '.join(list(old.damage)[:5])}{more}.")
+        observer.note(f"Repairing damage: {first_few(old.damage, 5)}.")
     assess_corrections(old, experiment, sources)
     prepare = partial(_prepare_again, old.manifest, experiment, old.sources(sources))
     if old.lost and old.manifest.format_version > 1:  # Format 1 has no checksums to confirm recomputed values.

@@ -120,9 +120,8 @@ class Scheduler:
         if key not in self._piece_templates:
             stream = stream_key(self._study.experiment.sample_settings(entry.cell.settings))
             name = cell_text(entry.cell.settings, self._manifest.axes)
-            self._piece_templates[key] = Piece(
-                executor.broadcast(entry.cell.prepared), stream, np.empty(0, np.int64), name
-            )
+            cell = executor.broadcast(entry.cell.prepared)
+            self._piece_templates[key] = Piece(cell, stream, np.empty(0, np.int64), name)
         return replace(self._piece_templates[key], numbers=np.asarray(entry.numbers))
 
     def _requeue_lost(self, batch: Batch, queue: WorkQueue) -> None:

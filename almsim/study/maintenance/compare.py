@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from almsim.errors import first_few
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.labels import Label, label_text
 from almsim.store.manifest import Index, Manifest
@@ -45,15 +46,13 @@ class StoreComparison:
 
 
 def _list_labels(labels: list[Label]) -> str:
-    more = ", ..." if len(labels) > 12 else ""
-    return ", ".join(map(label_text, labels[:12])) + more if labels else "absent"
+    return first_few(map(label_text, labels), 12) if labels else "absent"
 
 
 def _design_differences(first: Manifest, second: Manifest) -> Iterator[str]:
     """Yield a sentence for each difference in the study, its settings, its data, or the packages of the last run."""
-    pairs = {
-        name: (getattr(first, name), getattr(second, name)) for name in ("experiment", "seed", "numerics", "level")
-    }
+    identity = ("experiment", "seed", "numerics", "level")
+    pairs = {name: (getattr(first, name), getattr(second, name)) for name in identity}
     for name in {**first.settings, **second.settings}:
         first_labels, second_labels = first.settings.get(name, []), second.settings.get(name, [])
         if set(first_labels) != set(second_labels):

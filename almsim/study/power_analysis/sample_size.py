@@ -41,9 +41,8 @@ def _choose_rate(study: Study, requested: str | None) -> str:
     rejection_rates = [name for name in rates if statistics[name].kind == "rejection"]
     if len(rejection_rates) == 1:
         return rejection_rates[0]
-    raise InputError(
-        f"The solver needs one rejection rate. Name it with statistic; {study.name} has {rates or 'none'}."
-    )
+    advice = f"Name it with statistic; {study.name} has {rates or 'none'}"
+    raise InputError(f"The solver needs one rejection rate. {advice}.")
 
 
 def _check_one_test(study: Study, setting: str, rate: str, selection: Mapping[str, Any]) -> None:
