@@ -57,4 +57,5 @@ def new_run(config: Mapping[str, Any]) -> dict[str, Any]:
         "failures": [],
         "warnings": {},
         "worker_versions": [],
+        "seeds_global_generators": True,  # Older releases did not, so their draws from those cannot be repeated.
     }

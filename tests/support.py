@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -161,3 +162,19 @@ def dying_after(monkeypatch, writes):
         patch.setattr(Files, "_write", write_some)
         patch.setattr(Files, "_remove", lambda self, key: (key == "writer.claim" or survive(), remove(self, key)))
         yield
+
+
+def experiment(replicate, fields=None, base=almsim.Experiment, **members):
+    """An experiment whose `replicate(cell, rng)` returns the field x, or a dict of `fields`."""
+    if replicate:
+        members["replicate"] = lambda _, cell, rng: replicate(cell, rng) if fields else {"x": replicate(cell, rng)}
+    defaults = {"fields": fields or {"x": almsim.Field("x")}}
+    if not fields:
+        defaults["statistics"] = {"mean": almsim.Statistic.mean("x")}
+    return type("Own", (base,), {"__module__": "notebook", **defaults, **members})
+
+
+def quiet_run(study, replications=40, **settings):
+    """Run serially, and fail on any alarm."""
+    with warnings.catch_warnings(action="error", category=almsim.AlmsimWarning):
+        return almsim.run(study, replications=replications, **{"cluster": "serial", **settings})

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import xarray as xr
@@ -26,6 +26,8 @@ AnyExperiment = Location | Mapping[str, Any] | Experiment | type[Experiment]
 # The user's code that this process has run into each store, by the store's absolute path. With it, `plot(results)` can
 # draw the experiment's own figures without being given the experiment again.
 CODE_BY_STORE: dict[str, Code] = {}
+# The attribute of a run's results that has, for each axis, the `labels` that it asked for, and `of` how many.
+ASKED_FOR = "asked_for"
 
 
 def location_of(store: Results) -> str:
@@ -78,11 +80,13 @@ def open_context(
     experiment: AnyExperiment | None = None,
     layout: Mapping[str, Any] | None = None,
     check_layout: bool = True,
+    selected_later: Collection[str] = (),
 ) -> ReportContext:
     """Open a store for tables, figures or a report, restricted to the cells in `selection`.
 
     `layout` may hold rows, columns, x, lines and labels. With `check_layout`, it may name only this store's dimensions.
-    Results that the user has cut down with `sel` stay cut down.
+    Results that the user has cut down with `sel` stay cut down. Along any other axis, the results of a run show what
+    it asked for, unless `selection` or `selected_later` names that axis.
     """
     level = None if level is None else check_number("level", level, 0, 1)
     opened = open_checked(location_of(store))
@@ -102,6 +106,9 @@ def open_context(
         # Results bring their summary. It is computed anew for another level, or if `sel` has removed a dimension.
         summary = store["summary"].to_dataset()
         kept_labels = {axis: summary[axis].values.ravel().tolist() for axis in manifest.axes if axis in summary.coords}
+        for axis, asked in store.attrs.get(ASKED_FOR, {}).items():
+            if summary.sizes.get(axis) == asked["of"] and axis not in (*selection, *selected_later):
+                kept_labels[axis] = asked["labels"]
         if level is not None or not {*manifest.axes, *manifest.dimensions} <= set(summary.dims):
             summary = load_summary(opened, presenter, level)
         context = ReportContext(opened, summary, presenter, view=view).select(kept_labels)

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from almsim.api.arguments import CODE_BY_STORE, AnyExperiment, Results, code_to_run, location_of, with_warnings
+from almsim.api.arguments import (
+    ASKED_FOR,
+    CODE_BY_STORE,
+    AnyExperiment,
+    Results,
+    code_to_run,
+    location_of,
+    with_warnings,
+)
 from almsim.checks import check_count, check_number
 from almsim.config.user_code.loading import Code
 from almsim.errors import InputError, unknown
@@ -73,7 +81,8 @@ def run(
     Returns
     -------
     xarray.DataTree
-        The whole store, as `open_results` gives it.
+        The whole store, as `open_results` gives it. `tables`, `plot` and `write_report` show only what this run
+        asked for, unless you select other labels.
 
     Examples
     --------
@@ -89,7 +98,15 @@ def run(
     if not request.study.built_in:
         location = os.path.abspath(context.store.files.location)
         CODE_BY_STORE[location] = Code(request.study.experiment, request.study.versions)
-    return results_tree(context.store, context.summary)
+    results = results_tree(context.store, context.summary)
+    grid = context.store.manifest.grid
+    # Tables and figures of the results leave out the labels that only earlier runs asked for.
+    asked = {
+        axis: {"labels": labels, "of": grid[axis]} for axis, labels in requested.items() if len(labels) < grid[axis]
+    }
+    if asked:
+        results.attrs[ASKED_FOR] = asked
+    return results
 
 
 def required_sample_size(

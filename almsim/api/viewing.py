@@ -272,7 +272,10 @@ def report_stores(
         raise InputError(f"A report is written to a local folder, not to {os.fspath(out)}.")
     if isinstance(stores, str | os.PathLike | xr.DataTree | xr.Dataset):
         stores = [stores]
-    contexts = [open_context(store, None, level, experiment, layout, check_layout=False) for store in stores]
+    contexts = [
+        open_context(store, None, level, experiment, layout, check_layout=False, selected_later=selection)
+        for store in stores
+    ]
     # The selection and the layout may name a dimension that only some of the stores have.
     dimensions = dict.fromkeys(str(name) for context in contexts for name in context.summary.coords)
     if unknown_names := selection.keys() - dimensions.keys():

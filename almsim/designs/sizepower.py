@@ -13,13 +13,13 @@ from almsim.designs.shared.base import Design
 from almsim.designs.shared.dgp import SimulateAndFit, prepare_given_dgp
 from almsim.designs.shared.lr_fields import EVERY_TEST, NULL_IS_TRUE, rejection_statistics
 from almsim.designs.shared.lr_plots import plot_lr_distributions, plot_rejection_rates
-from almsim.designs.shared.summary_variables import add_variables, adjusted_power, set_estimate
+from almsim.designs.shared.summary_variables import add_variables, set_estimate
 from almsim.estimation.kernel.likelihood import evaluate
 from almsim.estimation.qml import Optima
 from almsim.inference.covariance import QUANTITIES, quantities, standard_errors
 from almsim.report.figures.size_power import size_power_curves
 from almsim.report.figures.style import COLOURS, RED, Panels, Plot, limit_ticks, reference_line
-from almsim.schema.estimators import with_bootstrap_error
+from almsim.schema.estimators import adjusted_power, with_bootstrap_error
 from almsim.schema.fields import Field, Sources
 from almsim.schema.labels import Label
 from almsim.schema.selection import finished, finished_cells

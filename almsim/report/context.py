@@ -138,7 +138,8 @@ class ReportContext:
     def alarms(self) -> Iterator[str]:
         """Yield the serious caveats: those which mean that numbers are wrong or missing."""
         yield from caveats.damage(self.store)
-        yield from caveats.corrections(self.summary, self.axes)
+        yield from caveats.corrections(self.summary, self.store.manifest)
+        yield from caveats.suspect_results(self.summary, self.store.manifest)
         if self.has_only_failures:
             yield self.failure_message()
         yield from caveats.failed_draws(self.summary, self.store.manifest)
@@ -147,6 +148,7 @@ class ReportContext:
         """Yield all that a reader must know before trusting the tables, with the alarms first."""
         manifest = self.store.manifest
         yield from self.alarms()
+        yield from caveats.unchecked(manifest)
         yield from caveats.progress(self.summary, manifest)
         if not self.has_only_failures:
             yield from caveats.failures(self.summary, manifest)

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -18,6 +19,8 @@ from almsim.schema.fields import DONE, PENDING
 from almsim.schema.selection import label_indices, positions, positions_where
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Manifest
 from almsim.store.storage.files import open_files
+
+MAX_FRAME_VALUES = 2**19  # of one field, in the part of an export that is in memory at once
 
 
 def _upload(url: str, write: Callable[[Path], Any]) -> None:
@@ -115,7 +118,7 @@ def _blank_missing_values(frame: pd.DataFrame, manifest: Manifest) -> pd.DataFra
 
 
 def _frames(context: ReportContext, group: str) -> Iterator[pd.DataFrame]:
-    """Yield the rows to export. Replications come a cell at a time, so that a large store fits in memory."""
+    """Yield the rows to export. Replications come a few at a time, so that a large store fits in memory."""
     if group == "summary":
         frame = _flatten(context.summary, context.axes)
         yield frame[frame["requested"] > 0]
@@ -124,11 +127,15 @@ def _frames(context: ReportContext, group: str) -> Iterator[pd.DataFrame]:
     replications = context.replications()
     # The selection may have dropped or reordered labels, so the store's own positions are looked up.
     in_store = {axis: label_indices(axis, manifest.settings[axis], replications[axis].values) for axis in context.axes}
+    values_each = math.prod(replications.sizes[dim] for dim in manifest.dimensions if dim in replications.dims)
+    step = max(MAX_FRAME_VALUES // values_each, 1)
     for indexer in positions_where(context.summary["requested"]):
         count = manifest.requested[tuple(in_store[axis][indexer[axis]] for axis in context.axes)]
-        cell = replications.isel({axis: [index] for axis, index in indexer.items()}).isel(replication=slice(count))
-        frame = _blank_missing_values(_flatten(cell.load(), context.axes), manifest)
-        yield frame.assign(status=np.array(STATUS.meanings)[frame["status"]])
+        cell = replications.isel({axis: [index] for axis, index in indexer.items()})
+        for start in range(0, count, step):
+            rows = cell.isel(replication=slice(start, min(start + step, count))).load()
+            frame = _blank_missing_values(_flatten(rows, context.axes), manifest)
+            yield frame.assign(status=np.array(STATUS.meanings)[frame["status"]])
 
 
 def _write_csv(context: ReportContext, group: str, path: Path) -> None:

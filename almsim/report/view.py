@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from almsim.errors import InputError, unknown
 from almsim.schema.labels import is_null, label_text
-from almsim.schema.selection import UNUSED
+from almsim.schema.selection import UNUSED, split_list
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,7 +43,7 @@ class View:
 
 def _dimension_names(option: Any) -> tuple[str, ...]:
     """Return the names in an option, which may be a list, text such as "a,b" or "[a,b]", or None."""
-    names = option.strip("[]").split(",") if isinstance(option, str) else option or ()
+    names = split_list(option) if isinstance(option, str) else option or ()
     return tuple(str(name).strip() for name in names if name)
 
 
@@ -72,7 +72,9 @@ def view_of(data: xr.Dataset) -> View:
 def display_label(data: xr.Dataset, dim: str, label: Any) -> str:
     """Return the text to display for one label of a dimension."""
     text = data[dim].attrs.get("null_labels", "none") if is_null(label) else label_text(label)
-    return view_of(data).display_name(text)
+    # A Series from `read_returns` is named after its column, which is no name for a market. The label itself must stay,
+    # because it is part of the random stream.
+    return view_of(data).display_name(text, "series" if (dim, label) == ("market", "return") else text)
 
 
 def display_labels(data: xr.Dataset, dim: str) -> list[str]:

@@ -89,6 +89,17 @@ def with_bootstrap_error(function: Callable[..., float], *paired: NDArray[Any]) 
         return float(function(*paired)), float(np.std(replicates, ddof=1))
 
 
+def adjusted_power(null: Floats, alternative: Floats, level: float) -> Estimate:
+    """Return the share of `alternative` above the critical value that `null` gives, and its standard error.
+
+    The error includes the noise of the critical value. The two samples must be independent.
+    """
+    power, error_from_null = with_bootstrap_error(
+        lambda draws: np.mean(alternative > np.quantile(draws, 1 - level)), null
+    )
+    return power, float(np.hypot(error_from_null, rate_error(power, len(alternative))))
+
+
 def standard_deviation(sample: Floats) -> Estimate:
     """Return the sample standard deviation, and its standard error under normality."""
     if len(sample) < 2:
@@ -123,7 +134,7 @@ def precision_gain(sample: Floats, reference: Floats) -> Estimate:
 
 _ESTIMATORS: dict[str, Callable[[Floats], Estimate]] = {
     **dict.fromkeys(("mean", "bias", "relative_bias", "mse"), mean),
-    **dict.fromkeys(("share", "rejection", "coverage", "bias_eliminated_coverage"), share),
+    **dict.fromkeys(("share", "rejection", "coverage", "bias_eliminated_coverage", "interval_coverage"), share),
     **dict.fromkeys(("rmse", "model_se"), root_mean_square),
     "empirical_se": standard_deviation,
     "relative_se_error": relative_se_error,

@@ -15,6 +15,8 @@ PENDING, DONE, FAILED = 0, 1, 2
 FILL: dict[str, Any] = {"float64": np.nan, "int64": 0, "int8": 0, "bool": False}
 # The counts of replications that every summary has for each cell.
 COUNTS = ("requested", "done", "failed", "pending")
+# The summary's variables whose names begin so count the replications with values that cannot be right.
+SUSPECT = "suspect_replications_"
 # What may name a setting, field or statistic.
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 

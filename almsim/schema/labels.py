@@ -30,6 +30,27 @@ def check_labels(name: str, values: list[Any]) -> list[Label]:
     return list(dict.fromkeys(values))
 
 
+def tidy(label: Any, scale: float = 0.0) -> Any:
+    """Remove the rounding error from a float that was meant to be a short decimal, such as 0.30000000000000004.
+
+    The error is judged against the label's own size, or against `scale` if that is larger. Any other label, such as
+    1/3 or a text, is returned as it is.
+    """
+    if not isinstance(label, float) or (short := float(f"{label:.8g}")) == label:
+        return label
+    tolerance = 2e-14 * max(abs(label), scale)
+    if abs(label) <= tolerance:
+        return 0.0
+    return short if abs(label - short) <= tolerance else label
+
+
+def tidy_labels(labels: Sequence[Label]) -> list[Label]:
+    """Apply `tidy` to all values of a setting. In a range that crosses 0, the errors are as large as at its ends."""
+    floats = [label for label in labels if isinstance(label, float)]
+    scale = max(map(abs, floats)) if any(label < 0 for label in floats) else 0.0
+    return [tidy(label, scale) for label in labels]
+
+
 def is_null(label: Any) -> bool:
     """Return whether a label is null, which is None in a config and NaN in an array."""
     return label is None or (isinstance(label, float) and math.isnan(label))

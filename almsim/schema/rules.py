@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from almsim.errors import InputError, unknown
-from almsim.schema.labels import Label
+from almsim.schema.labels import Label, tidy
 
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
@@ -68,9 +68,9 @@ def _evaluate(node: Any, cell: Mapping[str, Any]) -> Any:
     """Return the value of one node of a rule's syntax tree, under a cell's settings."""
     match node:
         case ast.Constant():
-            return node.value
+            return tidy(node.value)
         case ast.Name():
-            return cell[node.id] if node.id in cell else _CONSTANTS.get(node.id, node.id)
+            return tidy(cell[node.id]) if node.id in cell else _CONSTANTS.get(node.id, node.id)
         case ast.List() | ast.Tuple():
             return [_evaluate(element, cell) for element in node.elts]
         case ast.BoolOp():

@@ -9,7 +9,7 @@ import numpy as np
 
 from almsim.errors import unknown
 from almsim.schema.fields import DONE
-from almsim.schema.labels import is_null
+from almsim.schema.labels import is_null, tidy, tidy_labels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,16 +35,31 @@ def _matches(label: Any, wanted: Any) -> bool:
 
 def position(name: str, labels: list[Any], wanted: Any) -> int:
     """Return the index of `wanted` among the labels of the dimension `name`, or raise InputError."""
+    # An older store may have both 0.3 and 0.30000000000000004, so an exact match comes first.
     for index, label in enumerate(labels):
         if _matches(label, wanted):
             return index
+    *tidied, tidy_wanted = tidy_labels([*labels, wanted])
+    for index, label in enumerate(tidied):
+        if _matches(label, tidy_wanted):
+            return index
     raise unknown(name, wanted, labels)
+
+
+def has_label(labels: list[Any], wanted: Any) -> bool:
+    """Return whether `wanted` is among the labels, but for rounding errors."""
+    return tidy(wanted) in tidy_labels(labels)
+
+
+def split_list(text: str) -> list[str]:
+    """Return the items of a list that is written as "[a,b]" or "a,b"."""
+    return [part.strip() for part in text.strip("[]").split(",")]
 
 
 def label_indices(name: str, labels: list[Any], wanted: Any) -> list[int]:
     """Return the indices in `labels` of one label, of a list of them, or of a list written as the text "[a,b]"."""
     if isinstance(wanted, str) and wanted not in labels:
-        wanted = [part.strip() for part in wanted.strip("[]").split(",")]
+        wanted = split_list(wanted)
     wanted = wanted.tolist() if hasattr(wanted, "tolist") else wanted
     wanted = wanted if isinstance(wanted, list | tuple | range) else [wanted]
     exact = {label: index for index, label in enumerate(labels)}  # saves searching a long list for each label

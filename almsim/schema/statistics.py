@@ -3,7 +3,6 @@
 They are plain data, so a store can be summarised again, at any level, without its experiment's code.
 """
 
-import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -15,9 +14,9 @@ from almsim.schema.estimators import Estimate, estimate
 from almsim.schema.labels import Label
 
 # Groups of `Statistic.kind`. PROPORTION_KINDS are all kinds whose value is a proportion, between 0 and 1.
-COVERAGE_KINDS = ("coverage", "bias_eliminated_coverage")
+COVERAGE_KINDS = ("coverage", "bias_eliminated_coverage", "interval_coverage")
 TEST_KINDS = ("rejection", "p_value")
-PROPORTION_KINDS = (*TEST_KINDS, "share", *COVERAGE_KINDS)
+PROPORTION_KINDS = (*TEST_KINDS, "share", "size_adjusted_power", *COVERAGE_KINDS)
 
 
 @dataclass(frozen=True)
@@ -31,16 +30,18 @@ class Statistic:
     of, p_value
         The field that is summarised.
     truth, observed
-        A design setting or a per-cell field.
+        A design setting or a field. The field may have one value a cell, or another in each replication.
     error
         The field that holds the standard error of `of`.
+    lower, upper, confidence
+        The fields that hold the limits of an interval, and the confidence that it claims.
     probability
         Of a quantile, from 0 to 1.
     null
         A rule for the cells in which the null hypothesis holds, such as `"effect == 0"`, or True for all. Reports
         then mark oversized tests and draw size-power curves.
     along, reference
-        A dimension, and the label along it of the method to compare with.
+        A dimension, and the label along it to compare with: a method, or the value at which the null holds.
     long_name
         What the statistic is, in words.
 
@@ -53,10 +54,10 @@ class Statistic:
     long_name: str
     of: str
     reference: str | None = None  # the class methods' `truth` or `observed`
-    error: str | None = None
-    probability: float = 0.5
+    error: str | None = None  # or the `upper` of `interval_coverage`, whose `lower` is `of`
+    probability: float = 0.5  # or the `confidence` of `interval_coverage`
     along: str = ""
-    against: Label = None  # the `reference` of `precision_gain`
+    against: Label = None  # the `reference` of `precision_gain` and `size_adjusted_power`
     null: str = ""
 
     @classmethod
@@ -93,6 +94,22 @@ class Statistic:
     def coverage(cls, of: str, error: str, truth: str, long_name: str = "") -> "Statistic":
         """How often `of` +- z `error`, at confidence 1 - level, contains the true value."""
         return cls("coverage", long_name or f"coverage of the interval for {of}", of, truth, error)
+
+    @classmethod
+    def interval_coverage(
+        cls, lower: str, upper: str, truth: str, confidence: float = 0.95, long_name: str = ""
+    ) -> "Statistic":
+        """How often the interval from `lower` to `upper`, with both ends, contains the true value."""
+        long_name = long_name or f"coverage of the interval from {lower} to {upper}"
+        return cls("interval_coverage", long_name, lower, truth, upper, confidence)
+
+    @classmethod
+    def size_adjusted_power(cls, p_value: str, along: str, reference: Label, long_name: str = "") -> "Statistic":
+        """How often `p_value` is below the critical value that gives the nominal size at the label `reference`.
+
+        The null holds at that label of the setting `along`, so the statistic has no value there.
+        """
+        return cls("size_adjusted_power", long_name or "size-adjusted power", p_value, along=along, against=reference)
 
     @classmethod
     def quantile(cls, of: str, probability: float, long_name: str = "") -> "Statistic":
@@ -135,26 +152,30 @@ class Statistic:
         long_name = long_name or f"gain in precision over {reference}"
         return cls("precision_gain", long_name, of, along=along, against=reference)
 
-    def usable(self, values: Floats, reference: float, errors: Floats | None) -> NDArray[np.bool_]:
+    def usable(self, values: Floats, reference: Floats | float, errors: Floats | None) -> NDArray[np.bool_]:
         """Flag the replications that have every value that the statistic needs."""
-        if math.isnan(reference) or (self.kind == "relative_bias" and reference == 0):
-            return np.zeros(values.shape, bool)
-        return ~np.isnan(values) if errors is None else ~np.isnan(values) & ~np.isnan(errors)
+        is_usable = ~np.isnan(values) & ~np.isnan(reference)
+        if self.kind == "relative_bias":
+            is_usable &= reference != 0
+        return is_usable if errors is None else is_usable & ~np.isnan(errors)
 
-    def sample(self, values: Floats, reference: float, errors: Floats | None, level: float) -> Floats:
+    def sample(self, values: Floats, reference: Floats | float, errors: Floats | None, level: float) -> Floats:
         """Return the quantity that is averaged or ranked, for each usable replication.
 
-        `values` and `errors` are the fields `of` and `error`. `reference` is the true or the observed value, or 0 if
-        the statistic has none, and `level` is the nominal level.
+        `values` and `errors` are the fields `of` and `error`. `reference` is the true or the observed value, for the
+        cell or for each replication, or 0 if the statistic has none. `level` is the nominal level.
         """
         usable = self.usable(values, reference, errors)
         values = values[usable]
+        reference = np.asarray(reference)[usable] if np.ndim(reference) else reference
         if self.kind == "rejection":
             return (values <= level).astype(float)
         if self.kind == "p_value":
             return (values >= reference).astype(float)
         if self.kind == "relative_se_error" and errors is not None:
             return np.column_stack([values, errors[usable]])
+        if self.kind == "interval_coverage" and errors is not None:
+            return ((values <= reference) & (reference <= errors[usable])).astype(float)
         if self.kind in COVERAGE_KINDS and errors is not None:
             target = values.mean() if self.kind == "bias_eliminated_coverage" and len(values) else reference
             half_width = NormalDist().inv_cdf(1 - level / 2) * errors[usable]

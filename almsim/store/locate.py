@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from almsim.errors import StoreError
-from almsim.schema.labels import Label
+from almsim.schema.labels import Label, tidy_labels
 from almsim.store.encoding.root import ROOT, SPARE
 from almsim.store.layout.extension import differences, with_earlier_settings
 from almsim.store.manifest import Manifest
@@ -53,16 +53,17 @@ def is_surely_new(location: str | None, experiment: str) -> bool:
 def _count_shared_cells(store: Store, wanted: Manifest, data_settings: object) -> int | None:
     """Return how many cells of the run the store's grid has, or None if the run does not belong in this store.
 
-    It belongs if it may be added, uses related data, and includes the store's value of every setting that is no axis.
+    It belongs if it uses related data, and includes the store's value of every setting that is no axis.
     The data is related if a market's is the same, or if the store began with the same `data.*` settings.
     """
     stored = store.manifest
-    if any(differences(stored, wanted, store)) or stored.part != wanted.part:
+    if stored.part != wanted.part:
         return None
     shared_data = stored.source_checksums.items() & wanted.source_checksums.items()
     if not shared_data and stored.runs[0]["config"].get("data") != data_settings:
         return None
-    shared = {name: len(set(labels) & set(stored.settings[name])) for name, labels in wanted.settings.items()}
+    stored_labels = {name: set(tidy_labels(labels)) for name, labels in stored.settings.items()}
+    shared = {name: len(set(tidy_labels(labels)) & stored_labels[name]) for name, labels in wanted.settings.items()}
     return math.prod(shared.values()) if all(count or name in stored.axes for name, count in shared.items()) else None
 
 
@@ -72,11 +73,14 @@ def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str,
     `earlier` is the experiment's `earlier_settings`.
     """
     shared_cells = {}
+    conflicting = set()
     for path in _default_stores(wanted.experiment):
         with contextlib.suppress(StoreError):
             store = Store.open(path)
             store.manifest = with_earlier_settings(store.manifest, earlier, wanted)
-            if (count := _count_shared_cells(store, wanted, data_settings)) is not None:
+            if any(differences(store.manifest, wanted, store)):
+                conflicting.add(path)
+            elif (count := _count_shared_cells(store, wanted, data_settings)) is not None:
                 shared_cells[str(path)] = count
     if shared_cells:
         return max(shared_cells, key=lambda path: shared_cells[path])
@@ -85,4 +89,6 @@ def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str,
     sizes = {name: len(labels) for name, labels in wanted.dimensions.items()}
     identity = [wanted.seed, wanted.numerics, fixed, wanted.source_checksums, sizes, list(wanted.fields)]
     text = json.dumps(identity, sort_keys=True) + (str(wanted.part) if wanted.part.total > 1 else "")
-    return str(_default_path(wanted.experiment, hashlib.sha256(text.encode()).hexdigest()[:8]))
+    while (path := _default_path(wanted.experiment, hashlib.sha256(text.encode()).hexdigest()[:8])) in conflicting:
+        text += "+"  # The conflict is in something that the name leaves out.
+    return str(path)

@@ -5,14 +5,16 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from almsim.errors import InputError
+from almsim.schema.fields import Field
 from almsim.schema.labels import Label
 from almsim.study.execution.failures import is_environment_error, user_code_location
-from almsim.study.execution.worker import stream_key
+from almsim.study.execution.streams import stream_key
 from almsim.study.experiment import Cell, Experiment
 
 
@@ -62,17 +64,17 @@ class Comparison(Experiment):
         sample = self.sample(cell, rng)
         if sample is None:
             raise NotImplementedError(f"{type(self).__name__} does not define sample(cell, rng).")
-        seed = int(rng.integers(2**63))
-        fields = [name for name, spec in self.fields.items() if not spec.per_cell]
+        # The seed is drawn only if a method asks for it, so that the worker can tell whether `sample` used `rng`.
+        seed = cache(lambda: int(rng.integers(2**63)))
+        fields = {name: spec for name, spec in self.fields.items() if not spec.per_cell}
         results = [_apply_method(name, method, sample, cell, seed, fields) for name, method in self.methods.items()]
         if not any(results):
             raise RuntimeError("every method failed")
-        # Broadcasting gives a failed method's NaN the shape of the other methods' values.
-        return {field: np.broadcast_arrays(*(result.get(field, np.nan) for result in results)) for field in fields}
+        return {field: [result.get(field, np.nan) for result in results] for field in fields}
 
 
 def _apply_method(
-    name: str, method: Callable[..., Any], sample: Any, cell: Cell, seed: int, fields: list[str]
+    name: str, method: Callable[..., Any], sample: Any, cell: Cell, seed: Callable[[], int], fields: dict[str, Field]
 ) -> Mapping[str, Any]:
     """Apply one method to a copy of the sample, and return its fields. If it fails, warn and return none."""
     try:
@@ -82,7 +84,7 @@ def _apply_method(
     keywords: dict[str, Any] = {"cell": cell} if "cell" in parameters else {}
     if "rng" in parameters:
         # The stream depends on the method's name, so the order of the methods changes no result.
-        keywords["rng"] = np.random.default_rng([seed, *stream_key({"method": name})])
+        keywords["rng"] = np.random.default_rng([seed(), *stream_key({"method": name})])
     sample = copy.deepcopy(sample)
     try:
         result = method(sample, **keywords)
@@ -93,9 +95,11 @@ def _apply_method(
         category = type(f"a failure of the method {name}", (UserWarning,), {})
         warnings.warn(f"{type(error).__name__}: {error} ({user_code_location(error)})", category, stacklevel=1)
         return {}
-    if len(fields) == 1 and not isinstance(result, Mapping):
-        return {fields[0]: result}
+    first, *others = fields
+    # A dict may also be the value of the only field, by the labels of that field's own dimension.
+    if not others and (not isinstance(result, Mapping) or (len(fields[first].dims) > 1 and first not in result)):
+        return {first: result}
     if not isinstance(result, Mapping) or result.keys() - fields:
         # The worker stops the run on this type of error. Most others would only fail the replication.
-        raise NotImplementedError(f"the method {name} must return a dict of {fields}, not {result!r:.60}.")
+        raise NotImplementedError(f"the method {name} must return a dict of {list(fields)}, not {result!r:.60}.")
     return result

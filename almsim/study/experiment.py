@@ -53,7 +53,7 @@ class Experiment:
         the source of its cell's market.
     version
         The version of the experiment's code. Stores made under another version are never extended. By default it
-        is a checksum of the code that can change a replication.
+        is a checksum of the code that can change a replication. Stored results are checked under any version.
 
     Examples
     --------
@@ -119,7 +119,8 @@ class Experiment:
         For example, size-adjusted power takes its critical value from the cell of the null hypothesis.
         With `precision`, both cells get more replications until that rate is precise enough.
         """
-        return {}
+        powers = [statistic for statistic in self.statistics.values() if statistic.kind == "size_adjusted_power"]
+        return {power.along: power.against for power in powers if power.along in cell}
 
     def dimensions(self, cells: Sequence[Cell]) -> Mapping[str, Sequence[Label]]:
         """Return the labels of each dimension that the fields name in their `dims`."""
@@ -211,6 +212,11 @@ def declared_tables(experiment: Experiment) -> dict[str, Table]:
     if not isinstance(declared, Mapping):
         return {}
     return {name: table for name, table in declared.items() if isinstance(table, Table)}
+
+
+def is_built_in(experiment: Experiment) -> bool:
+    """Return whether an experiment is almsim's own code. A subclass of a built-in experiment is the user's."""
+    return type(experiment).__module__.startswith("almsim.")
 
 
 def overrides(experiment: Experiment, method: str) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from almsim.errors import InputError
-from almsim.schema.labels import Label, check_labels
+from almsim.schema.labels import Label, check_labels, tidy_labels
 from almsim.schema.rules import check_rule, holds
 
 Values = dict[str, list[Label]]  # the values of each setting
@@ -19,6 +19,11 @@ Grid = list[dict[str, Label]]  # the settings of each cell
 def as_list(value: Any) -> list[Any]:
     """Return a list unchanged, and wrap any other value in one."""
     return value if isinstance(value, list) else [value]
+
+
+def _labels(name: str, value: Any) -> list[Label]:
+    """Check the value or values of a setting. Those that differ only by a rounding error become one label."""
+    return list(dict.fromkeys(tidy_labels(check_labels(name, as_list(value)))))
 
 
 def expand_cases(
@@ -33,7 +38,7 @@ def expand_cases(
     for number, settings in enumerate(merged, 1):
         if missing := [name for name in names if name not in settings]:
             raise InputError(f"Case {number} lacks {missing[0]}. Give it in every case, or in the design.")
-    return [complete({name: check_labels(name, as_list(case[name])) for name in names}) for case in merged]
+    return [complete({name: _labels(name, case[name]) for name in names}) for case in merged]
 
 
 def all_values(cases: Sequence[Values]) -> Values:

@@ -8,13 +8,16 @@ from typing import Any
 from almsim.errors import AlmsimError, InputError
 from almsim.schema.corrections import Correction
 from almsim.schema.fields import Sources
-from almsim.schema.labels import Label, check_labels
+from almsim.schema.labels import Label, check_labels, tidy_labels
 from almsim.schema.parts import Part
 from almsim.schema.statistics import PROPORTION_KINDS
+from almsim.schema.values import Dimensions, field_value
 from almsim.store.layout.limits import check_size
-from almsim.study.experiment import Cell, Experiment, Sequential, overrides
+from almsim.study.digests import differing, digests
+from almsim.study.execution.streams import GlobalGenerators, stream_key
+from almsim.study.experiment import Cell, Experiment, Sequential, is_built_in, overrides
 from almsim.study.grid import Grid, Values, all_values, as_list, expand_cases, list_cells
-from almsim.study.validation import check_fields, check_names, check_statistics, check_tables
+from almsim.study.validation import check_fields, check_names, check_statistics, check_tables, check_true_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Study:
     precision: float | None = None  # stop a cell once its rates have this Monte Carlo standard error
     batch_size: int | None = None  # replications in a batch; by default it follows from their measured cost
     retry_failed: bool = False  # run again the replications that are stored as failed
-    recompute: bool = False  # run again those that older numerics made, or that are marked as wrong
+    recompute: bool = False  # run again those that older numerics or other code made, or that are marked as wrong
     time_limit: float | None = None  # the seconds after which a replication is stored as failed
     part: Part = Part()  # noqa: RUF009  (which shard this is, if the replications are split among several jobs)
     corrections: tuple[Correction, ...] = ()  # changes to almsim's numbers that older stores may predate
@@ -64,6 +67,7 @@ class PlannedCell:
     count: int  # how many replications to run; the maximum, if the cell can stop early
     precision: float | None = None  # stop once its rates have this Monte Carlo standard error
     is_sequential: bool = False  # stop once the experiment says that the answer is certain
+    constants: Mapping[str, Any] = field(default_factory=dict)  # the per-cell fields, as they are stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,7 @@ class Plan:
     cells: list[PlannedCell]
     dimensions: Values  # the labels of the fields' own dimensions, such as `parameter`
     is_resumed: bool = False  # the plan finishes what earlier runs asked of a store, and asks for no new cells
+    count_for_all: int | None = None  # the `replications` that the user gave for resuming, if any
 
     @property
     def notes(self) -> list[str | Warning]:
@@ -89,12 +94,18 @@ class Plan:
 
 # A function that prepares every cell of a grid, in this process or on a cluster.
 Preparer = Callable[[Study, Grid], list[Cell]]
+# By setting, the labels that an older store has with a rounding error: {"x": {0.3: 0.30000000000000004}}.
+Spellings = Mapping[str, Mapping[Label, Label]]
 
 
-def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources: Sources) -> Cell:
+def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources: Sources, seed: int = 0) -> Cell:
     """Return a cell's settings together with what the experiment's `prepare` adds to them."""
     try:
-        return {**settings, **experiment.prepare(settings, sources)}
+        if is_built_in(experiment) or not overrides(experiment, "prepare"):
+            return {**settings, **experiment.prepare(settings, sources)}
+        with GlobalGenerators() as generators:
+            generators.seed(seed, stream_key(experiment.sample_settings(settings)), None)
+            return {**settings, **experiment.prepare(settings, sources)}
     except AlmsimError:
         raise
     except Exception as error:
@@ -102,8 +113,31 @@ def prepare_cell(experiment: Experiment, settings: Mapping[str, Label], sources:
 
 
 def prepare_in_process(study: Study, grid: Grid) -> list[Cell]:
-    """Prepare every cell of the grid without using a cluster."""
-    return [prepare_cell(study.experiment, settings, study.sources) for settings in grid]
+    """Prepare every cell of the grid without using a cluster. Refuse a user's code that spoils one cell for another."""
+    cells = (prepare_cell(study.experiment, settings, study.sources, study.seed) for settings in grid)
+    if is_built_in(study.experiment):
+        return list(cells)
+    markets = {settings.get("market") for settings in grid}
+    checksums = {market: source.checksum for market, source in study.sources.items() if market in markets}
+    first = next(cells)
+    before = digests(first)
+    prepared = [first, *cells]
+    changed = [f"the data of {market}" for market in checksums if study.sources[market].checksum != checksums[market]]
+    changed += [f"what it returned as {name} for another cell" for name in differing(before, digests(first))]
+    if changed:
+        raise InputError(f"prepare() changes {changed[0]} in place. Let it work on a copy.")
+    return prepared
+
+
+def per_cell_values(experiment: Experiment, cell: Cell, dimensions: Dimensions) -> dict[str, Any]:
+    """Return a prepared cell's per-cell fields as they are stored. Raise `InputError` if one cannot hold its value."""
+    values = {name: cell[name] for name, spec in experiment.fields.items() if spec.per_cell}
+    if is_built_in(experiment):
+        return values
+    for name, value in values.items():
+        value = math.nan if value is None else value
+        values[name] = field_value("prepare", name, value, experiment.fields[name], dimensions)
+    return values
 
 
 def _check_precision(study: Study) -> None:
@@ -115,8 +149,11 @@ def _check_precision(study: Study) -> None:
         raise InputError(f"precision needs a rejection rate, p-value or frequency, and {study.name} has none.")
 
 
-def make_plan(study: Study, prepare: Preparer = prepare_in_process) -> Plan:
-    """Expand a study's design into cells and prepare them. Raise `InputError` if the study cannot run."""
+def make_plan(study: Study, prepare: Preparer = prepare_in_process, stored_as: Spellings | None = None) -> Plan:
+    """Expand a study's design into cells and prepare them. Raise `InputError` if the study cannot run.
+
+    `stored_as` replaces labels by those that the study's store has for them.
+    """
     experiment = study.experiment
     cases = expand_cases(study.design, study.cases, experiment.complete)
     values = all_values(cases)
@@ -128,15 +165,20 @@ def make_plan(study: Study, prepare: Preparer = prepare_in_process) -> Plan:
     check_size(math.prod(map(len, values.values())), study.nominal_count, len(experiment.fields))
 
     grid = list_cells(cases, values, study.exclude)
+    for name, spellings in (stored_as or {}).items():
+        values[name] = [spellings.get(label, label) for label in values[name]]
+        grid = [settings | {name: spellings.get(settings[name], settings[name])} for settings in grid]
     prepared = prepare(study, grid)
-    cells = [
-        PlannedCell(settings, cell, experiment.count(cell, study.replications), study.precision, study.is_sequential)
-        for settings, cell in zip(grid, prepared, strict=True)
-    ]
     dimensions = {name: check_labels(name, list(labels)) for name, labels in experiment.dimensions(prepared).items()}
     check_fields(experiment, dimensions.keys() - values.keys(), prepared)
     check_tables(experiment, [*values, *dimensions])
-    check_statistics(experiment, values | dimensions)
+    check_statistics(experiment, {name: tidy_labels(labels) for name, labels in values.items()} | dimensions)
+    check_true_values(experiment, grid, prepared)
+    cells = []
+    for settings, cell in zip(grid, prepared, strict=True):
+        count = experiment.count(cell, study.replications)
+        constants = per_cell_values(experiment, cell, dimensions)
+        cells.append(PlannedCell(settings, cell, count, study.precision, study.is_sequential, constants))
 
     # A setting that was given as a list is an axis even if the list has only one value.
     listed = {name for name, value in study.design.items() if isinstance(value, list)}

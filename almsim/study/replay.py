@@ -13,7 +13,8 @@ from almsim.schema.selection import position
 from almsim.store.layout.extension import code_difference, same_code, with_earlier_settings
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Index, Manifest, field_attributes
 from almsim.store.reader import Store
-from almsim.study.execution.worker import Batch, Piece, random_stream, run_batch, stream_key
+from almsim.study.execution.streams import GlobalGenerators, random_stream, stream_key
+from almsim.study.execution.worker import Batch, Piece, run_batch
 from almsim.study.experiment import Experiment
 from almsim.study.plan import prepare_cell
 
@@ -61,11 +62,10 @@ def replay_one(
         raise InputError(f"This cell has {count} replications, numbered from 0; there is no {number}.")
 
     settings = manifest.settings_at(index)
-    cell = prepare_cell(experiment, settings, store.sources())
+    cell = prepare_cell(experiment, settings, store.sources(), manifest.seed)
     stream = stream_key(experiment.sample_settings(settings))
     labels = {**experiment.dimensions([cell]), **manifest.dimensions}
-    shapes = {name: tuple(len(labels[dim]) for dim in spec.dims) for name, spec in experiment.fields.items()}
-    outcome = run_batch(experiment, Batch([Piece(cell, stream, np.array([number]))], manifest.seed, shapes))
+    outcome = run_batch(experiment, Batch([Piece(cell, stream, np.array([number]))], manifest.seed, labels))
     values = {name: column[0] for name, column in outcome.columns.items() if name != NUMERICS_VARIABLE}
 
     specs = {**experiment.fields, "status": STATUS}
@@ -76,7 +76,9 @@ def replay_one(
     result.attrs["agreement"] = _describe_agreement(store, index, number, in_store)
     result.attrs["failure"] = "; ".join(outcome.failures.values())
     if values["status"] == DONE:
-        sample = experiment.sample({**cell, "replication": number}, random_stream(manifest.seed, stream, number))
+        with GlobalGenerators() as generators:
+            generators.seed(manifest.seed, stream, number)
+            sample = experiment.sample({**cell, "replication": number}, random_stream(manifest.seed, stream, number))
         if sample is not None:
             result["sample"] = ("observation", sample, {"long_name": "the simulated sample"})
     return result

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from almsim.errors import InputError, unknown
 from almsim.schema.fields import COUNTS, FILL, NAME
 from almsim.schema.rules import check_rule
 from almsim.schema.tables import TABLE_NAME
 from almsim.store.manifest import NUMERICS_VARIABLE
 from almsim.study.experiment import Cell, Experiment, declared_tables, overrides
-from almsim.study.grid import Values
+from almsim.study.grid import Grid, Values
 
 
 def check_names(experiment: Experiment, settings: Collection[str]) -> None:
@@ -22,6 +24,8 @@ def check_names(experiment: Experiment, settings: Collection[str]) -> None:
     if clashes := set(settings) & set(results):
         raise InputError(f"{min(clashes)!r} names both a design setting and a result: rename one.")
     for name, spec in experiment.fields.items():
+        if spec.per_cell and name in experiment.statistics:
+            raise InputError(f"{name!r} names both a per-cell field and a statistic: rename one.")
         if spec.dtype not in FILL:
             raise unknown(f"dtype of field {name}", spec.dtype, FILL)
     per_replication = [name for name, spec in experiment.fields.items() if not spec.per_cell]
@@ -60,9 +64,31 @@ def check_tables(experiment: Experiment, dims: Collection[str]) -> None:
                 raise unknown(f"variable in table {name}:", column, variables)
 
 
-def check_statistics(experiment: Experiment, labels: Values) -> None:
-    """Check each statistic's rule for null cells, and the label with which it compares the others, if it has them."""
+def check_true_values(experiment: Experiment, grid: Grid, cells: Sequence[Cell]) -> None:
+    """Check that each setting which a statistic takes as the truth is a number, and is what the replications see."""
     for name, statistic in experiment.statistics.items():
+        truth = statistic.reference
+        if truth not in grid[0]:
+            continue
+        for settings, cell in zip(grid, cells, strict=True):
+            advice = f"Return the true value from prepare() as a per-cell field, and name that in statistic {name}."
+            try:
+                label = np.asarray(settings[truth], float)
+            except ValueError:
+                raise InputError(f"design.{truth} is {settings[truth]!r}, which is no number. {advice}") from None
+            if cell[truth] is not settings[truth] and np.any(cell[truth] != label):
+                raise InputError(f"prepare() replaces design.{truth}, so that is not the true value. {advice}")
+
+
+def check_statistics(experiment: Experiment, labels: Values) -> None:
+    """Check each statistic's probability, its fields' dimensions, its rule for null cells and its reference label."""
+    fields = experiment.fields
+    for name, statistic in experiment.statistics.items():
+        if not 0 <= statistic.probability <= 1:
+            raise InputError(f"Statistic {name} needs a probability from 0 to 1, not {statistic.probability:g}.")
+        for other in (statistic.reference, statistic.error):
+            if other and other in fields and len(fields[other].dims) > len(fields[statistic.of].dims):
+                raise InputError(f"In statistic {name}, {other} has more dimensions than {statistic.of}.")
         if statistic.null:
             check_rule(statistic.null, labels)
         if statistic.along and statistic.along not in labels:

@@ -26,7 +26,8 @@ from almsim.estimation.kernel.layout import MAX_SAMPLES
 from almsim.estimation.kernel.likelihood import Likelihood
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise_all
-from almsim.study.execution.worker import Batch, Piece, random_stream, run_batch
+from almsim.study.execution.streams import random_stream
+from almsim.study.execution.worker import Batch, Piece, run_batch
 from almsim.study.plan import make_plan
 
 PARAMS = almsim.Params(1.2e-5, 0.02, 0.17, 5, 5)
@@ -44,7 +45,6 @@ def replications(samples: int) -> None:
     plan = make_plan(request_from_config(compose(["experiment=nullsize"])).study)
     experiment = plan.study.experiment
     count = 50 * samples
-    shapes = {name: (5,) * len(spec.dims) for name, spec in experiment.fields.items()}
     almsim.fit(almsim.simulate(PARAMS, 500, 0))
     ordinary.both_fits(almsim.simulate(PARAMS, 200, 0), "joint")
     almsim_seconds = baseline_seconds = 0.0
@@ -52,7 +52,9 @@ def replications(samples: int) -> None:
     rounds: list[int] = []
     for number, cell in enumerate(plan.cells):
         began = time.process_time()
-        columns = run_batch(experiment, Batch([Piece(cell.prepared, (number,), np.arange(count))], 1, shapes)).columns
+        columns = run_batch(
+            experiment, Batch([Piece(cell.prepared, (number,), np.arange(count))], 1, plan.dimensions)
+        ).columns
         almsim_seconds += (time.process_time() - began) / count
         for row in range(samples):
             began = time.process_time()

@@ -62,3 +62,23 @@ def test_results_go_wherever_a_store_does():
     assert almsim.replay(results, 1, market="dax", test="joint").attrs["agreement"] == "identical"
     almsim.run("nullsize", design={"market": ["dax", "kospi"], "n": 300}, replications=40, cluster="serial")
     assert almsim.tables(results)["size"].equals(size)
+
+
+def test_a_runs_tables_and_report_show_what_it_asked_for():
+    options = {"replications": 3, "cluster": "serial"}
+    almsim.run("nullsize", design={"market": "kospi", "n": 300, "test": "joint"}, **options)
+    results = almsim.run("nullsize", design={"market": "dax", "n": 300, "test": "joint"}, **options)
+    assert results["summary"]["market"].values.tolist() == ["kospi", "dax"]
+    assert list(almsim.tables(results)["size"].index) == ["dax"]
+    for other in (almsim.tables(results, market="kospi"), almsim.tables(results.sel(market=["kospi"]))):
+        assert list(other["size"].index) == ["kospi"]
+    titles = [axes.get_title() for figure in almsim.plot(results).values() for axes in figure.axes]
+    assert "DAX" in " ".join(titles) and "KOSPI" not in " ".join(titles)
+    almsim.write_report(results, "page")
+    assert pd.read_csv("page/tables/nullsize-size.csv")["market"].tolist() == ["dax"]
+
+
+def test_the_series_of_read_returns_is_not_printed_as_a_market_called_return(data_file):
+    results = almsim.run("fit", data=almsim.read_returns(data_file)["return"], design={"audit": 0}, cluster="serial")
+    first_words = [line.split()[0] for line in repr(almsim.tables(results)).splitlines() if line]
+    assert "series" in first_words and "return" not in first_words

@@ -8,9 +8,8 @@ from scipy import stats
 from scipy.stats import norm
 
 from almsim import Statistic
-from almsim.designs.shared.summary_variables import adjusted_power
 from almsim.designs.warpspeed import warp_speed_rate
-from almsim.schema.estimators import binomial_tail, estimate, paired_difference, quantile
+from almsim.schema.estimators import adjusted_power, binomial_tail, estimate, paired_difference, quantile
 
 
 @pytest.mark.parametrize(

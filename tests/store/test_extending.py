@@ -30,8 +30,9 @@ def test_extensions_compute_only_what_is_missing(monkeypatch):
     monkeypatch.setenv("ZTEST_LOG", "log")
     steps = [["replications=10"], ["design.effect=0.2", "replications=30"], ["design.n=400"], ["replications=5"]]
     for step in [*steps, ["design.effect=[0.3,0.0,0.2]", "design.n=[100,400]"]]:
-        serial(ZTEST, "replications=30", *step, "store=grown")
-    assert len(Path("log").read_text().splitlines()) == 3 * 2 * 30
+        results = serial(ZTEST, "replications=30", *step, "store=grown")
+    assert sum(run["computed"] for run in results.attrs["runs"]) == 3 * 2 * 30
+    assert len(Path("log").read_text().splitlines()) < 3 * 2 * 30 + 4 * 6 * len(results.attrs["runs"])  # with checks
     assert_same("whole", "grown")
 
 
@@ -63,7 +64,7 @@ def test_an_incompatible_run_is_refused_and_changes_nothing(monkeypatch):
     with pytest.raises(almsim.StoreError, match="experiment is 'nullsize'"):
         serial("bootstrap", *settings)
     with monkeypatch.context() as patch, pytest.raises(almsim.StoreError, match="numerics"):
-        patch.setattr("almsim.config.user_code.loading.built_in_versions", lambda _: ("1",))
+        patch.setattr("almsim.config.user_code.loading.built_in_versions", lambda: ("1",))
         serial("nullsize", *settings)
     write_returns("mine.csv", seed=3)
     with pytest.raises(almsim.StoreError, match="data of mine has checksum"):

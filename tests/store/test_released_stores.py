@@ -131,3 +131,15 @@ def test_a_users_released_store_takes_harmless_edits_once_it_has_been_run():
     serial("own.yaml", "replications=5", f"store={store}")
     Path("own.py").write_text(Path("own.py").read_text().replace("normal sample", "Gaussian sample"))
     assert serial("own.yaml", "replications=6", f"store={store}").attrs["runs"][-1]["computed"] == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in STUDIES if not name.endswith(".yaml")])
+def test_a_built_in_experiment_passes_the_checks_of_a_users_code(name, capsys):
+    unpacked(name, 2)
+    Path("sub.py").write_text(f"from almsim.designs import built_in\nclass Sub(type(built_in('{name}'))): pass")
+    Path("sub.yaml").write_text(f"defaults: [{name}]\ncode: sub.py:Sub")
+    for count in (20, 22):
+        assert main(["experiment=sub.yaml", *STUDIES[name], f"replications={count}", "cluster=serial", "store=s"]) == 0
+    printed = capsys.readouterr().out
+    assert not [alarm for alarm in ("Not repeatable", "Suspect", "cannot be computed") if alarm in printed]

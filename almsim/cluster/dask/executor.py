@@ -16,12 +16,11 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import cloudpickle
-
 from almsim import provenance
 from almsim.cluster.base import Executor, LostBatch, Task
 from almsim.cluster.dask.worker_side import fetch
 from almsim.cluster.dask.workers import Note, WorkerMonitor, WorkerSource, scheduler_errors
+from almsim.cluster.pickling import dumps
 from almsim.errors import AlmsimError, AlmsimWarning, ClusterError
 
 # A shared value up to this size travels with every batch. A larger one is sent to each worker once.
@@ -67,7 +66,7 @@ def _worker_function(driver_build: str) -> Callable[[bytes], bytes | str]:
 
 def _pickled(value: Any) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(value))
+        return dumps(value)
     except (pickle.PicklingError, TypeError) as error:
         raise ClusterError(f"The experiment cannot be sent to workers ({error}). Try cluster=serial.") from error
 

@@ -2,10 +2,13 @@
 
 import os
 import pickle
+import random
 import sys
 import threading
 import time
 from collections import OrderedDict
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import cloudpickle
@@ -47,12 +50,23 @@ def _has_retired() -> bool:
     return time.time() > float(os.environ.get(RETIREMENT_VARIABLE, "inf"))
 
 
+@cache
+def _give_dask_its_own_generator() -> None:
+    """Keep Dask from drawing from Python's global generator, as it does in another thread when it sends a message.
+
+    A replication that draws from that generator would otherwise not be repeatable. Dask has no setting for this.
+    """
+    for name in ("dask.sizeof", "distributed.utils_comm"):
+        vars(import_module(name))["random"] = random.Random()
+
+
 def _outcome(work: bytes) -> Any:
     """Run a pickled (task, batch) on one thread."""
     if _has_retired():
         time.sleep(600)  # The driver is about to end this job. Until then the worker must not take more batches.
         return LostBatch()
     task, batch = pickle.loads(work)
+    _give_dask_its_own_generator()
     limit_to_one_thread()
     if (numba := sys.modules.get("numba")) and numba.config.NUMBA_NUM_THREADS > 1:
         numba.set_num_threads(1)

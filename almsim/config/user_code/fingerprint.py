@@ -1,7 +1,9 @@
-"""A checksum of everything in a user's experiment that can change a replication.
+"""A checksum of a user's experiment, for the edits that computing a few stored replications again would not show.
 
-A store records it, and refuses to be extended by code with another checksum. It covers the bytecode of the methods that
-run in a replication, and then whatever those refer to: attributes, functions, classes and values, and so on in turn.
+Reading code can never be complete, so do not teach this more cases: `study/execution/spot_check.py` sees the rest.
+A store records the checksum, and refuses to be extended by code with another.
+
+It covers the bytecode of the methods that run in a replication, and then whatever those refer to, and so on in turn.
 Libraries count only by name. Docstrings, comments and layout do not count, but the version of Python does.
 
 It is taken from the live objects, since a notebook's class has no file, and a file may have been edited since its
@@ -27,6 +29,7 @@ import numpy as np
 from almsim.study.comparison import Comparison
 from almsim.study.execution.failures import is_installed
 from almsim.study.experiment import Experiment
+from almsim.study.maintenance.corrections import VersionedExperiment
 
 # The search starts from these members of an experiment, which determine its replications.
 _REPLICATING = {"replicate", "prepare", "sample_settings", "unused_settings", "estimation_settings", "runs_once"}
@@ -86,7 +89,7 @@ class Fingerprint:
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
         self._digest = hashlib.sha256()
-        self._classes = [cls for cls in type(experiment).__mro__ if cls not in (Experiment, Comparison, object)]
+        self._classes = [cls for cls in type(experiment).__mro__[:-1] if not cls.__module__.startswith("almsim.")]
         self._package = type(experiment).__module__.partition(".")[0]
         self._uses_almsim = False
         self._ancestors: list[int] = []  # the ids of the objects that contain the one being hashed
@@ -94,6 +97,8 @@ class Fingerprint:
         self._mentioned_names = set(_REPLICATING)  # grows with every function that is hashed
         if isinstance(experiment, Comparison):
             self._mentioned_names |= {"methods", "sample"}
+        if isinstance(experiment, VersionedExperiment):  # A built-in experiment may call any member of its subclass.
+            self._mentioned_names.add("getattr")
         # The experiment and the user's modules, by id. A member of these counts once the code mentions its name.
         self._namespaces: dict[int, Any] = {id(experiment): experiment}
         self._module_names = {cls.__module__ for cls in self._classes}

@@ -11,7 +11,7 @@ import importlib.util
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -23,7 +23,8 @@ from almsim.config.user_code.fingerprint import Fingerprint
 from almsim.designs.shared.corrections import SEARCH
 from almsim.errors import InputError, unknown
 from almsim.schema.corrections import Correction
-from almsim.study.experiment import Experiment
+from almsim.study.execution.failures import is_installed
+from almsim.study.experiment import Experiment, is_built_in
 from almsim.study.maintenance.corrections import VersionedExperiment, built_in_versions
 
 # A run may fill a cache or a list that its code refers to. That changes its checksum, though not the code.
@@ -74,18 +75,23 @@ def instantiate(experiment: Any) -> Any:
         raise InputError(f"{experiment.__name__}() cannot be made ({error}). Give an instance of it.") from error
 
 
-def _corrections(fingerprint: Fingerprint) -> tuple[Correction, ...]:
-    """Return the corrections to almsim's estimator if the user's code calls it, and otherwise none."""
-    return (SEARCH,) if fingerprint.fits_with_almsim else ()
+def _user_code(experiment: Experiment, fingerprint: Fingerprint, checksums: tuple[str, ...]) -> Code:
+    """Describe a user's code, which is known by its `checksums` unless it has a `version` of its own."""
+    corrections: tuple[Correction, ...] = (SEARCH,) if fingerprint.fits_with_almsim else ()
+    if isinstance(experiment, VersionedExperiment):
+        # Older stores know a subclass of a built-in experiment only by almsim's numerics.
+        checksums += built_in_versions()
+        corrections = experiment.corrections
+    return Code(experiment, (str(experiment.version),) if experiment.version else checksums, corrections=corrections)
 
 
 def code_for_instance(experiment: Experiment) -> Code:
     """Describe the code of a built-in experiment, or of one that the user gave in Python."""
-    if isinstance(experiment, VersionedExperiment):
-        return Code(experiment, built_in_versions(experiment), corrections=experiment.corrections)
+    if isinstance(experiment, VersionedExperiment) and is_built_in(experiment):
+        return Code(experiment, built_in_versions(), corrections=experiment.corrections)
     fingerprint = Fingerprint(experiment)
-    version = str(experiment.version or _VERSION_BEFORE_RUN.get(fingerprint.version, fingerprint.version))
-    return Code(experiment, (version,), fingerprint.modules, not experiment.version, _corrections(fingerprint))
+    code = _user_code(experiment, fingerprint, (_VERSION_BEFORE_RUN.get(fingerprint.version, fingerprint.version),))
+    return replace(code, modules=fingerprint.modules, remember_version=not experiment.version)
 
 
 def _is_experiment_class(value: Any) -> bool:
@@ -93,11 +99,18 @@ def _is_experiment_class(value: Any) -> bool:
 
 
 def _modules_in(folder: Path) -> list[str]:
-    """List the imported modules whose Python files lie directly in `folder`, except for the main script."""
+    """List the imported modules that lie in `folder` or in a package there, except for the main script."""
     names = []
     for name, module in list(sys.modules.items()):
-        file = str(getattr(module, "__dict__", {}).get("__file__"))  # Unlike getattr, this wakes no lazy module.
-        if file.endswith(".py") and os.path.dirname(file) == str(folder) and not name.endswith("main__"):
+        attributes = getattr(module, "__dict__", {})  # Unlike getattr, this wakes no lazy module.
+        file = str(attributes.get("__file__"))
+        package = os.path.join(folder, name.partition(".")[0], "")
+        if attributes.get("__file__") is None:  # A folder without an __init__.py is a package too.
+            is_own = os.path.isdir(package) and package[:-1] in list(attributes.get("__path__", ()))
+        else:
+            is_in_package = file.startswith(package) and not is_installed(file)
+            is_own = file.endswith(".py") and (os.path.dirname(file) == str(folder) or is_in_package)
+        if is_own and not name.endswith("main__"):
             names.append(name)
     return sorted(names)
 
@@ -109,15 +122,15 @@ def _source_checksum(class_name: str, module_names: list[str]) -> str:
     """
     digest = hashlib.sha256(class_name.encode())
     for name in module_names:
-        source = Path(sys.modules[name].__file__ or "").read_bytes()
-        digest.update(ast.unparse(ast.parse(source)).encode())
+        if file := getattr(sys.modules[name], "__file__", None):
+            digest.update(ast.unparse(ast.parse(Path(file).read_bytes())).encode())
     return f"code-{digest.hexdigest()[:12]}"
 
 
 def load_code(code: str) -> Code:
     """Load the experiment FILE.py:CLASS.
 
-    The file, and any module that it imports from its own folder, will be pickled by value.
+    The file, and any module that it imports from its own folder or a package there, will be pickled by value.
     """
     if code.startswith(CLASS_PREFIX):
         raise InputError(f"This config ran the {code}, which was given in Python. Give that class to almsim.run.")
@@ -140,14 +153,12 @@ def load_code(code: str) -> Code:
     except Exception as error:
         raise InputError(f"{file} cannot be loaded: {type(error).__name__}: {error}") from error
     finally:
-        sys.path.remove(str(path.parent))
         user_modules = _modules_in(path.parent)
+        sys.path.remove(str(path.parent))
         sys.modules.update({key: value for key, value in unloaded.items() if key not in user_modules})
     if experiment is None:
         raise unknown(f"almsim.Experiment in {file}:", name, classes.keys() - {"Experiment", "Comparison"})
     for key in user_modules:
         cloudpickle.register_pickle_by_value(sys.modules[key])
     fingerprint = Fingerprint(experiment)
-    checksums = (fingerprint.version, _source_checksum(name, user_modules))
-    versions = (str(experiment.version),) if experiment.version else checksums
-    return Code(experiment, versions, corrections=_corrections(fingerprint))
+    return _user_code(experiment, fingerprint, (fingerprint.version, _source_checksum(name, user_modules)))

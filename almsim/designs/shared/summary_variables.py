@@ -5,8 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from almsim._types import Floats
-from almsim.schema.estimators import rate_error, with_bootstrap_error
 from almsim.schema.selection import Indexer
 
 
@@ -25,14 +23,3 @@ def set_estimate(summary: xr.Dataset, name: str, indexer: Indexer, estimate: tup
 def drop_dimension(variable: xr.DataArray, dim: str) -> xr.DataArray:
     """Remove a dimension along which the variable is constant, except for NaN in cells that are not done."""
     return variable.reduce(np.fmax.reduce, dim, keep_attrs=True)
-
-
-def adjusted_power(null: Floats, alternative: Floats, level: float) -> tuple[float, float]:
-    """Return the share of `alternative` above the critical value that `null` gives, and its standard error.
-
-    The error includes the noise of the critical value. The two samples must be independent.
-    """
-    power, error_from_null = with_bootstrap_error(
-        lambda draws: np.mean(alternative > np.quantile(draws, 1 - level)), null
-    )
-    return power, float(np.hypot(error_from_null, rate_error(power, len(alternative))))

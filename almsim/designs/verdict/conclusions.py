@@ -7,10 +7,10 @@ import scipy
 import xarray as xr
 
 from almsim._types import Floats
-from almsim.designs.shared.summary_variables import add_variables, adjusted_power, drop_dimension, set_estimate
+from almsim.designs.shared.summary_variables import add_variables, drop_dimension, set_estimate
 from almsim.designs.verdict.extras import EFFECTS_BY_TEST, RIVALS, Variant
 from almsim.inference.effects import EFFECTS, percentile_interval
-from almsim.schema.estimators import Estimate, bootstrap_p_value, share
+from almsim.schema.estimators import Estimate, adjusted_power, bootstrap_p_value, share
 from almsim.schema.fields import Sources
 from almsim.schema.selection import Indexer, finished, finished_cells
 

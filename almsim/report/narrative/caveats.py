@@ -12,6 +12,7 @@ import xarray as xr
 from almsim.errors import first_few
 from almsim.report.narrative.phrases import counted, format_p_value
 from almsim.schema.corrections import PREDATING, WRONG
+from almsim.schema.fields import SUSPECT
 from almsim.schema.labels import cell_text
 from almsim.schema.selection import positions_where
 from almsim.store.manifest import Manifest
@@ -35,18 +36,45 @@ def damage(store: Store) -> Iterator[str]:
         )
 
 
-def corrections(summary: xr.Dataset, axes: Sequence[str]) -> Iterator[str]:
-    """Report results that were computed before a correction to almsim's numerics."""
+def corrections(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
+    """Report results that were computed before a correction to almsim's numerics, or a change of the user's code."""
+    axes = manifest.axes
+    cause = "a correction has changed the fit that they rest on"
+    if not manifest.built_in:
+        cause = "the code or its inputs have changed since they were computed"
     if WRONG in summary and summary[WRONG].any():
         yield (
             f"Wrong results in {counted(int(summary[WRONG].sum()), 'cell')} ({named_cells(summary[WRONG], axes)}): "
-            "a correction has changed the fit that they rest on. "
+            f"{cause}. "
             "They are not extended until recompute=true redoes them."
         )
     for name, counts in summary.data_vars.items():
         if str(name).startswith(PREDATING) and counts.any():
             replications = counted(int(counts.sum()), "replication")
             yield f"{replications} predate the correction of {counts.attrs['long_name']}. recompute=true redoes them."
+
+
+def suspect_results(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
+    """Report replications that are not repeatable, are copies of others, or have values that make no sense."""
+    if fields := sorted({name for run in manifest.runs for name in run.get("unrepeatable", ())}):
+        yield (
+            f"Not repeatable: a replication that was run twice differed in {first_few(fields, 5)}. Unless that is a "
+            "timing, the code has randomness that does not come from rng, or keeps something from one replication to "
+            "the next. The figures and their standard errors may then be wrong."
+        )
+    findings = {
+        counts.attrs["long_name"]: counts for name, counts in summary.data_vars.items() if str(name).startswith(SUSPECT)
+    }
+    for text, counts in findings.items():
+        if counts.any():
+            replications = counted(int(counts.sum()), "replication")
+            yield f"Suspect results in {replications} ({named_cells(counts, manifest.axes)}): {text}."
+
+
+def unchecked(manifest: Manifest) -> Iterator[str]:
+    """Report the latest run that went on with stored results which it could not compare with its own code."""
+    runs = [run for run in manifest.runs if run["computed"] or run is manifest.runs[-1]]
+    yield from [run["unchecked"] for run in runs if "unchecked" in run][-1:]
 
 
 def progress(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:

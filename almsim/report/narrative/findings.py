@@ -7,14 +7,20 @@ import xarray as xr
 from almsim.report.context import ReportContext
 from almsim.report.duplicate_cells import mask_duplicate_cells
 from almsim.report.narrative.phrases import format_p_value, join_with_and
-from almsim.report.tables.marks import TAIL_PROBABILITY, null_cells, replication_counts, worse_than_nominal
+from almsim.report.tables.marks import (
+    TAIL_PROBABILITY,
+    allowed_error_rate,
+    null_cells,
+    replication_counts,
+    worse_than_nominal,
+)
 from almsim.report.view import cell_label
 from almsim.schema.selection import positions_where
-from almsim.schema.statistics import PROPORTION_KINDS, Statistic
+from almsim.schema.statistics import COVERAGE_KINDS, PROPORTION_KINDS, Statistic
 from almsim.study.experiment import overrides
 
 # The kinds of statistic that make the best findings come first. All others follow.
-_PRIORITY = {"p_value": 0, "rejection": 1, "coverage": 2, "bias": 3}
+_PRIORITY = {"p_value": 0, "rejection": 1, "coverage": 2, "interval_coverage": 2, "bias": 3}
 # With fewer replications than this, a bias over its standard error is too far from normal to be tested.
 _MIN_REPLICATIONS_FOR_BIAS = 30
 
@@ -36,7 +42,7 @@ def _list_cells(
     The largest value comes first, except for coverage, where the smallest is the worst.
     """
     cells = [(indexer, float(values.variable[indexer])) for indexer in positions_where(flags.transpose(*values.dims))]
-    cells.sort(key=lambda cell: cell[1], reverse=statistic.kind != "coverage")
+    cells.sort(key=lambda cell: cell[1], reverse=statistic.kind not in COVERAGE_KINDS)
     format_value = format_p_value if statistic.kind == "p_value" else "{:.3f}".format
     parts = [f"{cell_label(summary, indexer)} ({format_value(value)})" for indexer, value in cells]
     return lead + join_with_and(parts, "; ").strip() if parts else ""
@@ -71,7 +77,7 @@ def _size_and_power(summary: xr.Dataset, name: str, statistic: Statistic, rates:
 def _describe_statistic(summary: xr.Dataset, name: str, statistic: Statistic) -> str:
     """Sum up one statistic over all cells, in the way that suits its kind."""
     values = mask_duplicate_cells(summary, name)
-    level = summary.attrs["level"]
+    level = allowed_error_rate(summary, statistic)
     subject = f"The {summary[name].attrs['long_name']}"
     if statistic.kind == "rejection":
         return _size_and_power(summary, name, statistic, values, subject)
@@ -84,7 +90,7 @@ def _describe_statistic(summary: xr.Dataset, name: str, statistic: Statistic) ->
         else:
             cells = _list_cells(summary, values, flags, statistic)
         return f"{subject} is at most {level:g} in {_how_many_cells(flags, values)}{cells}."
-    if statistic.kind == "coverage":
+    if statistic.kind in ("coverage", "interval_coverage"):
         flags = worse_than_nominal(summary, name, statistic) & values.notnull()
         cells = _list_cells(summary, values, flags, statistic)
         return f"{subject} is below {1 - level:g} beyond Monte Carlo error in {_how_many_cells(flags, values)}{cells}."

@@ -1,7 +1,7 @@
 """Arranging a table's records in rows and columns, both as text and as numbers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -36,6 +36,7 @@ class TextTable:
     frame: pd.DataFrame | None = None  # the same numbers in the printed shape
     variables: Sequence[str] = ()  # for each column, the name of the dimension or variable that it shows
     page_headings: Sequence[str] = ()  # the headings for a page, which has room for variables' long names
+    spread_headings: Mapping[str, str] = field(default_factory=dict)  # of variables that have a column for each label
 
 
 class _Layout:
@@ -171,6 +172,7 @@ class _Layout:
             frame=frame.set_index(self._down) if self._down else frame,
             variables=self._down + [variables[heading] for heading in headings],
             page_headings=label_headings + [page_headings[heading] for heading in headings],
+            spread_headings={column.name: column.heading for column in columns if self._across},
         )
 
 

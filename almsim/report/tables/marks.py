@@ -32,6 +32,11 @@ def null_cells(summary: xr.Dataset, name: str, statistic: Statistic) -> xr.DataA
     return flags.broadcast_like(summary[name])
 
 
+def allowed_error_rate(summary: xr.Dataset, statistic: Statistic) -> float:
+    """Return the nominal level. An interval with stored limits has its own, which a summary's level cannot change."""
+    return 1 - statistic.probability if statistic.kind == "interval_coverage" else float(summary.attrs["level"])
+
+
 def worse_than_nominal(summary: xr.Dataset, name: str, statistic: Statistic) -> xr.DataArray:
     """Flag the cells where a test rejects a true null, or an interval misses, more often than the nominal level.
 
@@ -41,7 +46,7 @@ def worse_than_nominal(summary: xr.Dataset, name: str, statistic: Statistic) -> 
         error_rates = 1 - summary[name]
     else:
         error_rates = summary[name].where(null_cells(summary, name, statistic))
-    level = summary.attrs["level"]
+    level = allowed_error_rate(summary, statistic)
     counts = replication_counts(summary, name).broadcast_like(error_rates)
     # The exact binomial tail is slow, so it is computed only for rates that are two standard errors too high.
     flags = error_rates > level + 2 * np.sqrt(level * (1 - level) / counts.where(counts > 0))

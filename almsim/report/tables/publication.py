@@ -15,12 +15,13 @@ _CONCLUSIONS = ("conclusion", "verdict")
 
 
 def _belongs_in_caption(table: TextTable, column: int) -> bool:
-    """Decide whether a column moves to the caption, which it can if all its rows agree.
+    """Decide whether a column moves to the caption, which it can if all entries of its variable agree.
 
     Results stay in the table even so. They are the conclusions, the numbers that have decimals or a standard error,
     and all that a table of one row shows beside its labels.
     """
-    if len({row[column] for row in table.rows}) > 1:
+    same_variable = [other for other, name in enumerate(table.variables) if name == table.variables[column]]
+    if len({row[other] for row in table.rows for other in same_variable}) > 1:
         return False
     is_result = table.variables[column] in _CONCLUSIONS or re.search(r"\d\.\d|\d \(", table.rows[0][column])
     return column < table.label_columns or (len(table.rows) > 1 and not is_result)
@@ -33,7 +34,8 @@ def _move_constants_to_caption(table: TextTable) -> TextTable:
     if set(columns[table.label_columns :]) <= set(moved):  # Only labels would be left.
         moved = [column for column in moved if column < table.label_columns]
     kept = [column for column in columns if column not in moved]
-    constants = [(table.headings[column], table.rows[0][column]) for column in moved]
+    headings = [table.spread_headings.get(table.variables[column], table.headings[column]) for column in moved]
+    constants = dict.fromkeys(zip(headings, (table.rows[0][column] for column in moved), strict=True))
     facts = "; ".join(f"{heading}: {value}" for heading, value in constants if value not in ("", NO_EFFECT))
     return replace(
         table,

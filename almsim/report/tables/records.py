@@ -7,7 +7,7 @@ from almsim.report.duplicate_cells import drop_duplicate_cells
 from almsim.report.export import to_frame
 from almsim.report.tables.entries import COMPANIONS, is_blank
 from almsim.schema.corrections import PREDATING, WRONG
-from almsim.schema.fields import COUNTS
+from almsim.schema.fields import COUNTS, SUSPECT
 from almsim.schema.selection import UNUSED
 from almsim.schema.tables import Table
 
@@ -18,7 +18,7 @@ def default_tables(summary: xr.Dataset, title: str = "Summary") -> dict[str, Tab
     for name, variable in summary.data_vars.items():
         stem, _, suffix = str(name).rpartition("_")
         is_companion = suffix in COMPANIONS and f"{stem}_mcse" in summary
-        is_bookkeeping = name in (*COUNTS, WRONG) or str(name).startswith((PREDATING, UNUSED))
+        is_bookkeeping = name in (*COUNTS, WRONG) or str(name).startswith((PREDATING, SUSPECT, UNUSED))
         is_date = variable.dtype.kind == "M"
         if not (is_companion or is_bookkeeping or is_date):
             groups.setdefault(variable.dims, {})[str(name)] = str(name)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from almsim.schema.labels import Label, check_labels
+from almsim.schema.labels import Label, check_labels, label_kind
 from almsim.store.layout.limits import check_size
 from almsim.store.lookup_tables import is_lookup_table
 from almsim.store.manifest import FORMAT_VERSION, Manifest
@@ -22,6 +22,14 @@ def same_code(stored: Manifest, versions: Collection[str]) -> bool:
     return not {stored.numerics, *stored.same_code}.isdisjoint(versions)
 
 
+def checksums_among(versions: Collection[str]) -> set[str]:
+    """Return the versions that a store records as the same code.
+
+    A run also lists almsim's numerics, so that it may extend their stores. Those are not truly the same code.
+    """
+    return {version for version in versions if not version.isdecimal()}
+
+
 def code_difference(stored: Manifest, version: str) -> str:
     """Return a phrase that says how the code with this `version` differs from the code that made the store."""
     if stored.built_in or not version.startswith("code-"):
@@ -31,7 +39,8 @@ def code_difference(stored: Manifest, version: str) -> str:
     upgraded = "" if platform.python_version().startswith(f"{python}.") else f", or is no longer run by Python {python}"
     return (
         f"your code changed{upgraded} (its numerics were {stored.numerics}). "
-        f'If every replication is as before, put version = "{stored.numerics}" in the class'
+        f'If every replication is as before, put version = "{stored.numerics}" in the class. '
+        "To replace the stored results, add recompute=true"
     )
 
 
@@ -56,6 +65,10 @@ def differences(stored: Manifest, wanted: Manifest, store: Store) -> Iterator[st
         yield f"it holds {held}, and part {wanted.part} needs a store of its own"
     if settings := sorted(stored.settings.keys() ^ wanted.settings.keys()):
         yield f"only one of them has the settings {', '.join(settings)}"
+    for name in sorted(stored.settings.keys() & wanted.settings.keys()):
+        old_label, new_label = stored.settings[name][0], wanted.settings[name][0]
+        if label_kind(old_label) != label_kind(new_label):
+            yield f"design.{name} mixes kinds of value: {old_label!r} in the store and {new_label!r} here"
     if fields := _incompatible_fields(stored, wanted):
         yield f"the fields {', '.join(fields)} differ"
     for name, labels in wanted.dimensions.items():
@@ -89,16 +102,19 @@ def extended(stored: Manifest, wanted: Manifest) -> Manifest:
     requested = np.zeros(shape, np.int64)
     old_cells: tuple[slice | int, ...] = (*map(slice, stored.requested.shape), *zeros)
     requested[old_cells] = stored.requested
-    other_versions = {*stored.same_code, wanted.numerics, *wanted.same_code} - {stored.numerics}
+    if stored.built_in:
+        numerics = max(stored.numerics, wanted.numerics, key=int)
+    else:  # A subclass of a built-in experiment was once known only by almsim's numerics. From now on its code counts.
+        numerics = wanted.numerics if stored.numerics.isdecimal() else stored.numerics
     return replace(
         stored,
         format_version=FORMAT_VERSION,
-        same_code=[] if stored.built_in else sorted(other_versions),
+        same_code=sorted(checksums_among([*stored.same_code, wanted.numerics, *wanted.same_code]) - {numerics}),
         settings=settings,
         axes=stored.axes + new_axes,
         requested=requested,
         level=wanted.level,
-        numerics=max(stored.numerics, wanted.numerics, key=int) if stored.built_in else stored.numerics,
+        numerics=numerics,
         tile=stored.tile + [1] * len(new_axes),
         wrong={index + zeros for index in stored.wrong},
         part=wanted.part,

@@ -43,32 +43,27 @@ class CellReader:
             values[self._store.cell(NUMERICS_VARIABLE, self._index) < manifest.fields_since[name]] = np.nan
         return values[self._is_done]
 
-    def _reference(self, statistic: Statistic, element: Index) -> float:
-        """Return the value with which the statistic compares its field, such as the true value for a bias."""
-        if not statistic.reference:
-            return 0.0
-        reference = self.values(statistic.reference)
-        if reference.ndim == 0:
-            return float(reference)
-        # The reference may have only some of the field's dimensions. They are matched by name if they can be,
-        # and otherwise with the field's last dimensions, as in numpy's broadcasting.
+    def _matching(self, name: str, statistic: Statistic, element: Index) -> Floats:
+        """Return the values of a setting or field that go with one element of the statistic's own field."""
         fields = self._store.manifest.fields
+        dims = fields[name].dims if name in fields else ()
+        # `name` may have only some of the field's dimensions. They are matched by name if they can be,
+        # and otherwise with the field's last dimensions, as in numpy's broadcasting.
         positions = dict(zip(fields[statistic.of].dims, element, strict=True))
-        dims = fields[statistic.reference].dims
-        if positions.keys() >= set(dims):
-            return float(reference[tuple(positions[dim] for dim in dims)])
-        return float(reference[element[-len(dims) :]])
+        own = [positions[dim] for dim in dims] if positions.keys() >= set(dims) else element[-len(dims) :]
+        column: Any = (..., *own)
+        return self.values(name)[column]
 
-    def _inputs(self, statistic: Statistic, element: Index) -> tuple[Floats, float, Floats | None]:
-        """Return the field's values, the reference, and the standard errors if the statistic uses any."""
-        column: tuple[Any, ...] = (slice(None), *element)
-        errors = self.values(statistic.error)[column] if statistic.error else None
-        return self.values(statistic.of)[column], self._reference(statistic, element), errors
+    def inputs(self, statistic: Statistic, element: Index) -> tuple[Floats, Floats | float, Floats | None]:
+        """Return the field's values, the true or observed values, and the standard errors if the statistic has any."""
+        reference = self._matching(statistic.reference, statistic, element) if statistic.reference else 0.0
+        errors = self._matching(statistic.error, statistic, element) if statistic.error else None
+        return self._matching(statistic.of, statistic, element), reference, errors
 
     def sample(self, statistic: Statistic, element: Index, level: float) -> Floats:
         """Return what the statistic is estimated from, such as a 0 or 1 for each replication of a rejection rate."""
-        return statistic.sample(*self._inputs(statistic, element), level)
+        return statistic.sample(*self.inputs(statistic, element), level)
 
     def sample_numbers(self, statistic: Statistic, element: Index) -> NDArray[np.intp]:
         """Return the numbers of the replications in `sample`, which leaves out those without a usable value."""
-        return np.flatnonzero(self._is_done)[statistic.usable(*self._inputs(statistic, element))]
+        return np.flatnonzero(self._is_done)[statistic.usable(*self.inputs(statistic, element))]

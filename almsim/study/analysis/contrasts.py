@@ -13,8 +13,8 @@ import xarray as xr
 
 from almsim._types import Floats
 from almsim.errors import unknown
-from almsim.schema.estimators import Estimate, paired_difference, precision_gain
-from almsim.schema.selection import position
+from almsim.schema.estimators import Estimate, adjusted_power, paired_difference, precision_gain
+from almsim.schema.selection import has_label, position
 from almsim.schema.statistics import Statistic
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
@@ -37,7 +37,10 @@ def summary_sizes(manifest: Manifest, field: str) -> dict[str, int]:
 def _paired_samples(
     store: Store, statistic: Statistic, along: str, reference: Any, level: float
 ) -> Iterator[tuple[Index, Floats, Floats]]:
-    """Yield each position in the summary, with its sample and the reference's, on the replications that both have."""
+    """Yield each position in the summary, with its sample and the reference's, on the replications that both have.
+
+    Size-adjusted power is not paired. It uses all replications of both, and has no value at the reference itself.
+    """
     manifest = store.manifest
     n_axes = len(manifest.axes)
     sizes = summary_sizes(manifest, statistic.of)
@@ -53,11 +56,15 @@ def _paired_samples(
         for element in np.ndindex(*list(sizes.values())[n_axes:]):
             index = cell_index + element
             base_index = (*index[:axis], reference_position, *index[axis + 1 :])
-            if manifest.requested[base_index[:n_axes]]:
-                numbers, sample = numbers_and_sample(index)
-                base_numbers, base_sample = numbers_and_sample(base_index)
+            if not manifest.requested[base_index[:n_axes]]:
+                continue
+            numbers, sample = numbers_and_sample(index)
+            base_numbers, base_sample = numbers_and_sample(base_index)
+            if statistic.kind != "size_adjusted_power":
                 _, rows, base_rows = np.intersect1d(numbers, base_numbers, assume_unique=True, return_indices=True)
                 yield index, sample[rows], base_sample[base_rows]
+            elif index != base_index:
+                yield index, sample, base_sample
 
 
 def _comparison_variables(
@@ -79,13 +86,18 @@ def _comparison_variables(
     }
 
 
-def gains_in_precision(store: Store, level: float) -> dict[str, Any]:
-    """Return the summary's variables for each `Statistic.precision_gain` whose reference is in the store."""
+def comparing_statistics(store: Store, level: float) -> dict[str, Any]:
+    """Return the summary's variables for each statistic that compares with a reference, if the store has that."""
+
+    def power(p_values: Floats, under_null: Floats) -> Estimate:
+        return adjusted_power(-under_null, -p_values, level)  # A test rejects for small p-values.
+
     variables: dict[str, Any] = {}
     for name, statistic in store.manifest.statistics.items():
         along, reference, long_name = statistic.along, statistic.against, statistic.long_name
-        if along and along in summary_sizes(store.manifest, statistic.of) and reference in _labels(store, along):
-            variables |= _comparison_variables(store, name, along, reference, level, precision_gain, long_name)
+        compare = precision_gain if statistic.kind == "precision_gain" else power
+        if along in summary_sizes(store.manifest, statistic.of) and has_label(_labels(store, along), reference):
+            variables |= _comparison_variables(store, name, along, reference, level, compare, long_name)
     return variables
 
 
@@ -95,9 +107,7 @@ def contrasts(store: Store, along: str, reference: Any, level: float) -> xr.Data
     If `reference` is None, it is the dimension's first label.
     """
     manifest = store.manifest
-    statistics = {
-        name: spec for name, spec in manifest.statistics.items() if spec.kind not in ("value", "precision_gain")
-    }
+    statistics = {name: spec for name, spec in manifest.statistics.items() if spec.kind != "value" and not spec.along}
     dims = dict.fromkeys(dim for statistic in statistics.values() for dim in summary_sizes(manifest, statistic.of))
     if along not in dims:
         raise unknown("dimension of a statistic", along, list(dims))

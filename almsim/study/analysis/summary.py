@@ -11,7 +11,8 @@ from almsim.store.lazy import lazy_replications
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.study.analysis.cell_reader import CellReader
-from almsim.study.analysis.contrasts import gains_in_precision, summary_sizes
+from almsim.study.analysis.contrasts import comparing_statistics, summary_sizes
+from almsim.study.analysis.suspects import Suspects
 from almsim.study.execution.duplicate_cells import unused_flags
 from almsim.study.experiment import Experiment, overrides
 from almsim.study.maintenance.corrections import correction_variables
@@ -79,7 +80,7 @@ class _SummaryBuilder:
         for name, statistic in self._manifest.statistics.items():
             if statistic.kind == "value":
                 self.variables[name].data[index] = cell.values(statistic.of)[0] if done else np.nan
-            elif not statistic.along:  # Those that compare along a dimension come from `gains_in_precision`.
+            elif not statistic.along:  # Those that compare along a dimension come from `comparing_statistics`.
                 for element in np.ndindex(cell.values(statistic.of).shape[1:]):
                     sample = cell.sample(statistic, element, level)
                     self.variables[name].data[index + element], error = statistic.estimate(sample)
@@ -111,13 +112,16 @@ def summarise(
     manifest = store.manifest
     level = manifest.level if level is None else level
     builder = _SummaryBuilder(manifest)
+    suspects = Suspects(manifest)
     for index in store.cells_by_tile():
         if give_up():
             raise SummaryAbandoned
-        builder.add_cell(index, CellReader(store, index), level)
+        cell = CellReader(store, index)
+        builder.add_cell(index, cell, level)
+        suspects.add_cell(index, cell)
     builder.decode_categories()
-    summary = xr.Dataset(builder.variables | gains_in_precision(store, level), manifest.coordinates())
+    summary = xr.Dataset(builder.variables | comparing_statistics(store, level), manifest.coordinates())
     if experiment is not None and overrides(experiment, "summarise"):
         summary = experiment.summarise(summary.assign_attrs(level=level), lazy_replications(store), store.sources())
-    flags = correction_variables(store) | unused_flags(manifest, experiment)
+    flags = correction_variables(store) | unused_flags(manifest, experiment) | suspects.variables()
     return summary.assign(flags).assign_attrs(experiment=manifest.experiment, level=level)

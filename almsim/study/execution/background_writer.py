@@ -75,13 +75,17 @@ class BackgroundWriter:
         for entry in entries:
             end = start + len(entry.numbers)
             columns = {name: column[start:end] for name, column in outcome.columns.items()}
-            self._writer.add(entry.index, entry.cell.prepared, np.asarray(entry.numbers), columns)
+            self._writer.add(entry.index, entry.cell.constants, np.asarray(entry.numbers), columns)
             start = end
         self._waiting_cells += len(entries)
 
         record = self._writer.manifest.runs[-1]
         record["computed"] += len(outcome.columns["status"])
         record["worker_seconds"] = record.get("worker_seconds", 0.0) + sum(outcome.piece_seconds)
+        if outcome.unrepeatable:
+            record["unrepeatable"] = sorted(outcome.unrepeatable.union(record.get("unrepeatable", ())))
+        if outcome.ignored_rng:
+            record["ignored_rng"] = True
         for cause, description in outcome.failures.items():
             if cause not in self._recorded_causes and len(self._recorded_causes) < MAX_CAUSES:
                 self._recorded_causes.add(cause)

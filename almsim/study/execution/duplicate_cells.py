@@ -92,7 +92,7 @@ class DuplicateCells:
                     self._writer.commit(None)
                     is_committed = True
                 columns = {name: self._writer.cell(name, source)[numbers] for name in fields}
-                self._writer.add(target, self._cells[target].prepared, numbers, columns)
+                self._writer.add(target, self._cells[target].constants, numbers, columns)
                 is_missing[numbers] = False
         self._writer.flush()
 

@@ -18,9 +18,8 @@ from dataclasses import dataclass, replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
-import cloudpickle
-
 from almsim.cluster.base import limit_to_one_thread, result_or_error
+from almsim.cluster.pickling import dumps
 from almsim.errors import AlmsimError, ClusterError
 from almsim.study.execution import heartbeat
 from almsim.study.execution.worker import Batch, Outcome, run_batch
@@ -101,7 +100,7 @@ def _run_in_child(pickled_experiment: bytes, batch: Batch) -> Outcome | _Crash |
         _this_thread.child = _Child()
     child = _this_thread.child
     try:
-        child.connection.send((pickled_experiment, cloudpickle.dumps(batch)))
+        child.connection.send((pickled_experiment, dumps(batch)))
         while not child.connection.poll(0.1):
             if batch.time_limit and (running := heartbeat.read(batch.heartbeat_name)):
                 grace = FIRST_GRACE_SECONDS if is_new and running.row == 0 else 0
@@ -125,7 +124,7 @@ def _run_in_child(pickled_experiment: bytes, batch: Batch) -> Outcome | _Crash |
 def run_isolated(experiment: Experiment, batch: Batch) -> Outcome:
     """Run a batch in a child process. Replications that crash it, or run past the time limit, are failures."""
     try:
-        pickled_experiment = cloudpickle.dumps(experiment)
+        pickled_experiment = dumps(experiment)
     except (pickle.PicklingError, TypeError) as error:
         message = f"time_limit runs the experiment in another process, to which it cannot be sent: {error}."
         raise ClusterError(message) from error
@@ -135,7 +134,7 @@ def run_isolated(experiment: Experiment, batch: Batch) -> Outcome:
     while True:
         result = _run_in_child(pickled_experiment, replace(batch, known_failures=timed_out | crashed))
         if isinstance(result, Outcome):
-            return replace(result, crashed=bool(crashed))
+            return replace(result, needs_isolation=bool(crashed))
         deaths[result.row] += 1
         if isinstance(result, _Timeout):
             timed_out[result.row] = f"it ran past time_limit={batch.time_limit:g} s"
@@ -149,4 +148,9 @@ def run_isolated(experiment: Experiment, batch: Batch) -> Outcome:
 
 def run_task(experiment: Experiment, batch: Batch, should_stop: Callable[[], bool]) -> Outcome:
     """Run a batch, in a child process if it asks for one. This is the task that the scheduler gives an executor."""
-    return run_isolated(experiment, batch) if batch.isolated else run_batch(experiment, batch, should_stop)
+    if batch.isolated:
+        return run_isolated(experiment, batch)
+    outcome = run_batch(experiment, batch, should_stop)
+    if outcome.needs_isolation:  # It drew from global generators that another thread was seeding.
+        return replace(run_isolated(experiment, replace(batch, isolated=True)), needs_isolation=True)
+    return outcome

@@ -67,7 +67,7 @@ class MissingWork:
 
     def _per_cell_values_changed(self, index: Index) -> bool:
         """Return whether `prepare` now gives other values than the stored ones for a cell's per-cell fields."""
-        prepared = self._cells[index].prepared
+        prepared = self._cells[index].constants
         for name in self._manifest.constants:
             stored = without_padding(self._writer.cell(name, index), prepared[name])
             if not np.array_equal(stored, prepared[name], equal_nan=True):

@@ -9,7 +9,7 @@ from functools import partial
 from almsim.errors import AlmsimError, StoreError, first_few
 from almsim.schema.fields import Sources
 from almsim.store.encoding.blocks import block_key
-from almsim.store.layout.extension import differences, extended, with_earlier_settings
+from almsim.store.layout.extension import checksums_among, differences, extended, with_earlier_settings
 from almsim.store.layout.limits import check_store_size
 from almsim.store.layout.packing import packed
 from almsim.store.layout.relayout import next_layout, rewrite
@@ -23,7 +23,7 @@ from almsim.store.writer import Writer
 from almsim.study.execution.observer import Observer
 from almsim.study.experiment import Cell, Experiment
 from almsim.study.maintenance.corrections import assess_corrections
-from almsim.study.plan import prepare_cell
+from almsim.study.plan import per_cell_values, prepare_cell
 
 
 def find_store(files: Files, wanted: Manifest, experiment: Experiment | None, action: str = "This run") -> Store | None:
@@ -47,7 +47,8 @@ def _prepare_again(manifest: Manifest, experiment: Experiment | None, sources: S
     """Prepare a stored cell, for its per-cell values. The result is empty if that fails or the cell is marked wrong."""
     if experiment is not None and index not in manifest.wrong:
         with contextlib.suppress(AlmsimError):
-            return prepare_cell(experiment, manifest.settings_at(index), sources)
+            cell = prepare_cell(experiment, manifest.settings_at(index), sources, manifest.seed)
+            return per_cell_values(experiment, cell, {**experiment.dimensions([cell]), **manifest.dimensions})
     return {}
 
 
@@ -84,17 +85,17 @@ def open_writer(
     sources: Sources,
     renew_lock: Callable[[], None],
     observer: Observer,
+    check: Callable[[Store], None] = lambda store: None,
 ) -> tuple[Writer, dict[Index, int]]:
     """Create or extend the store in `files`, with room for the cells of `wanted` and `longest` replications of each.
 
     Return its writer, and for each cell that has lost replications to damage, how many it may have had.
+    `check` is given an existing store before anything is written to it, and may refuse it or mark its cells as wrong.
     The caller holds the lock. Readers see the new layout only after the writer's first commit.
     """
     old = find_store(files, wanted, experiment)
     if old is None:
-        # A built-in experiment lists older numerics as `same_code` so that it may extend their stores.
-        # They are not truly the same code, so a new store does not record them.
-        manifest = replace(wanted, same_code=[]) if wanted.built_in else wanted
+        manifest = replace(wanted, same_code=sorted(checksums_among(wanted.same_code)))
         writer = Writer(files, packed(manifest, longest), {}, renew_lock)
         writer.write_sources(sources)
         return writer, {}
@@ -109,6 +110,7 @@ def open_writer(
     if old.damage:
         observer.note(f"Repairing damage: {first_few(old.damage, 5)}.")
     assess_corrections(old, experiment, sources)
+    check(old)
     prepare = partial(_prepare_again, old.manifest, experiment, old.sources(sources))
     if old.lost and old.manifest.format_version > 1:  # Format 1 has no checksums to confirm recomputed values.
         _restore_constants(old, prepare, renew_lock)

@@ -16,10 +16,10 @@ from almsim.study.plan import Study, prepare_cell, prepare_in_process
 WORTH_SHARING_SECONDS = 3.0
 
 
-def _prepare_market(experiment: Experiment, work: tuple[Grid, Sources], _: Callable[[], bool]) -> list[Cell]:
+def _prepare_market(experiment: Experiment, seed: int, work: tuple[Grid, Sources], _: Callable[[], bool]) -> list[Cell]:
     """Prepare one market's cells on a worker. The last argument, which asks a task to stop early, is not used."""
     grid, sources = work
-    return [prepare_cell(experiment, settings, sources) for settings in grid]
+    return [prepare_cell(experiment, settings, sources, seed) for settings in grid]
 
 
 def prepare_by_market(get_executor: Callable[[], Executor], observer: Observer, study: Study, grid: Grid) -> list[Cell]:
@@ -43,7 +43,7 @@ def prepare_by_market(get_executor: Callable[[], Executor], observer: Observer, 
     if waiting:
         observer.note(f"Preparing {len(waiting):,} more markets on the cluster.")
         work = [(grids[market], {market: study.sources[market]}) for market in waiting]
-        results = run_all(get_executor(), partial(_prepare_market, study.experiment), work)
+        results = run_all(get_executor(), partial(_prepare_market, study.experiment, study.seed), work)
         for market, cells in zip(waiting, results, strict=True):
             prepared[market] = iter(prepare_in_process(study, grids[market]) if isinstance(cells, LostBatch) else cells)
     return [next(prepared[str(settings["market"])]) for settings in grid]

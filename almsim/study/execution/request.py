@@ -1,6 +1,7 @@
 """The entry to the engine: a `Request` says what to run and where, and a `Runner` runs it."""
 
 import contextlib
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,16 +11,19 @@ from typing import Any
 from almsim.cluster.base import Executor
 from almsim.cluster.connect import connect
 from almsim.cluster.settings import Cluster
+from almsim.schema.labels import Label, tidy_labels
 from almsim.store.locate import is_surely_new
 from almsim.store.reader import Store
+from almsim.store.storage.files import open_files
 from almsim.study.execution.in_process import InProcessPolicy
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.preparation import prepare_by_market
-from almsim.study.execution.run import run_study
+from almsim.study.execution.run import run_study, store_location
 from almsim.study.execution.signals import raise_on_signals
+from almsim.study.execution.streams import global_generators_kept
 from almsim.study.experiment import Cell
 from almsim.study.grid import Grid
-from almsim.study.plan import Plan, Study, make_plan, prepare_in_process
+from almsim.study.plan import Plan, Spellings, Study, make_plan, prepare_in_process
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,7 @@ class Runner(contextlib.ExitStack):
                 observer.note(f"{market}: read {source.description}")
         if study.experiment.is_cold():
             observer.note("Code compiles on first use, which takes about 10 s. Later runs reuse it.")
+        self.enter_context(global_generators_kept())  # Dask draws from them too.
         self.enter_context(request.code_context())
         self._signals = self.enter_context(raise_on_signals())
 
@@ -86,6 +91,9 @@ class Runner(contextlib.ExitStack):
     def run(self, study: Study) -> tuple[Plan, Store]:
         """Plan a study and run it. Return the plan and the store."""
         plan = make_plan(study, self.prepare)
+        self.location = store_location(plan, self.location)  # Later studies go into the same store.
+        if stored_as := _stored_spellings(plan, self.location):
+            plan = make_plan(study, self.prepare, stored_as)
         return plan, self.run_plan(plan)
 
     def run_plan(self, plan: Plan) -> Store:
@@ -95,8 +103,23 @@ class Runner(contextlib.ExitStack):
                 warnings.warn(note, stacklevel=4)
             else:
                 self._observer.note(str(note))
-        store = run_study(
-            plan, self.location, self._get_executor, self._observer, self._wait, self._signals, self._in_process
-        )
-        self.location = store.files.location  # Later studies go into the same store, even if it was named by default.
-        return store
+        # A user's code runs in the driver only if all of the run does.
+        is_elsewhere = self._cluster_kind != "serial" or bool(plan.study.time_limit)
+        isolate_check = is_elsewhere and not plan.study.built_in and sys.platform != "win32"
+        options = (self._wait, self._signals, self._in_process, isolate_check)
+        return run_study(plan, self.location, self._get_executor, self._observer, *options)
+
+
+def _stored_spellings(plan: Plan, location: str) -> Spellings:
+    """Find the plan's labels that an older store has with a rounding error, as 0.30000000000000004 for 0.3.
+
+    A cell's random stream depends on its exact labels, so the store's are the ones to go on with.
+    """
+    store = Store.find(open_files(location))
+    spellings: dict[str, dict[Label, Label]] = {}
+    for name, stored in store.manifest.settings.items() if store else ():
+        absent = set(plan.values.get(name, ())) - set(stored)
+        for label, tidied in zip(stored, tidy_labels(stored), strict=True):
+            if tidied in absent:
+                spellings.setdefault(name, {})[tidied] = label
+    return spellings

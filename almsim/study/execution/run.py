@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from almsim import provenance
 from almsim.cluster.base import Executor
 from almsim.errors import AlmsimError, StoreError
+from almsim.store.layout.extension import checksums_among, same_code
 from almsim.store.layout.limits import check_store_size
 from almsim.store.locate import default_store
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
 from almsim.store.storage.lock import writer_lock
 from almsim.store.writer import Writer
+from almsim.study.execution.admission import Admission, new_digests
 from almsim.study.execution.background_writer import BackgroundWriter
 from almsim.study.execution.in_process import InProcessPolicy
 from almsim.study.execution.missing_work import MissingWork
@@ -110,6 +112,12 @@ class _Run:
             self._publish(final=False, give_up=self._is_stopped)
 
 
+def store_location(plan: Plan, location: str | None) -> str:
+    """Return `location`, or without one, that of the default store for a plan."""
+    study = plan.study
+    return location or default_store(new_manifest(plan), study.config.get("data"), study.experiment.earlier_settings)
+
+
 def run_study(
     plan: Plan,
     location: str | None,
@@ -118,13 +126,15 @@ def run_study(
     wait: bool = False,
     signals: Sequence[int] = (),
     in_process: InProcessPolicy | None = None,
+    isolate_check: bool = False,
 ) -> Store:
     """Compute what the store at `location` lacks of `plan`, and return the store. It is created if need be.
 
     Without a `location`, the store gets a default name. `get_executor` starts the cluster on its first call, and is
     called only if there is work that `in_process` does not keep in this process. With `wait`, the run takes its turn
     behind another writer of the store, as the parallel jobs of a sweep must. `signals` is the list that
-    `raise_on_signals` fills: the run stops once it is not empty.
+    `raise_on_signals` fills: the run stops once it is not empty. With `isolate_check`, stored replications are
+    checked in a child process.
     """
     study = plan.study
     in_process = in_process or InProcessPolicy()
@@ -132,13 +142,21 @@ def run_study(
     wanted = new_manifest(plan)
     max_count = max(cell.count for cell in plan.cells)
     check_store_size(wanted, max_count)
-    files = open_files(location or default_store(wanted, study.config.get("data"), study.experiment.earlier_settings))
+    files = open_files(store_location(plan, location))
+    admit = Admission(plan, observer, isolate_check)
+    if study.recompute and not wanted.built_in and (stored := Store.find(files)):
+        admit.has_other_code = not same_code(stored.manifest, study.versions)
+        wanted.same_code += [stored.manifest.numerics] if admit.has_other_code else []
     if find_store(files, wanted, study.experiment) is None and needs_cluster:
         get_executor()  # Connect first, so that a cluster that cannot be reached leaves no empty store.
     with writer_lock(files, wait) as renew:
-        writer, lost_lengths = open_writer(files, wanted, max_count, study.experiment, study.sources, renew, observer)
-        labels = None if plan.is_resumed else plan.values
-        writer.manifest.runs.append(provenance.new_run(study.config) | {"labels": labels})
+        experiment = study.experiment
+        writer, lost_lengths = open_writer(files, wanted, max_count, experiment, study.sources, renew, observer, admit)
+        if admit.has_other_code:
+            writer.manifest.numerics = study.versions[0]
+            writer.manifest.same_code = sorted(checksums_among(study.versions[1:]))
+        record = provenance.new_run(study.config) | {"labels": None if plan.is_resumed else plan.values}
+        writer.manifest.runs.append(record)
         missing = MissingWork(plan, writer)
         missing.update_requested(lost_lengths)
         reset_damaged_blocks(writer)
@@ -148,5 +166,8 @@ def run_study(
             writer.commit(None)  # Invalidate the summary before resetting the replications behind it.
             writer.reset(to_redo)
         missing.unmark_recomputed()
+        prepared = new_digests(plan, writer)
+        optional = {"prepared": prepared, "unchecked": admit.unchecked, "count_for_all": plan.count_for_all}
+        record |= {key: value for key, value in optional.items() if value}
         _Run(study, writer, get_executor, observer, signals, in_process).complete(missing)
     return Store.open(files.location)

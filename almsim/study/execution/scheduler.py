@@ -19,8 +19,10 @@ from almsim.study.execution import heartbeat
 from almsim.study.execution.background_writer import BackgroundWriter
 from almsim.study.execution.isolation import end_child, run_task
 from almsim.study.execution.observer import Observer
+from almsim.study.execution.streams import stream_key
 from almsim.study.execution.work_queue import CellWork, WorkQueue, batch_seconds
-from almsim.study.execution.worker import Batch, Outcome, Piece, stream_key
+from almsim.study.execution.worker import Batch, Outcome, Piece
+from almsim.study.experiment import is_built_in
 from almsim.study.plan import Study
 
 # These bound the memory that a batch's results take.
@@ -28,6 +30,8 @@ MAX_BATCH_REPLICATIONS = 2**15
 MAX_BATCH_VALUES = 2**20
 MAX_WORKER_DEATHS = 5  # how often the same replications are sent again after their worker has died
 SECONDS_PER_WORKER = 10.0  # A job queue is asked for one worker for each so many seconds of remaining work.
+# Repeating one replication of each cell may take this long, plus this fraction of the time of all replications.
+REPEAT_SECONDS, REPEAT_FRACTION = 2.0, 0.02
 
 
 class Scheduler:
@@ -45,6 +49,8 @@ class Scheduler:
         self._serial_heartbeat = f"almsim-{uuid.uuid4().hex}"
         # Once a replication has killed its process, others may well do so, and all later batches are isolated.
         self._isolate_all = bool(study.time_limit)
+        self._repeated: set[Index] = set()  # the cells of which a replication has been repeated
+        self._repeat_budget = REPEAT_SECONDS
 
     def run(
         self,
@@ -99,9 +105,9 @@ class Scheduler:
             # Until a cost has been measured, a short limit brings the first measurement back soon.
             max_seconds = 2 * batch_seconds(slots if queue.recent_cost else 1)
             batch = Batch(
-                [self._make_piece(entry, executor) for entry in entries],
+                [self._make_piece(entry, executor, queue) for entry in entries],
                 self._study.seed,
-                self._manifest.shapes,
+                self._manifest.dimensions,
                 max_seconds=math.inf if self._study.batch_size else max_seconds,
                 usual_seconds=queue.cost(entries[0].index),
                 isolated=self._isolate_all or any(entry.worker_deaths for entry in entries),
@@ -114,7 +120,7 @@ class Scheduler:
         if batches:
             executor.submit(self._task, batches)
 
-    def _make_piece(self, entry: CellWork, executor: Executor) -> Piece:
+    def _make_piece(self, entry: CellWork, executor: Executor, queue: WorkQueue) -> Piece:
         """Describe some replications for a worker. The cell's data is broadcast to each executor only once."""
         key = (executor, entry.index)
         if key not in self._piece_templates:
@@ -122,7 +128,18 @@ class Scheduler:
             name = cell_text(entry.cell.settings, self._manifest.axes)
             cell = executor.broadcast(entry.cell.prepared)
             self._piece_templates[key] = Piece(cell, stream, np.empty(0, np.int64), name)
-        return replace(self._piece_templates[key], numbers=np.asarray(entry.numbers))
+        repeats = self._should_repeat(entry.index, queue.cost(entry.index))
+        return replace(self._piece_templates[key], numbers=np.asarray(entry.numbers), repeats=repeats)
+
+    def _should_repeat(self, index: Index, seconds: float | None) -> bool:
+        """Decide whether to repeat a replication of a user's code: always in the first cell, then as time allows."""
+        if is_built_in(self._study.experiment) or index in self._repeated:
+            return False
+        if self._repeated and (seconds is None or seconds > self._repeat_budget):
+            return False
+        self._repeated.add(index)
+        self._repeat_budget -= seconds or 0.0
+        return True
 
     def _requeue_lost(self, batch: Batch, queue: WorkQueue) -> None:
         """Put back a batch whose worker died. It will run isolated, in case one of its replications was the cause."""
@@ -137,7 +154,8 @@ class Scheduler:
 
     def _accept_outcome(self, batch: Batch, outcome: Outcome, queue: WorkQueue) -> None:
         """Store the replications that ran, record their cost, and put back the rest if the batch was cut short."""
-        self._isolate_all |= outcome.crashed
+        self._isolate_all |= outcome.needs_isolation
+        self._repeat_budget += REPEAT_FRACTION * sum(outcome.piece_seconds)
         rows_left = len(outcome.columns["status"])
         if rows_left:
             self._observer.advance(rows_left)

@@ -41,10 +41,10 @@ def printed_rates(manifest: Manifest, summary: xr.Dataset) -> list[str]:
     return printed or rates
 
 
-def _largest_error(summary: xr.Dataset, name: str, axes: Sequence[str]) -> np.ndarray:
+def _largest_error(summary: xr.Dataset, name: str, axes: Sequence[str], uses_partner: bool) -> np.ndarray:
     """Return for each cell the largest standard error of a rate, over the rate's own dimensions such as `test`."""
     error = summary[f"{name}_mcse"]
-    if f"{name}_count" in summary:
+    if f"{name}_count" in summary and not uses_partner:
         # Add two successes and two failures (Agresti and Coull), so that a rate near 0 or 1 does not look exact.
         count = summary[f"{name}_count"].where(lambda counts: counts > 0)
         rate = (summary[name] * count + 2) / (count + 4)
@@ -105,14 +105,16 @@ class StoppingRule:
         # The experiment's own `summarise` can take long, and only `precision` looks at what it adds.
         uses_precision = any(self._cells[index].precision for index in self._undecided)
         summary = summarise(self._store.limited_to(limits), self._experiment if uses_precision else None)
-        errors = {name: _largest_error(summary, name, manifest.axes) for name in printed_rates(manifest, summary)}
+        rates = printed_rates(manifest, summary)
+        comparing = {name for name, statistic in manifest.statistics.items() if statistic.along}
+        errors = {name: _largest_error(summary, name, manifest.axes, name in comparing) for name in rates}
         needing_more = set()
         for index in self._undecided - self._certain_cells(summary):
             precision = self._cells[index].precision
             imprecise = {name for name, error in errors.items() if precision and error[index] > precision}
             if imprecise or precision is None:
                 needing_more.add(index)
-            if imprecise - manifest.statistics.keys():  # Only a derived rate depends on the partner.
+            if imprecise - (manifest.statistics.keys() - comparing):  # Only such rates depend on the partner.
                 needing_more.add(self._partners[index])
         return needing_more
 

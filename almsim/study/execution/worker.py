@@ -3,9 +3,8 @@
 A replication's `number` counts within its cell, and determines its random stream. Its `row` counts within the batch.
 """
 
-import hashlib
+import contextlib
 import itertools
-import json
 import time
 import uuid
 import warnings
@@ -18,15 +17,20 @@ from numpy.typing import NDArray
 
 from almsim.errors import InputError
 from almsim.provenance import NUMERICS
-from almsim.schema.fields import DONE, FAILED, FILL, Field
-from almsim.schema.labels import Label, canonical
+from almsim.schema.fields import DONE, FAILED, FILL
+from almsim.schema.values import ROUNDING, Dimensions, field_value, is_continuous
 from almsim.store.manifest import NUMERICS_VARIABLE
+from almsim.study.execution.cell_copy import CellCopy
 from almsim.study.execution.failures import is_environment_error, user_code_location
 from almsim.study.execution.heartbeat import Heartbeat
-from almsim.study.experiment import BatchedExperiment, Cell, Experiment
+from almsim.study.execution.streams import GlobalGenerators, random_stream
+from almsim.study.experiment import BatchedExperiment, Cell, Experiment, is_built_in
 
 MAX_CAUSES = 5  # how many different causes of failure are recorded
 GROUP_SECONDS = 1.0  # about the longest that a group of replications of a `BatchedExperiment` should take
+MAX_REPEAT_SECONDS = 60.0  # A slower replication is not repeated.
+# Discrete results can agree by chance, so up to this many are repeated, for up to this long.
+MAX_DISCRETE_REPEATS, DISCRETE_REPEAT_SECONDS = 30, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,7 @@ class Piece:
     stream: tuple[int, ...]  # the cell's `stream_key`
     numbers: NDArray[np.int64]
     name: str = ""  # the cell as messages name it, such as "market=dax n=500"
+    repeats: bool = False  # whether to run the first one a second time, to see that it gives the same result
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,7 @@ class Batch:
 
     pieces: Sequence[Piece]
     seed: int
-    shapes: Mapping[str, tuple[int, ...]]  # of each field in one replication
+    dimensions: Dimensions
     max_seconds: float = float("inf")  # after this long the worker returns what it has finished
     usual_seconds: float | None = None  # the measured cost of one replication, if there is one yet
     heartbeat_name: str = field(default_factory=lambda: f"almsim-{uuid.uuid4().hex}")
@@ -76,54 +81,49 @@ class Outcome:
     piece_seconds: list[float] = field(default_factory=list)  # the time spent on each piece that was begun
     failures: dict[str, str] = field(default_factory=dict)  # by cause: a sentence with the cause and its first case
     warnings: dict[str, tuple[int, str]] = field(default_factory=dict)  # by class: the count and the first message
-    crashed: bool = False  # whether a replication killed its process
+    needs_isolation: bool = False  # a replication killed its process, or shared the global generators with a thread
+    used_global_generators: bool = False  # in the last replication
+    # What the repeated replications showed.
+    unrepeatable: set[str] = field(default_factory=set)  # the fields that came out differently
+    ignored_rng: bool = False  # one of them drew nothing from its `rng`
 
 
-def stream_key(settings: Mapping[str, Label]) -> tuple[int, ...]:
-    """Hash the settings that determine a sample to 128 bits. The order of the settings does not matter."""
-    digest = hashlib.sha256(json.dumps(canonical(settings), sort_keys=True).encode()).digest()
-    return tuple(np.frombuffer(digest[:16], "<u4").tolist())
+class InPlaceWarning(UserWarning):
+    """Copying makes a change of the cell harmless. The user is still told, in case it was meant to last."""
 
 
-def random_stream(seed: int, stream: tuple[int, ...], number: int) -> np.random.Generator:
-    """Return the generator of replication `number` in the cell whose `stream_key` is `stream`."""
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(*stream, number))))
-
-
-def _write_value(column: NDArray[Any], row: int, name: str, spec: Field, returned: Any) -> None:
-    """Put a field's value in its column, after checking its type and shape. An optional vector may be too short."""
-    try:
-        value = np.asarray(returned)
-    except ValueError:  # A ragged list is no array. `None` fails the check of the type in its place.
-        value = np.asarray(None)
-    if not np.can_cast(value.dtype, column.dtype, "same_kind"):
-        raise InputError(f"replicate() returned {returned!r:.60} for {name}, which is declared as {spec.dtype}.")
-    if value.shape == column.shape[1:]:
-        column[row] = value
-    elif spec.optional and value.ndim == len(spec.dims) == 1 and len(value) < column.shape[1]:
-        column[row, : len(value)] = value
-    else:
-        raise InputError(f"replicate() returned the shape {value.shape} for {name}, not {column.shape[1:]}.")
+class _CellChanged(Exception):
+    """Replications have changed values of their cell in place. The argument is the set of those values' names."""
 
 
 class _Worker:
-    """Runs one batch, and collects its results, failures and warnings."""
+    """Runs one batch, and collects its results, failures and warnings.
 
-    def __init__(self, experiment: Experiment, batch: Batch, should_stop: Callable[[], bool]) -> None:
+    A user's code runs on a copy of its cell, with seeded global generators. Each replication gets new copies of the
+    cell's values that are named in `renewed`.
+    """
+
+    def __init__(
+        self, experiment: Experiment, batch: Batch, should_stop: Callable[[], bool], renewed: set[str]
+    ) -> None:
+        self._renewed = renewed
+        self._is_guarded = not is_built_in(experiment)
+        self._generators = GlobalGenerators()
+        self._cell = CellCopy({})
         self._experiment = experiment
         self._batch = batch
         self._should_stop = should_stop
         self._fields = {name: spec for name, spec in experiment.fields.items() if not spec.per_cell}
-        self._columns = {
-            name: np.full((batch.size, *batch.shapes[name]), FILL[spec.dtype], spec.dtype)
-            for name, spec in self._fields.items()
-        }
+        self._columns = {}
+        for name, spec in self._fields.items():
+            shape = [len(batch.dimensions[dim]) for dim in spec.dims]
+            self._columns[name] = np.full((batch.size, *shape), FILL[spec.dtype], spec.dtype)
         self._status = np.zeros(batch.size, np.int8)
         self._outcome = Outcome({})
         self._max_group_size = 1
         # An isolated batch must blame a crash or a timeout on a single replication, so it forms no groups.
         # Nor does a subclass that has its own `replicate`, which a group would bypass.
-        can_group = not batch.isolated and type(experiment).replicate is BatchedExperiment.replicate
+        can_group = not (batch.isolated or renewed) and type(experiment).replicate is BatchedExperiment.replicate
         if can_group and isinstance(experiment, BatchedExperiment):
             self._max_group_size = experiment.max_group_size
 
@@ -133,10 +133,14 @@ class _Worker:
         with Heartbeat(self._batch.heartbeat_name) as heartbeat, warnings.catch_warnings(action="always"):
             warnings.showwarning = self._count_warning  # type: ignore[assignment]
             try:
-                self._run_pieces(heartbeat)
+                with self._generators if self._is_guarded else contextlib.nullcontext():
+                    self._run_pieces(heartbeat)
+                    self._outcome.used_global_generators = self._is_guarded and self._generators.were_used()
             except KeyboardInterrupt:  # If the run is being stopped, the finished rows are still returned.
                 if not self._should_stop():
                     raise
+                self._check_cell()
+        self._outcome.needs_isolation = self._generators.were_shared
         self._fail_rows_with_nan()
         for name, spec in self._fields.items():
             self._columns[name][self._status == FAILED] = FILL[spec.dtype]
@@ -154,20 +158,69 @@ class _Worker:
         for piece in self._batch.pieces:
             heartbeat.set_cell(piece.name)
             self._outcome.piece_seconds.append(0.0)
+            self._cell = CellCopy(piece.cell if self._is_guarded else {})
+            first_row = row
             remaining = iter(piece.numbers.tolist())
             while numbers := list(itertools.islice(remaining, self._group_size(latest_seconds))):
                 began = time.perf_counter()
                 if self._should_stop() or (row > 0 and began > deadline):
-                    return
+                    break
                 heartbeat.set_replication(row, numbers[0], usual_seconds)
                 if len(numbers) == 1 or not self._try_group(piece, numbers, row):
                     for offset, number in enumerate(numbers):
                         self._run_one(piece, number, row + offset)
-                row += len(numbers)
                 elapsed = time.perf_counter() - began
+                if row == first_row:  # An early look saves work, and sees a change that a second one would undo.
+                    self._check_cell()
+                row += len(numbers)
                 self._outcome.piece_seconds[-1] += elapsed
                 latest_seconds = elapsed / len(numbers)
                 usual_seconds = usual_seconds or latest_seconds
+            if piece.repeats and (latest_seconds or 0) < MAX_REPEAT_SECONDS and not self._should_stop():
+                self._repeat(piece, range(first_row, row), heartbeat, usual_seconds)
+            self._check_cell()
+            if row - first_row < len(piece.numbers):
+                return
+
+    def _check_cell(self) -> None:
+        """Raise `_CellChanged` if replications have changed a value of the cell that is not renewed for each."""
+        if names := self._cell.changed_names() - self._renewed:
+            raise _CellChanged(names)
+
+    def _begin(self, piece: Piece, number: int) -> dict[str, Any]:
+        """Get ready for a replication, or a group that starts with it. Return the cell to give it."""
+        if not self._is_guarded:
+            return dict(piece.cell)
+        if self._renewed:
+            self._cell.renew(self._renewed)
+            names = ", ".join(sorted(self._renewed))
+            message = f"replicate() changes {names} of its cell, so each replication gets a new copy."
+            warnings.warn(message, InPlaceWarning, stacklevel=1)
+        self._generators.seed(self._batch.seed, piece.stream, number)
+        return dict(self._cell.values)
+
+    def _repeat(self, piece: Piece, rows: range, heartbeat: Heartbeat, usual_seconds: float | None) -> None:
+        """Run the first finished replication in these rows again, and note the fields that come out differently."""
+        began = time.perf_counter()
+        done = [row for row in rows if self._status[row] == DONE]
+        for row in done[:MAX_DISCRETE_REPEATS]:
+            number = int(piece.numbers[row - rows.start])
+            heartbeat.set_replication(row, number, usual_seconds)
+            rng = random_stream(self._batch.seed, piece.stream, number)
+            state = rng.bit_generator.state
+            first = {name: column[row] for name, column in self._columns.items()}
+            with warnings.catch_warnings(action="ignore"):
+                try:
+                    cell = self._begin(piece, number) | {"replication": number}
+                    second = self._field_values(self._experiment.replicate(cell, rng))
+                    different = {name for name in first if not np.allclose(first[name], second[name], **ROUNDING)}
+                except (Exception, SystemExit):
+                    different = set() if self._should_stop() else {"status"}
+            self._outcome.unrepeatable |= different
+            self._outcome.ignored_rng |= rng.bit_generator.state == state
+            is_telling = different or any(is_continuous(value).any() for value in first.values())
+            if is_telling or time.perf_counter() - began > DISCRETE_REPEAT_SECONDS:
+                break
 
     def _group_size(self, seconds_each: float | None) -> int:
         """Return how many replications to run at once. While their cost is unknown, one runs alone to measure it."""
@@ -179,8 +232,12 @@ class _Worker:
         rngs = {number: random_stream(self._batch.seed, piece.stream, number) for number in numbers}
         earlier_warnings = dict(self._outcome.warnings)
         try:
-            results = self._experiment.replicate_group(piece.cell, rngs)
+            results = self._experiment.replicate_group(self._begin(piece, numbers[0]), rngs)
+            # Draws from a global generator would depend on the grouping.
+            has_failed = self._is_guarded and self._generators.were_used()
         except Exception:
+            has_failed = True
+        if has_failed:
             self._outcome.warnings = earlier_warnings  # The retries will raise the group's warnings again.
             return False
         for row, result in enumerate(results, first_row):
@@ -194,7 +251,7 @@ class _Worker:
             return
         rng = random_stream(self._batch.seed, piece.stream, number)
         try:
-            result = self._experiment.replicate({**piece.cell, "replication": number}, rng)
+            result = self._experiment.replicate(self._begin(piece, number) | {"replication": number}, rng)
         except (Exception, SystemExit) as error:
             if self._should_stop():  # A library may have turned the interruption into an error of its own.
                 raise KeyboardInterrupt from None
@@ -206,12 +263,17 @@ class _Worker:
         else:
             self._record_result(row, result)
 
-    def _record_result(self, row: int, result: Any) -> None:
+    def _field_values(self, result: Any) -> dict[str, Any]:
+        """Check what a replication returned, and give each value the type, shape and order of its field."""
         if not isinstance(result, Mapping) or result.keys() != self._fields.keys():
             returned = f"the fields {list(result)}" if isinstance(result, Mapping) else f"a {type(result).__name__}"
             raise InputError(f"replicate() returned {returned}, but must return a dict of {list(self._fields)}.")
-        for name, spec in self._fields.items():
-            _write_value(self._columns[name], row, name, spec, result[name])
+        labels = self._batch.dimensions
+        return {name: field_value("replicate", name, result[name], spec, labels) for name, spec in self._fields.items()}
+
+    def _record_result(self, row: int, result: Any) -> None:
+        for name, value in self._field_values(result).items():
+            self._columns[name][row] = value
         self._status[row] = DONE
 
     def _record_failure(self, row: int, cause: str, code_location: str = "") -> None:
@@ -237,4 +299,9 @@ class _Worker:
 
 def run_batch(experiment: Experiment, batch: Batch, should_stop: Callable[[], bool] = lambda: False) -> Outcome:
     """Run a batch in this process. Once `should_stop` returns True, return the replications that are finished."""
-    return _Worker(experiment, batch, should_stop).run()
+    renewed: set[str] = set()
+    while True:
+        try:
+            return _Worker(experiment, batch, should_stop, renewed).run()
+        except _CellChanged as change:  # Copying for every replication is slow, so it waits until it proves necessary.
+            renewed |= change.args[0]

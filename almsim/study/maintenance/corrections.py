@@ -16,7 +16,7 @@ from almsim.schema.corrections import PREDATING, WRONG, Correction
 from almsim.schema.fields import DONE, Sources, without_padding
 from almsim.store.manifest import NUMERICS_VARIABLE, Index
 from almsim.store.reader import Store
-from almsim.study.execution.worker import random_stream, stream_key
+from almsim.study.execution.streams import random_stream, stream_key
 from almsim.study.experiment import Cell, Experiment
 from almsim.study.plan import prepare_cell
 
@@ -28,7 +28,6 @@ WRONG_TEXT = "a correction has changed this cell's own fit"
 class VersionedExperiment(Experiment):
     """One of almsim's own experiments, whose stores outlive changes of its numerics."""
 
-    version = str(NUMERICS)
     corrections: tuple[Correction, ...] = ()
 
     def reference_fields(self, cell: Cell, rng: np.random.Generator) -> Mapping[str, Any]:
@@ -43,9 +42,9 @@ class VersionedExperiment(Experiment):
         return bool(np.allclose(stored, now, rtol=0, atol=SAME_OPTIMUM, equal_nan=True))
 
 
-def built_in_versions(experiment: Experiment) -> tuple[str, ...]:
+def built_in_versions() -> tuple[str, ...]:
     """Return the present numerics, and then the older ones, whose stores a built-in experiment may extend."""
-    return (experiment.version, *map(str, range(1, NUMERICS)))
+    return (str(NUMERICS), *map(str, range(1, NUMERICS)))
 
 
 def _has_same_fit(store: Store, index: Index, experiment: VersionedExperiment, sources: Sources) -> bool:
@@ -55,7 +54,7 @@ def _has_same_fit(store: Store, index: Index, experiment: VersionedExperiment, s
     is_done = store.cell("status", index) == DONE
     number = int(np.argmax(is_done))  # the first replication that is done, if any is
     rng = random_stream(manifest.seed, stream_key(experiment.sample_settings(settings)), number)
-    cell = {**prepare_cell(experiment, settings, sources), "replication": number}
+    cell = {**prepare_cell(experiment, settings, sources, manifest.seed), "replication": number}
     for name, value in experiment.reference_fields(cell, rng).items():
         if name in manifest.constants:
             stored = store.cell(name, index)

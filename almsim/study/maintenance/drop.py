@@ -30,7 +30,8 @@ def _selected_cells(manifest: Manifest, selection: Mapping[str, Any]) -> NDArray
     for name, labels in selection.items():
         if name not in manifest.settings:
             raise unknown("dimension", name, manifest.axes)
-        positions[name] = label_indices(name, manifest.settings[name], labels)
+        # A text is one label. If "a,b" became a list once that label is gone, a repeated call would drop other cells.
+        positions[name] = label_indices(name, manifest.settings[name], [labels] if isinstance(labels, str) else labels)
     selected = np.zeros(manifest.requested.shape, bool)
     selected[np.ix_(*(np.array(positions[axis], int) for axis in manifest.axes))] = True
     selected &= manifest.requested > 0

@@ -16,6 +16,7 @@ from almsim.provenance import NUMERICS
 from almsim.schema.fields import DONE, PENDING, Source
 from almsim.schema.labels import cell_text
 from almsim.schema.parts import Part
+from almsim.schema.values import ROUNDING
 from almsim.store.encoding.blocks import Damage
 from almsim.store.layout.extension import differences, extended, with_earlier_settings
 from almsim.store.layout.limits import check_store_size
@@ -27,6 +28,7 @@ from almsim.store.storage.files import Files
 from almsim.store.storage.lock import writer_lock
 from almsim.store.verify import check_all
 from almsim.store.writer import Writer
+from almsim.study.digests import Digests, cell_key, differing, recorded_digests
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.opening import find_store, open_writer
 from almsim.study.execution.publishing import publish, reset_damaged_blocks
@@ -39,6 +41,7 @@ class _StoredCell(NamedTuple):
 
     store: Store
     cell_index: Index
+    digests: Digests  # of what `prepare` returned for it, if the store has recorded that
 
     def values(self, name: str, count: int | None = None) -> NDArray[Any]:
         return self.store.cell(name, self.cell_index, count)
@@ -99,14 +102,17 @@ def _cells_by_target(stores: Sequence[Store], merged: Manifest) -> dict[Index, l
     """For each cell of the `merged` grid, return the versions of it that the stores have."""
     cells = defaultdict(list)
     for store in stores:
+        recorded = recorded_digests(store.manifest)
         for index in store.manifest.cells():
-            cells[merged.index(store.manifest.settings_at(index))].append(_StoredCell(store, index))
+            settings = store.manifest.settings_at(index)
+            digests = recorded.get(cell_key(settings), {}) if recorded else {}
+            cells[merged.index(settings)].append(_StoredCell(store, index, digests))
     return cells
 
 
 def _contradicting_fields(one: _StoredCell, other: _StoredCell) -> Iterator[str]:
     """Yield the fields in which two started versions of a cell differ, though they ought to be equal."""
-    count = min(store.stored_length(index) for store, index in (one, other))
+    count = min(store.stored_length(index) for store, index, _ in (one, other))
     # A replication can be compared if both have it done, by the same numerics.
     is_comparable = (one.values("status", count) == DONE) & (other.values("status", count) == DONE)
     is_comparable &= one.values(NUMERICS_VARIABLE, count) == other.values(NUMERICS_VARIABLE, count)
@@ -115,8 +121,7 @@ def _contradicting_fields(one: _StoredCell, other: _StoredCell) -> Iterator[str]
             rows = ... if spec.per_cell else is_comparable
             left, right = one.values(name, count)[rows], other.values(name, count)[rows]
             overlap = tuple(map(slice, map(min, left.shape, right.shape)))  # A dimension may be longer in one store.
-            # Other library versions may move the last digits.
-            if not np.allclose(left[overlap], right[overlap], rtol=1e-6, atol=1e-12, equal_nan=True):
+            if not np.allclose(left[overlap], right[overlap], **ROUNDING):
                 yield name
 
 
@@ -129,7 +134,8 @@ def _check_agreement(cells: list[_StoredCell]) -> None:
         part, other_part = store.manifest.part, other.manifest.part
         if earlier is not started[0] and part.total == other_part.total and part != other_part:
             continue
-        fields = ", ".join(_contradicting_fields(later, earlier))
+        inputs = [f"what prepare() returned as {name}" for name in differing(later.digests, earlier.digests)]
+        fields = ", ".join([*_contradicting_fields(later, earlier), *inputs])
         if fields or later.is_wrong != earlier.is_wrong:
             cell = cell_text(store.manifest.settings_at(later.cell_index), store.manifest.axes) or "their cell"
             reason = f"they differ in {fields}" if fields else "one is marked as wrong. Recompute it first"
@@ -141,12 +147,12 @@ def _join_cell(writer: Writer, target: Index, cells: list[_StoredCell]) -> None:
 
     Newer numerics are better, and with the same numerics a result is better than a failure.
     """
-    count = max(store.stored_length(index) for store, index in cells)
+    count = max(store.stored_length(index) for store, index, _ in cells)
     numerics = np.array([cell.values(NUMERICS_VARIABLE, count) for cell in cells], int)
     is_done = np.array([cell.values("status", count) == DONE for cell in cells])
     ranks = 2 * numerics + is_done  # by store and replication; 0 if it is pending
     is_needed = (writer.cell("status", target, count) == PENDING) & ranks.any(axis=0)
-    for position, (store, index) in enumerate(cells):
+    for position, (store, index, _) in enumerate(cells):
         copy_cell(store, index, writer, target, np.flatnonzero(is_needed & (ranks.argmax(axis=0) == position)), {})
 
 
@@ -157,7 +163,7 @@ def _copy_stores(stores: Sequence[Store], writer: Writer) -> None:
     manifest.runs = sorted(manifest.runs + new_runs, key=lambda run: run["started"])
     cells_by_target = _cells_by_target(stores, manifest)
     for target, cells in cells_by_target.items():
-        requests = [store.manifest.requested[index] for store, index in cells]
+        requests = [store.manifest.requested[index] for store, index, _ in cells]
         manifest.requested[target] = max(manifest.requested[target], *requests)
         if any(cell.is_wrong for cell in cells):
             manifest.wrong.add(target)

@@ -32,7 +32,7 @@ def search_scale(study: Study, setting: str, between: tuple[float, float]) -> Sc
 def _choose_rate(study: Study, requested: str | None) -> str:
     """Return the name of the statistic that measures power: the one requested, or else the obvious one."""
     statistics = study.experiment.statistics
-    rates = [name for name, statistic in statistics.items() if statistic.kind in PROPORTION_KINDS]
+    rates = [name for name, spec in statistics.items() if spec.kind in PROPORTION_KINDS and not spec.along]
     name = "rejection_rate" if requested is None else requested
     if name in rates:
         return name

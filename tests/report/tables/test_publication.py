@@ -2,10 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
+
+import almsim
+from almsim.api.arguments import open_context
 from almsim.report.context import ReportContext
-from almsim.report.tables.publication import describe_samples
+from almsim.report.tables.layout import text_tables
+from almsim.report.tables.publication import describe_samples, for_paper
 from almsim.store.verify import open_checked
-from tests.support import serial
+from tests.support import experiment, quiet_run, serial
 
 
 def context_of(experiment, *settings):
@@ -26,3 +31,10 @@ def test_the_sample_comes_from_the_data_and_not_from_its_description(data_file):
 def test_a_shipped_fit_names_the_sample_that_it_was_fitted_to():
     context = context_of("nullsize", "design.market=sp500", "design.test=joint", "design.n=300", "replications=1")
     assert describe_samples(context, ["sp500"]) == "Fitted to 4,641 returns, 2000-01-03 to 2018-06-27."
+
+
+def test_a_count_that_is_spread_over_the_columns_enters_the_caption_once():
+    members = {"methods": {"mean": np.mean, "median": np.median}, "sample": lambda self, cell, rng: rng.normal(size=5)}
+    results = quiet_run(experiment(None, base=almsim.Comparison, **members), 4, design={"a": [1, 2]})
+    context = open_context(results, layout={"columns": "method"})
+    assert for_paper(text_tables(context)[0], context).title == "Summary, at nominal level 0.05 (replications: 4)"

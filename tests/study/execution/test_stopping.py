@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import almsim
 from almsim import Statistic
-from almsim.designs.shared.summary_variables import adjusted_power
+from almsim.schema.estimators import adjusted_power
 from tests.support import ZTEST, assert_same, serial, summary
 
 

@@ -3,9 +3,11 @@
 import io
 from pathlib import Path
 
+import pytest
+
 import almsim
 from almsim.cli.main import main
-from tests.support import assert_same, done_in, write_returns
+from tests.support import assert_same, done_in, experiment, quiet_run, write_returns
 
 
 def test_drop_says_what_goes_and_asks(monkeypatch, capsys):
@@ -24,3 +26,12 @@ def test_drop_says_what_goes_and_asks(monkeypatch, capsys):
     for store in ("s", "clean"):
         almsim.run("fit", data="markets", store=store, **options)
     assert_same("clean", "s")
+
+
+def test_a_label_with_a_comma_is_never_taken_for_a_list():
+    quiet_run(experiment(lambda cell, rng: rng.normal()), 2, design={"a": ["a", "b", "a,b", "c"]}, store="s")
+    almsim.drop("s", a="a,b")
+    with pytest.raises(almsim.InputError, match="Unknown a 'a,b'"):
+        almsim.drop("s", a="a,b")
+    assert main(["drop", "s", "a=a,b", "--yes"]) == 1 and main(["drop", "s", "a=[a,c]", "--yes"]) == 0
+    assert almsim.open_results("s")["summary"]["a"].values.tolist() == ["b"]

@@ -68,3 +68,22 @@ def test_pending_rows_export_as_missing(monkeypatch):
         assert pd.isna(np.array(load(name)["positive"], object)).tolist() == [False] * 3 + [True] * 2
     almsim.open_results("s").to_netcdf("all.nc", engine="h5netcdf")
     assert json.loads(xr.open_datatree("all.nc").attrs["runs"])[0]["computed"] == 3
+
+
+@pytest.mark.parametrize(
+    "narrowed", [{"exclude": "a == 2 and b == 1"}, {"cases": [{"a": 1, "b": 1}, {"a": 2, "b": 2}]}]
+)
+def test_a_rule_does_not_reach_a_cell_that_its_run_left_out(monkeypatch, narrowed):
+    design = {"a": [1, 2], "b": [1, 2]}
+    stopped(monkeypatch, 3, design=design, replications=300)
+    almsim.run(Stops, design=design, replications=200, precision=0.2, cluster="serial", store="s", **narrowed)
+    done = almsim.resume("s", experiment=Stops, cluster="serial")["summary"]["done"]
+    assert done.sel(a=2, b=1) == 300 and done.sel(a=2, b=2) == 100
+
+
+def test_a_cap_that_was_given_to_resume_holds_for_the_next_resume(monkeypatch):
+    almsim.run(Stops, replications=100, precision=0.001, cluster="serial", store="s")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setenv("STOP_AT", "150")
+        almsim.resume("s", experiment=Stops, replications=400, cluster="serial")
+    assert almsim.resume("s", experiment=Stops, cluster="serial")["summary"]["done"] == 400
