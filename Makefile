@@ -24,7 +24,7 @@ lint: $(VENV)/installed-dev
 
 benchmark: $(VENV)/installed
 	$(BIN)/python -m pip install -q -c constraints.txt scivol==0.3.0
-	for name in kernel estimator release engine many_cells minute_bars wide_file verdict; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
+	for name in kernel estimator release engine checks many_cells minute_bars wide_file verdict; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
