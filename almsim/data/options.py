@@ -12,11 +12,14 @@ from almsim.errors import InputError
 
 HOUR = 3600  # seconds
 DAY = 24 * HOUR
+# 1970-01-01 in each program's count of days. SAS counts as Stata does.
+DAY_COUNTS = {"excel": 25_569, "stata": 3653, "r": 0, "matlab": 719_529}
 _CHOICES = {
     "kind": ("prices", "returns", "simple_returns"),
     "units": ("decimal", "percent"),
     "period": ("close_to_close", "open_to_close"),
     "date_order": ("dmy", "mdy", "ymd"),
+    "date_numbers": (*DAY_COUNTS, "year.month", "year.quarter", "decimal_years"),
     "decimal": (".", ","),
 }
 
@@ -43,6 +46,7 @@ class ReadOptions:
     table: str | int | None = None
     day_end: str | int | None = None
     timezone: str | None = None
+    date_numbers: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -1,5 +1,6 @@
 """Warn of returns that would mislead a fit: those from a wrong price, a split, a trading halt or stale prices."""
 
+import calendar
 import warnings
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from almsim._types import Floats
+from almsim.data.parsing.dates import Integers, weekday
 from almsim.errors import AlmsimWarning
 
 # A function that says where a return is in its series, such as "on 2020-03-16", given its index.
@@ -100,6 +102,23 @@ def _zero_warnings(returns: Floats, where: Where) -> Iterator[str]:
             f"{is_zero.mean():.0%} of the returns are zero, the first {where(starts[0])}, as when prices are stale, "
             "the asset is illiquid or closed days are filled in. So many zeros distort the likelihood, and the tests."
         )
+
+
+def warn_of_missing_weekday(dates: pd.DatetimeIndex | Integers | None, name: str) -> None:
+    """Warn if daily returns fall on only four days of the week. The dates may be given as days since 1970."""
+    if dates is None or len(dates) < 40:
+        return
+    counts = np.bincount(dates.day_of_week if isinstance(dates, pd.DatetimeIndex) else weekday(dates), minlength=7)
+    is_present = counts > 0.05 * counts.max()
+    before_week = np.flatnonzero(~is_present & np.roll(is_present, -1))
+    if is_present.sum() == 4 and len(before_week) == 1:
+        day = calendar.day_name[before_week[0]]
+        message = (
+            f"{name}: the returns of {day}s are missing. This happens when prices are joined to a series that trades "
+            "at weekends: their weekends are then NaN, and so is the next difference. Drop the missing prices of each "
+            "series first, as in np.log(prices.dropna()).diff()."
+        )
+        warnings.warn(message, AlmsimWarning, stacklevel=4)
 
 
 def warn_of_suspect_returns(returns: Floats, where: Where, name: str, from_prices: bool = False) -> None:

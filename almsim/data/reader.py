@@ -21,11 +21,12 @@ from almsim.data.formats.grids import Grid, read_grid
 from almsim.data.formats.wide_text import MIN_WIDE_COLUMNS
 from almsim.data.options import ReadOptions
 from almsim.data.parsing.columns import check_row_widths, list_names, with_crsp_roles
+from almsim.data.parsing.evidence import name_of_closing_prices
 from almsim.data.parsing.layout import find_table
 from almsim.data.parsing.markets import Market, split_markets
 from almsim.data.parsing.table import Table
 from almsim.data.quality import position_describer, warn_of_suspect_returns
-from almsim.data.returns.bars import intraday_returns, is_intraday
+from almsim.data.returns.bars import intraday_returns, is_intraday, with_own_rows
 from almsim.data.returns.daily import DailyReader
 from almsim.errors import AlmsimWarning, InputError, unknown
 
@@ -34,6 +35,8 @@ Loaders = Mapping[str, Callable[[], pd.DataFrame]]
 # What the libraries raise for a damaged file. zipfile raises RuntimeError for a password or an unknown compression.
 _READ_ERRORS = (OSError, EOFError, KeyError, UnicodeError, RuntimeError, ParseError, pa.ArrowException)
 _DECOMPRESSION_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+# The least and the greatest step in days.
+_FREQUENCIES = {"daily": (0.9, 3), "weekly": (6, 8), "monthly": (28, 33), "quarterly": (88, 95), "annual": (360, 370)}
 
 
 @contextlib.contextmanager
@@ -47,23 +50,28 @@ def _name_in_errors(file: TableFile, source: str = "") -> Iterator[None]:
         raise InputError(f"{file.name}: it is damaged or cannot be read: {str(error)[:200]}") from error
 
 
-def with_description(frame: pd.DataFrame, source: str, method: str) -> pd.DataFrame:
-    """Check that a table has finite returns, and record in its `attrs` where they came from and by what method.
+def _span(dates: pd.DatetimeIndex) -> str:
+    """Give the first and the last date, and the frequency if the median step of the latest dates is a usual one."""
+    stamps = dates.to_numpy()
+    steps = np.sort(np.diff(stamps[-100:])) / np.timedelta64(1, "D")
+    names = [name for name, (low, high) in _FREQUENCIES.items() if len(steps) and low <= steps[len(steps) // 2] <= high]
+    return ", ".join([" to ".join(np.datetime_as_string(stamps[[0, -1]], "D")), *names])
 
-    Stores keep the description, and reports take it apart again, so its wording must not change.
-    """
+
+def with_description(frame: pd.DataFrame, source: str, method: str) -> pd.DataFrame:
+    """Check that a table has finite returns, and record in its `attrs` where they came from and by what method."""
     if not len(frame):
         raise InputError("no returns are left: there are too few rows, or none between data.start and data.end.")
     if not np.isfinite(frame.to_numpy()[:, 0]).all():
         raise InputError("its prices are too far apart to give finite returns.")
     is_dated = isinstance(frame.index, pd.DatetimeIndex)
-    span = f"{frame.index[0].date()} to {frame.index[-1].date()}" if is_dated else "undated, oldest first"
+    span = _span(frame.index) if is_dated else "undated, oldest first"
     frame.attrs["description"] = f"{source}: {len(frame):,} returns, {span}; {method}"
     return frame
 
 
 @dataclass(frozen=True, eq=False)
-class _Loader:
+class FileLoader:
     """Computes the returns of one market when it is called. `source` names the market in messages."""
 
     file: TableFile
@@ -73,8 +81,8 @@ class _Loader:
     source: str
 
     def __call__(self) -> pd.DataFrame:
-        table = self.market.table
         with _name_in_errors(self.file, self.source):
+            table = with_own_rows(self.market.table, self.options)
             if is_intraday(table):
                 frame, method = intraday_returns(self.file, self.grid, table, self.options)
                 returns = frame["return"].to_numpy()
@@ -86,7 +94,7 @@ class _Loader:
 
 def _table_in(grid: Grid, options: ReadOptions) -> Table:
     # In a file with named tables, data.table has already served to choose the grid.
-    table = find_table(grid.rows, options, wanted=None if grid.has_named_tables else options.table)
+    table = find_table(grid.rows, options, None if grid.has_named_tables else options.table, grid.day_count)
     return with_crsp_roles(replace(table, remark=f"table {grid.table_name!r}") if grid.table_name else table)
 
 
@@ -97,7 +105,7 @@ def _can_stream(head: Grid, options: ReadOptions) -> bool:
     return is_intraday(_table_in(replace(head, rows=head.rows[:600]), options)) and head.separator != " "
 
 
-def _file_loaders(file: TableFile, options: ReadOptions) -> dict[str, _Loader]:
+def _file_loaders(file: TableFile, options: ReadOptions) -> dict[str, FileLoader]:
     """Return a loader for each market in one file. The file is read whole, unless it is bars of a single market."""
     with _name_in_errors(file):
         grid = read_grid(file, options, whole=False)
@@ -107,11 +115,12 @@ def _file_loaders(file: TableFile, options: ReadOptions) -> dict[str, _Loader]:
         if grid.separator in (",", " "):  # These also occur inside numbers.
             check_row_widths(table)
         markets = split_markets(table, file.stem, options)
-        if not grid.is_whole and (len(markets) > 1 or options.symbol is not None):
+        only_table = next(iter(markets.values())).table if len(markets) == 1 and options.symbol is None else None
+        if not grid.is_whole and not (only_table and is_intraday(with_own_rows(only_table, options))):
             grid = read_grid(file, options, whole=True)
             markets = split_markets(_table_in(grid, options), file.stem, options)
     sources = {name: f"{file.name}, {name}" if name and len(markets) > 1 else file.name for name in markets}
-    return {name: _Loader(file, grid, market, options, sources[name]) for name, market in markets.items()}
+    return {name: FileLoader(file, grid, market, options, sources[name]) for name, market in markets.items()}
 
 
 def _raise(error: InputError) -> pd.DataFrame:
@@ -160,7 +169,8 @@ def find_markets(
     return loaders
 
 
-def _checked_options(settings: dict[str, Any]) -> ReadOptions:
+def checked_options(settings: dict[str, Any]) -> ReadOptions:
+    """Return the settings as options, and refuse a name that is none of them."""
     known = [field.name for field in fields(ReadOptions)]
     if misspelt := settings.keys() - known:
         raise unknown("option", min(misspelt), known)
@@ -176,7 +186,7 @@ def read_markets(path: str | os.PathLike[str], **options: Any) -> dict[str, pd.D
         A folder, an archive, or a wide or long file of several series.
     **options
         The `data.*` settings: column, date_column, rv_column, rv_scale, kind, units, period, start, end,
-        symbol, sheet, table, date_order, day_end, timezone, decimal, separator and encoding.
+        symbol, sheet, table, date_order, date_numbers, day_end, timezone, decimal, separator and encoding.
 
     Returns
     -------
@@ -188,7 +198,7 @@ def read_markets(path: str | os.PathLike[str], **options: Any) -> dict[str, pd.D
     >>> list(almsim.read_markets("prices.csv"))
     ['prices']
     """
-    return {market: load() for market, load in find_markets(path, _checked_options(options)).items()}
+    return {market: load() for market, load in find_markets(path, checked_options(options)).items()}
 
 
 def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
@@ -200,7 +210,7 @@ def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         A file that holds one market, or from which `symbol` picks one.
     **options
         The `data.*` settings: column, date_column, rv_column, rv_scale, kind, units, period, start, end,
-        symbol, sheet, table, date_order, day_end, timezone, decimal, separator and encoding.
+        symbol, sheet, table, date_order, date_numbers, day_end, timezone, decimal, separator and encoding.
 
     Returns
     -------
@@ -213,11 +223,15 @@ def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     >>> list(almsim.read_returns("prices.csv", start="2011"))
     ['return']
     """
-    loaders = find_markets(path, _checked_options(options))
+    loaders = find_markets(path, checked_options(options))
     first, *others = loaders.values()
     if not others:
         return first()
     if all(loader.file is first.file and loader.market.column for loader in loaders.values()):
+        if first.market.table.neighbours and (name := name_of_closing_prices(list(loaders))):
+            doubt = f"column {name!r} is read for its heading, but the others behave as markets of their own"
+            warnings.warn(f"{first.file.name}: {doubt}. Settle it with data.column.", AlmsimWarning, stacklevel=2)
+            return loaders[name]()
         names = list_names([loader.market.column for loader in loaders.values()])
         setting = "column" if first.market.table.neighbours else "symbol"
         raise InputError(

@@ -15,6 +15,7 @@ table: null        # of a file that holds several: its number, or words of its t
 day_end: null      # of intraday bars: the time at which a day ends, such as "17:00"; by default midnight
 timezone: null     # the zone of day_end and of the dates, such as America/New_York
 date_order: null   # dmy, mdy or ymd
+date_numbers: null # dates that are one number: excel, stata, r, matlab, year.month, year.quarter or decimal_years
 decimal: null      # "." or ","
 separator: null    # one character, or tab
 encoding: null

@@ -16,6 +16,7 @@ import almsim
 
 DATES = pd.bdate_range("2019-12-02", periods=45)
 PRICES = np.round(1000 * np.exp(np.random.default_rng(5).normal(0, 0.01, 45).cumsum()), 2)
+OPENS = np.append(PRICES[0], PRICES[:-1])
 RETURNS = np.diff(np.log(PRICES))
 FRAME = pd.DataFrame({"Date": DATES, "Close": PRICES})
 ISO = DATES.strftime("%Y-%m-%d").tolist()
@@ -43,8 +44,8 @@ def warnings_from(function, *arguments):
 
 
 def lines(head, line, foot=""):
-    """Return a file whose rows are `line`, filled in with {0} the date, {1} the price and {2} another price."""
-    return "\n".join([*filter(None, [head]), *map(line.format, DATES, PRICES, PRICES[::-1]), foot]).encode()
+    """Return a file whose rows are `line`, filled in with {0} the date, {1} the price and {2} the opening price."""
+    return "\n".join([*filter(None, [head]), *map(line.format, DATES, PRICES, OPENS), foot]).encode()
 
 
 def saved(write):
@@ -78,21 +79,28 @@ def r_data(kind):
     return bz2.compress(rdata.unparser.unparse_data(converted, file_type=kind))
 
 
+def stata(frame, labels=None):
+    return saved(lambda file: frame.to_stata(file, write_index=False, value_labels=labels))
+
+
 def matlab(**variables):
     from scipy.io import savemat
 
     return saved(lambda file: savemat(file, variables, do_compression=True))
 
 
-def matlab_hdf5():
+def matlab_hdf5(**variables):
+    """Version 7.3 stores each array transposed."""
     import h5py
 
     with h5py.File(file := io.BytesIO(), "w", userblock_size=512) as store:
-        store["dates"], store["close"] = DATENUMS[None], PRICES[None]
+        for name, array in variables.items():
+            store[name] = np.reshape(array, (len(array), -1)).T
     return b"MATLAB 7.3 MAT-file".ljust(512) + file.getvalue()[512:]
 
 
 DATENUMS = np.array([day.toordinal() + 366.0 for day in DATES])
+STATA_DAYS = (DATES - pd.Timestamp("1960-01-01")).days
 SUSPENDED = pd.concat(
     [FRAME.assign(Volume=9), pd.DataFrame({"Date": pd.to_datetime(["2019-12-07"]), "Close": 0, "Volume": 0})]
 )
@@ -141,5 +149,12 @@ BINARIES = {
     "rds": lambda: r_data("rds"),
     "matlab": lambda: matlab(dates=DATENUMS, close=PRICES, name="ACME"),
     "matlab struct": lambda: matlab(data={"dates": DATENUMS, "close": PRICES}),
-    "matlab 7.3": matlab_hdf5,
+    "matlab 7.3": lambda: matlab_hdf5(dates=DATENUMS, close=PRICES),
+    "matlab 7.3, integer dates": lambda: matlab_hdf5(t=DATENUMS.astype("int32"), close=PRICES),
+    "matlab 7.3, a matrix": lambda: matlab_hdf5(x=np.column_stack([DATENUMS, PRICES])),
+    "matlab 7.3, series in rows": lambda: matlab_hdf5(x=np.vstack([DATENUMS, PRICES])),
+    "matlab, series in rows": lambda: matlab(x=np.vstack([PRICES, DATENUMS])),
+    "matlab, yyyymmdd": lambda: matlab(t=DATES.strftime("%Y%m%d").astype("int32").to_numpy(), close=PRICES),
+    "stata, dates without a format": lambda: stata(FRAME.assign(Date=STATA_DAYS)),
+    "stata, repeated labels": lambda: stata(FRAME.assign(flag=np.arange(45) % 2), {"flag": {0: "same", 1: "same"}}),
 }

@@ -32,3 +32,21 @@ def test_the_sample_databases(shared):
             within = 1e-5 if row.file.endswith(".dta") else 1e-6
             found = [table["return"].iloc[0], (table["return"] ** 2).sum()]
             assert found == pytest.approx(expected, rel=within), row.file
+
+
+@pytest.mark.filterwarnings("ignore::almsim.AlmsimWarning")
+def test_the_sample_vendors(shared):
+    folder = shared / "data" / "vendors"
+    for row in pd.read_csv(folder / "expected.csv", keep_default_na=False).itertuples():
+        if "a refusal is also fair" in row.note:
+            with pytest.raises(almsim.InputError, match="laid out as a calendar"):
+                almsim.read_markets(folder / row.file)
+            continue
+        options = dict(pair.split("=") for pair in row.options.split(";") if pair)
+        table = almsim.read_returns(folder / row.file, **options)
+        assert (len(table), str(table.index[0].date())) == (row.n, row.first_date), row.file
+        found = [table["return"].iloc[0], (table["return"] ** 2).sum()]
+        assert found == pytest.approx([row.first_return, row.sum_of_squares]), row.file
+        if row.markets:
+            options.pop("column", None)
+            assert len(almsim.read_markets(folder / row.file, **options)) == int(row.markets), row.file

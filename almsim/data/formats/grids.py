@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from almsim.data.formats import containers, stats_files, workbooks
@@ -18,6 +18,8 @@ from almsim.errors import InputError
 HEAD_BYTES = 2**20
 HEAD_ROWS = 5000
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{"\]]|[-\d][-+.\deE]*\s*,))')
+# Before Stata 13, a file began with the number of its format (102 to 115), its byte order and a 1.
+_STATA_START = rb"(?s)<stata_dta>|[\x66-\x73][\1\2]\x01.."
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Grid:
     parquet: Any = None  # the open Parquet file, if it is to be streamed
     has_named_tables: bool = False  # whether `data.table` chooses among the file's objects, as in R or JSON
     table_name: str = ""  # the chosen object, if there were several
+    day_count: str = "excel"  # how the program that wrote it counts days, as a value of `data.date_numbers`
 
 
 class _BinaryFormat(NamedTuple):
@@ -41,14 +44,14 @@ class _BinaryFormat(NamedTuple):
     package: str
     read: Callable[..., dict[str, CellRows]]
     is_workbook: bool = False
+    day_count: str = "excel"
 
 
 _BINARY_FORMATS = (
     _BinaryFormat(rb"PK\x03\x04", "an Excel workbook", "openpyxl", workbooks.xlsx_sheets, is_workbook=True),
     _BinaryFormat(rb"\xd0\xcf\x11\xe0", "an old Excel workbook (.xls)", "xlrd", workbooks.xls_sheets, is_workbook=True),
-    # Before Stata 13, a file began with the number of its format (102 to 115), its byte order and a 1.
-    _BinaryFormat(rb"(?s)<stata_dta>|[\x66-\x73][\1\2]\x01..", "a Stata file", "pandas", stats_files.stata_tables),
-    _BinaryFormat(rb"RD[XA][23]\r?\n|X\n\0\0\0[\2\3]", "an R data file", "rdata", stats_files.r_tables),
+    _BinaryFormat(_STATA_START, "a Stata file", "pandas", stats_files.stata_tables, day_count="stata"),
+    _BinaryFormat(rb"RD[XA][23]\r?\n|X\n\0\0\0[\2\3]", "an R data file", "rdata", stats_files.r_tables, day_count="r"),
     _BinaryFormat(rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "scipy", stats_files.matlab_tables),
 )
 
@@ -121,7 +124,7 @@ def _read_binary(file: TableFile, form: _BinaryFormat, options: ReadOptions) -> 
         raise
     except Exception as error:  # Each library has errors of its own.
         raise InputError(f"it is {form.description} that is damaged or cannot be read: {error!r:.150}") from error
-    return _choose_grid(tables, options, form.is_workbook)
+    return replace(_choose_grid(tables, options, form.is_workbook), day_count=form.day_count)
 
 
 def read_grid(file: TableFile, options: ReadOptions, whole: bool) -> Grid:

@@ -4,6 +4,7 @@ import io
 import struct
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -12,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from almsim.data.formats import containers
-from almsim.data.options import DAY
 from almsim.data.parsing.cells import MAX_ROWS, CellRows, check_shape, to_cell
+from almsim.data.parsing.evidence import MIN_VALUES
 from almsim.errors import InputError
 
 MAX_DEPTH = 4  # of lists in R, and of structs in MATLAB
-MATLAB_EPOCH = 719_529  # 1970-01-01 as a datenum, MATLAB's count of days
 _MATLAB_COMPRESSED = 15  # the type code of a compressed variable
+# MATLAB's arrays, each by its path: the names of any structs around it, and then its own.
+Arrays = dict[tuple[str, ...], np.ndarray]
 
 
 def _frame_rows(frame: pd.DataFrame) -> CellRows:
@@ -33,7 +35,10 @@ def _frame_rows(frame: pd.DataFrame) -> CellRows:
 def stata_tables(data: bytes) -> dict[str, CellRows]:
     """Return the one table of a .dta file, which has no name."""
     with warnings.catch_warnings(action="ignore"), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
-        return {"": _frame_rows(reader.read(MAX_ROWS + 1))}
+        labels = [list(table.values()) for table in reader.value_labels().values()]
+        # pandas refuses labels that repeat. The numbers behind them tell the values apart just as well.
+        are_distinct = all(len(set(texts)) == len(texts) for texts in labels)
+        return {"": _frame_rows(reader.read(MAX_ROWS + 1, convert_categoricals=are_distinct))}
 
 
 def _r_times(values: Any, unit: str, zone: Any = None) -> pd.DatetimeIndex:
@@ -130,37 +135,55 @@ def _is_hdf5_link(group: Any, name: str) -> bool:
     return not isinstance(group.get(name, getlink=True), HardLink)
 
 
-def _matlab_arrays(name: str, value: Any, is_hdf5: bool, depth: int = 0) -> Iterator[tuple[str, np.ndarray]]:
-    """Yield the vectors and matrices in a variable, each as an array with two dimensions."""
-    if hasattr(value, "keys") and depth < MAX_DEPTH:  # a struct, or the file itself
+def _holds_own_numbers(dataset: Any) -> bool:
+    """Decide whether an HDF5 dataset holds numbers, and in this very file. MATLAB keeps text as integers too."""
+    is_integer = "int" in str(dataset.attrs.get("MATLAB_class", "int" if dataset.dtype.itemsize > 2 else "char"))
+    return not (dataset.external or dataset.is_virtual) and dataset.dtype.kind in ("fiu" if is_integer else "f")
+
+
+def _matlab_arrays(value: Any, is_hdf5: bool, path: tuple[str, ...] = ()) -> Arrays:
+    """Return the vectors and matrices in a variable, each as an array with two dimensions."""
+    arrays: Arrays = {}
+    if hasattr(value, "keys") and len(path) < MAX_DEPTH:  # a struct, or the file itself
         for child in value:
             if not child.startswith(("__", "#")) and not (is_hdf5 and _is_hdf5_link(value, child)):
-                yield from _matlab_arrays(child, value[child], is_hdf5, depth + 1)
+                arrays |= _matlab_arrays(value[child], is_hdf5, (*path, child))
     elif hasattr(value, "dtype") and value.dtype.kind in "fiuUO" and value.size > 1 and value.ndim <= 2:
-        if is_hdf5 and (value.external or value.is_virtual or value.dtype.kind != "f"):
-            return  # It would read other files, or is text.
+        if is_hdf5 and not _holds_own_numbers(value):
+            return {}
         check_shape(max(value.shape), min(value.shape) if value.ndim == 2 else 1)
         array = np.squeeze(value[()].T if is_hdf5 else value)
         if array.dtype.kind != "O" or all(isinstance(cell, str | int | float) for cell in array.ravel()):
-            yield name, array.reshape(len(array), -1)
+            arrays[path] = array.reshape(len(array), -1)
+    return arrays
 
 
-def _convert_datenums(column: pd.Series) -> pd.Series:
-    """Convert a column to dates if it is sorted and lies in the range of datenums from about 1780 to 2200."""
-    is_in_range = column.dtype.kind in "fiu" and column.between(650_000, 805_000).all()
-    if is_in_range and (column.is_monotonic_increasing or column.is_monotonic_decreasing):
-        return pd.to_datetime(((column.astype(float) - MATLAB_EPOCH) * DAY).round(), unit="s")
-    return column
+def _with_time_downwards(arrays: Arrays) -> Arrays:
+    """Transpose each matrix whose series are its rows: a vector is as long as those, or they are few and long."""
+    lengths = [len(array) for array in arrays.values() if array.shape[1] == 1]
+    wide = {path: array for path, array in arrays.items() if len(array) not in lengths}
+    return arrays | {path: x.T for path, x in wide.items() if x.shape[1] in lengths or len(x) < 30 <= x.shape[1]}
 
 
-def _matlab_table(arrays: list[tuple[str, np.ndarray]], length: int) -> CellRows:
+def _matlab_frame(arrays: Arrays) -> pd.DataFrame:
     """Put arrays of one length side by side. The columns of a matrix x are named x1, x2 and so on."""
-    check_shape(length, sum(array.shape[1] for _, array in arrays))
+    check_shape(max(map(len, arrays.values())), sum(array.shape[1] for array in arrays.values()))
     columns = {}
-    for name, array in arrays:
+    for (*_, name), array in arrays.items():
         for number, values in enumerate(array.T, 1):
-            columns[name if array.shape[1] == 1 else f"{name}{number}"] = _convert_datenums(pd.Series(values))
-    return _frame_rows(pd.DataFrame(columns))
+            columns[name if array.shape[1] == 1 else f"{name}{number}"] = values
+    return pd.DataFrame(columns)
+
+
+def _stack_structs(arrays: Arrays, structs: list[tuple[str, ...]]) -> pd.DataFrame:
+    """Make a long table of structs with the same fields. Each is a market, with any loose arrays of its length."""
+    loose = {path: array for path, array in arrays.items() if path[:-1] not in structs}
+    frames = []
+    for owner in structs:
+        own = {path: array for path, array in arrays.items() if path[:-1] == owner}
+        fitting = {path: array for path, array in (loose | own).items() if len(array) == max(map(len, own.values()))}
+        frames.append(_matlab_frame(fitting).assign(symbol=".".join(owner) or "workspace"))
+    return pd.concat(frames, ignore_index=True)
 
 
 def matlab_tables(data: bytes) -> dict[str, CellRows]:
@@ -169,16 +192,20 @@ def matlab_tables(data: bytes) -> dict[str, CellRows]:
         import h5py
 
         with h5py.File(io.BytesIO(data)) as file:
-            arrays = list(_matlab_arrays("", file, is_hdf5=True))
+            arrays = _matlab_arrays(file, is_hdf5=True)
     else:
         from scipy.io import loadmat
 
         _check_matlab_size(data)
         with warnings.catch_warnings(action="ignore"):
-            arrays = list(_matlab_arrays("", loadmat(io.BytesIO(data), simplify_cells=True), is_hdf5=False))
+            arrays = _matlab_arrays(loadmat(io.BytesIO(data), simplify_cells=True), is_hdf5=False)
     if not arrays:
         raise InputError("it holds no plain vector or matrix. Save a MATLAB table or timetable with writetable.")
-    by_length: dict[int, list[tuple[str, np.ndarray]]] = {}
-    for name, array in arrays:
-        by_length.setdefault(len(array), []).append((name, array))
-    return {"+".join(name for name, _ in group): _matlab_table(group, length) for length, group in by_length.items()}
+    arrays = _with_time_downwards(arrays)
+    name_counts = Counter(path[-1] for path, array in arrays.items() if len(array) >= MIN_VALUES)
+    if structs := list(dict.fromkeys(path[:-1] for path in arrays if name_counts[path[-1]] > 1)):
+        return {"": _frame_rows(_stack_structs(arrays, structs))}
+    by_length: dict[int, Arrays] = {}
+    for path, array in arrays.items():
+        by_length.setdefault(len(array), {})[path] = array
+    return {"+".join(path[-1] for path in group): _frame_rows(_matlab_frame(group)) for group in by_length.values()}

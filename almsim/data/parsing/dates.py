@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from almsim.data.options import DAY, HOUR, ReadOptions
+from almsim.data.options import DAY, DAY_COUNTS, HOUR, ReadOptions
 from almsim.data.parsing.cells import Cell, as_text
 from almsim.data.parsing.vocabulary import fold
 from almsim.errors import InputError
@@ -24,8 +24,7 @@ ORDERS = ("ymd", "mdy", "dmy")
 # One entry for each of ORDERS, which is None where that order gives no date.
 Candidates = tuple[int | None, ...]
 _NO_DATE = (None, None, None)
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
-EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial number
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 _ORDINAL_EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 # The time of day at the end of a cell, with any zone's name and any offset from UTC.
@@ -61,7 +60,7 @@ def _abbreviations(names: str, lengths: tuple[int, ...]) -> set[str]:
     return {name[:length] for name in names.split() for length in (*lengths, len(name))}
 
 
-_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in _abbreviations(names, (3, 4))}
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in _abbreviations(names, (3, 4))}
 _IGNORED_WORDS = set(fold("st nd rd th de of 年 月 日 년 월 일 \u0433").split())
 _IGNORED_WORDS |= _abbreviations(_WEEKDAY_NAMES, (2, 3, 4, 5))
 
@@ -131,8 +130,8 @@ def _candidate_days(text: str) -> Candidates:
     words = [word for word in re.findall(r"[^\W\d_]+", fold(text)) if word not in _IGNORED_WORDS]
     numbers = re.findall(r"\d+", text)
     if words:
-        is_month = len(words) == 1 and words[0] in _MONTHS
-        return _in_any_order(_day_with_month_name(_MONTHS[words[0]], numbers)) if is_month else _NO_DATE
+        is_month = len(words) == 1 and words[0] in MONTHS
+        return _in_any_order(_day_with_month_name(MONTHS[words[0]], numbers)) if is_month else _NO_DATE
     if re.fullmatch(r"\d{4}[-/]\d\d?|\d\d?/\d{4}", text):  # 2001-07 and 7/2001
         return _in_any_order(_day_number(max(numbers, key=len), min(numbers, key=len), 1))
     if len(numbers) != 3 or re.search(r"\d,\d|^[-+$(]", text):  # An amount such as 1,002.50 has three numbers too.
@@ -149,9 +148,9 @@ def unix_time_unit(number: float) -> float | None:
 
 
 def _number_as_time(number: float) -> int | None:
-    """Return the time that a spreadsheet's serial date or a Unix time stands for, or None if it is neither."""
-    if 1000 < number < 80_000:
-        return round((number - EXCEL_EPOCH) * DAY)
+    """Return the time that Excel's or MATLAB's count of days, or a Unix time, stands for. Otherwise return None."""
+    if 1000 < number < 80_000 or 650_000 < number < 805_000:
+        return round((number - DAY_COUNTS["excel" if number < 80_000 else "matlab"]) * DAY)
     unit = unix_time_unit(number)
     return None if unit is None else round(number * unit)
 
@@ -247,6 +246,20 @@ def _are_local_midnights(seconds: Integers) -> bool:
     return bool(has_sundays_for_fridays or is_central_europe or are_month_ends)
 
 
+def _days_around_midnight(seconds: Integers) -> Integers | None:
+    """Return the days of daily times that summer time moves between 23:00 and midnight. Return None for any others.
+
+    Such a time begins the day after 23:00, unless that gives a week from Tuesday to Saturday: then it ends a day.
+    """
+    clocks = seconds % DAY
+    is_late = clocks == 23 * HOUR
+    if not is_late.any() or not (clocks == 0).any() or np.mean(is_late | (clocks == 0)) < 0.95:
+        return None
+    days = seconds // DAY + is_late
+    counts = np.bincount(weekday(days), minlength=7)
+    return days - 1 if counts[MONDAY] < 0.1 * counts[SATURDAY] else days
+
+
 def daily_dates(cells: Sequence[Cell], rows: Sequence[int], options: ReadOptions) -> tuple[Integers, str]:
     """Return the day of each cell, and a remark for the description if these are not the dates as written."""
     local, offsets = parse_dates(cells, rows, options.date_order)
@@ -254,6 +267,8 @@ def daily_dates(cells: Sequence[Cell], rows: Sequence[int], options: ReadOptions
     is_utc = not offsets.any() and re.search(r"(Z|UTC|GMT|\+00:?(00)?)$|^\d{9,10}(\d{3})*$", as_text(cells[0]))
     if options.timezone and (local % DAY).any() and (is_utc or offsets.any()):
         return utc_to_local(local - offsets, options.timezone) // DAY, f"dates in {options.timezone}"
+    if (days := _days_around_midnight(local)) is not None:
+        return days, "times of 23:00 taken as midnights moved by summer time (see data.timezone)"
     # Without a zone, only late evenings are suspect. An afternoon is more likely the close of a market that trades
     # from Sunday to Thursday.
     if not offsets.any() and (is_utc or (local % DAY).min() >= 21 * HOUR) and _are_local_midnights(local):

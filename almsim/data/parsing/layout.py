@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Callable
 
 from almsim.data.options import ReadOptions
+from almsim.data.parsing import date_columns
 from almsim.data.parsing.cells import Cell, CellRows, as_text, check_shape, choose_table, long_tables
-from almsim.data.parsing.date_columns import expand_short_dates, find_clock_column, find_date_column, join_date_parts
-from almsim.data.parsing.dates import is_date
+from almsim.data.parsing.dates import MONTHS, is_date
 from almsim.data.parsing.numbers import is_missing, is_number
-from almsim.data.parsing.table import SAMPLE_ROWS, Column, Row, Table, is_row_counter
-from almsim.data.parsing.vocabulary import TIME_ROLES, Meaning, heading_meaning
+from almsim.data.parsing.table import SAMPLE_ROWS, Column, Row, Table, is_row_counter, named_columns
+from almsim.data.parsing.vocabulary import TIME_ROLES, Meaning, fold, heading_meaning
 from almsim.errors import InputError
 
 # Enough of a wide table's columns to tell its headings from its body.
@@ -191,8 +191,31 @@ def _useful_columns(columns: list[Column], body: list[Row]) -> list[Column]:
     return [column for column in used if column.position > 0 or not is_row_counter(body, 0)] or used
 
 
-def find_table(grid: CellRows, options: ReadOptions, wanted: str | int | None) -> Table:
-    """Return the table in a grid. Where several stand one below another, `wanted` may name one."""
+def _check_not_calendar(columns: list[Column], body: list[Row], date: Column | None) -> None:
+    """Refuse one series that is laid out by month: days or years down the side and months on top, or the reverse."""
+    for labels in ([column.name for column in columns[:LEADING_COLUMNS]], columns[0].cells(body[:15])):
+        months = {MONTHS.get(fold(as_text(label)).rstrip(".")) for label in labels} - {None}
+        has_dates = date is not None and not all(as_text(cell)[4:] == "-01" for cell in date.cells(body[:2]))
+        if len(months) > max(2, len(labels) / 2) and not has_dates:
+            raise InputError("it is one series laid out as a calendar, by month. Save it with one row for each date.")
+
+
+def _check_one_column_of_dates(columns: list[Column], body: list[Row], date: Column, options: ReadOptions) -> None:
+    """Refuse series that stand to the right of other dates under the same heading, as in tables side by side."""
+    last = columns[-1] if options.column is None else named_columns(columns, options.column, "column")[-1]
+    for other in columns if options.date_column is None and date.headings else []:
+        is_namesake = re.fullmatch(rf"{re.escape(date.name)}([._]\d+)?", other.name)  # pandas writes Date.1
+        is_between = date.position < other.position < last.position and is_date(body[0].cells[other.position])
+        if is_namesake and is_between and other.cells(body) != date.cells(body):
+            advice = "Pick a series and its dates by number, with data.column and data.date_column."
+            raise InputError(f"columns {date.position + 1} and {other.position + 1} hold different dates. {advice}")
+
+
+def find_table(grid: CellRows, options: ReadOptions, wanted: str | int | None, day_count: str) -> Table:
+    """Return the table in a grid. Where several stand one below another, `wanted` may name one.
+
+    `day_count` is how the program that wrote the file counts days, as a value of `data.date_numbers`.
+    """
     rows = [Row(number, cells) for number, cells in enumerate(grid, 1) if _width(cells) and not _is_comment(cells)]
     if not rows:
         raise InputError("it is empty.")
@@ -211,10 +234,17 @@ def find_table(grid: CellRows, options: ReadOptions, wanted: str | int | None) -
     heading_rows = _heading_rows(rows[:start], body_width)
     body = [row for row in rows[start:] if row.cells not in heading_rows] or rows[start:]
 
-    columns = join_date_parts([_make_column(heading_rows, position) for position in range(n_columns)], body)
-    expand_short_dates(columns, body, has_other_tables=len(sections) > 1)
-    date = find_date_column(columns, body, options)
+    columns = date_columns.join_date_parts([_make_column(heading_rows, index) for index in range(n_columns)], body)
+    date_columns.expand_short_dates(columns, body, has_other_tables=len(sections) > 1)
+    date = date_columns.find_date_column(columns, body, options)
+    _check_not_calendar(columns, body, date)
+    date_remark = ""
+    if date is not None:
+        _check_one_column_of_dates(columns, body, date, options)
+        date_columns.expand_taiwanese_years(date, body)
+        date_remark = date_columns.expand_date_numbers(date, body, options.date_numbers, day_count)
     while len(body) > 1 and _is_footer(body[-1].cells, date):
         body.pop()
-    clock = find_clock_column(columns, date, body[0])
-    return Table(_useful_columns(columns, body), body, date, clock, len(rows) - len(body) - len(heading_rows), remark)
+    clock = date_columns.find_clock_column(columns, date, body)
+    n_other_rows = len(rows) - len(body) - len(heading_rows)
+    return Table(_useful_columns(columns, body), body, date, clock, n_other_rows, remark, date_remark)

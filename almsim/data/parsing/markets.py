@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 
 from almsim.data.options import ReadOptions
 from almsim.data.parsing.cells import as_text
-from almsim.data.parsing.columns import columns_in_role, is_crsp, numeric_columns
-from almsim.data.parsing.numbers import is_number
+from almsim.data.parsing.columns import columns_in_role, numeric_columns
+from almsim.data.parsing.dates import split_clock
+from almsim.data.parsing.evidence import is_series, one_asset_evidence
+from almsim.data.parsing.numbers import is_missing, is_number
 from almsim.data.parsing.table import Column, Row, Table, named_columns
-from almsim.data.parsing.vocabulary import PAPER_MARKETS, PRICE_ROLES, RETURN_ROLES, fold, heading_meaning
+from almsim.data.parsing.vocabulary import PAPER_MARKETS, SERIES_ROLES, fold, heading_meaning
 from almsim.errors import unknown
-
-_SERIES_ROLES = PRICE_ROLES + RETURN_ROLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,24 +33,33 @@ def _symbol_columns(columns: list[Column]) -> list[Column]:
     return [column for column in columns_in_role(columns, "symbol") if column.has_exact_role]
 
 
-def _identifier_column(table: Table) -> Column | None:
-    """Return the column that says to which market each row belongs, or None if the table is not long."""
+def _holds_names(column: Column, table: Table) -> bool:
+    """Decide whether a column has a name or a code in every row, and each of several recurs."""
+    first = as_text(table.body[0].cells[column.position])
+    # A word such as EUR1 passes for a number too. A time of day is no name.
+    is_name = first[:1].isalpha() or not is_number(first) or re.search(r"(id|code|no|key)$", fold(column.name))
+    names = set(column.cells(table.body)) if is_name and not is_missing(split_clock(first)[0]) else {""}
+    return "" not in names and 1 < len(names) < len(table.body) / 2
+
+
+def _identifier_columns(table: Table) -> list[Column]:
+    """Return the columns that say to which market each row belongs. There are none unless the table is long."""
     symbols = [column for column in _symbol_columns(table.columns) if column != table.date]
     # CRSP's PERMNO is tried first, since it outlasts a change of ticker.
     for column in sorted(symbols, key=lambda column: fold(column.name) != "permno"):
-        if "" not in column.cells(table.body):
-            return column
-    # If many dates repeat, any column of names will do that tells their rows apart.
-    if table.date is None or len(set(dates := table.timestamps())) > 0.75 * len(dates):
-        return None
-    for column in table.columns[:32]:
-        cells = column.cells(table.body)
-        holds_names = not is_number(cells[0]) or re.search(r"(id|code|no|key)$", fold(column.name))
-        if column in (table.date, table.clock) or not holds_names:
-            continue
-        if len(set(zip(cells, dates, strict=True))) > 0.99 * len(cells):
-            return column if "" not in cells else None
-    return None
+        if "" not in (cells := column.cells(table.body)) and not is_series(cells):
+            return [column]
+    # If many dates repeat, any column of names will do that tells their rows apart, or else all that vary, together.
+    naming = [column for column in table.columns[:32] if column != table.date and _holds_names(column, table)]
+    dates = table.timestamps() if table.date and naming else []
+    if len(set(dates)) > 0.75 * len(dates):  # Each market may have its own time of day.
+        dates = [split_clock(as_text(date))[0] for date in dates]
+    if len(set(dates)) >= 0.75 * len(dates):
+        return []
+    for columns in [[column] for column in naming] + [naming[:count] for count in range(2, len(naming) + 1)]:
+        if len(set(zip(dates, *(column.cells(table.body) for column in columns), strict=True))) > 0.99 * len(dates):
+            return columns
+    return []
 
 
 def _latest_first(rows: list[Row], columns: list[Column]) -> list[str]:
@@ -59,15 +68,15 @@ def _latest_first(rows: list[Row], columns: list[Column]) -> list[str]:
     return list(dict.fromkeys(map(as_text, cells)))
 
 
-def _split_long(table: Table, identifier: Column) -> dict[str, Market]:
+def _split_long(table: Table, identifiers: list[Column]) -> dict[str, Market]:
     """Make a market of the rows of each identifier. A PERMNO is named by its latest ticker, if that is unique."""
     groups: dict[str, list[Row]] = defaultdict(list)
     for row in table.body:
-        groups[as_text(row.cells[identifier.position])].append(row)
-    others = [column for column in table.columns if column != identifier]
+        groups[" ".join([as_text(row.cells[column.position]) for column in identifiers])].append(row)
+    others = [column for column in table.columns if column not in identifiers]
     symbols = _symbol_columns(others)
     tickers = [column for column in symbols if fold(column.name) in ("ticker", "symbol")]
-    naming = tickers[:1] if fold(identifier.name) == "permno" else []
+    naming = tickers[:1] if fold(identifiers[0].name) == "permno" else []
     names = {key: next(iter(_latest_first(rows, naming)), key) for key, rows in groups.items()}
     name_counts = Counter(names.values())
     markets = {}
@@ -86,6 +95,8 @@ def _ticker_in_headings(column: Column) -> str:
         # A ticker may be a known word itself, such as LOW.
         return column.headings[-1] if column.headings[0] != column.headings[-1] else ""
     heading = "".join(column.headings)
+    if column.has_exact_role:  # "Last Price" is no price of the ticker LAST.
+        return ""
     splits = [(heading[: gap.start()], heading[gap.end() :]) for gap in re.finditer(r"[._ :]+", heading)]
     for before, after in splits:
         if heading_meaning(after).is_exact:
@@ -120,30 +131,25 @@ def _split_blocks(table: Table) -> dict[str, Market]:
         blocks[ticker].append(column)
     markets = {}
     for ticker, columns in blocks.items():
-        if series := [column for column in columns if column.role in _SERIES_ROLES]:
+        if series := [column for column in columns if column.role in SERIES_ROLES]:
             markets[ticker] = Market(replace(table, columns=columns), column=series[0])
     return markets if len(markets) > 1 and "" not in markets else {}
 
 
-def _wide_columns(table: Table) -> list[Column]:
-    """Return the columns of a wide table, which has names where another has Close or Volume. Otherwise return []."""
+def _wide_columns(table: Table, options: ReadOptions) -> list[Column]:
+    """Return the columns of a wide table, whose headings are names and so have no role. Otherwise return []."""
     numeric = numeric_columns(table)
-    names = {column.headings[-1] for column in numeric if column.headings}
-    if len(numeric) < 2 or len(names) < len(numeric):
-        return []
-    known = [column for column in numeric if column.has_exact_role or column.role in (*_SERIES_ROLES, "open", "other")]
-    # Among many tickers, a few may happen to be known words, such as LOW or R.
-    are_few = len(numeric) >= 8 and len(known) <= max(2, len(numeric) / 10)
-    are_like_tickers = all(re.fullmatch(r"[A-Z]{1,4}([.-]\w{1,2})?", column.name) for column in known)
-    if known and not (are_few and are_like_tickers and not is_crsp(table)):
+    needs_one_asset = options.period == "open_to_close" or options.rv_column is not None
+    if len(numeric) < 2 or needs_one_asset or one_asset_evidence(table, numeric):
         return []
     return [column.with_role("") for column in numeric]
 
 
-def _split_wide(table: Table) -> dict[str, Market]:
-    """Make a market of each column of a wide table. Otherwise return {}."""
-    columns = _wide_columns(table)
+def _split_wide(table: Table, columns: list[Column]) -> dict[str, Market]:
+    """Make a market of each of the columns. Return {} unless each has a name of its own."""
     wide = replace(table, neighbours=tuple(columns))
+    if len({column.headings[-1] for column in columns if column.headings}) < len(columns):
+        return {}
     return {column.headings[-1]: Market(replace(wide, columns=[column]), column=column) for column in columns}
 
 
@@ -153,23 +159,32 @@ def _has_heading(table: Table, heading: str) -> bool:
 
 def _all_markets(table: Table, options: ReadOptions) -> dict[str, Market]:
     """Return the markets by their names in the file, or {} if the table has none of the three layouts."""
-    if identifier := _identifier_column(table):
-        return _split_long(table, identifier)
-    if oxford_man := _split_oxford_man(table):
-        return oxford_man
-    blocks = _split_blocks(table)
-    if options.column is None:
-        return blocks or _split_wide(table)
+    if identifiers := _identifier_columns(table):
+        return _split_long(table, identifiers)
+    oxford_man = _split_oxford_man(table)
+    blocks = oxford_man or _split_blocks(table)
+    in_blocks = {column.position for market in blocks.values() for column in market.table.columns}
+    # Blocks that leave columns over may be a few names in a wide table, such as T ROWE PRICE.
+    has_leftovers = any(column.position not in in_blocks for column in numeric_columns(table))
+    if has_leftovers and (wide := _wide_columns(table, options)):
+        return _split_wide(table, wide) if options.column is None else {}
+    if has_leftovers and len({market.column.role for market in blocks.values() if market.column}) > 1:
+        return {}  # True blocks have the same fields.
+    if options.column is None or oxford_man:
+        return blocks
     # A heading that every block has picks a column of each. Any other picks one column of the whole file.
     return blocks if all(_has_heading(market.table, str(options.column)) for market in blocks.values()) else {}
 
 
 def _resolve_symbol(symbol: str, markets: dict[str, Market]) -> str:
-    """Return the market that a symbol means: by its name, the paper's name, an alias, or a number with other zeros."""
+    """Return the market that a symbol means: by its name, the paper's name, an alias, or a number with other zeros.
+
+    The AAPL of AAPL.Close counts as an alias.
+    """
     if symbol in markets:
         return symbol
     by_paper_name = [name for name in markets if PAPER_MARKETS.get(name) == symbol]
-    by_alias = [name for name, market in markets.items() if symbol in market.aliases]
+    by_alias = [name for name, market in markets.items() if symbol in (*market.aliases, *re.split(r"[._]", name)[:1])]
     by_number = [name for name in markets if symbol.isdecimal() and name.lstrip("0") == symbol.lstrip("0")]
     matches = by_paper_name[-1:] or by_alias or by_number
     if len(matches) != 1:
@@ -191,6 +206,8 @@ def split_markets(table: Table, file_stem: str, options: ReadOptions) -> dict[st
         return {name: Market(replace(table, columns=named_columns(table.columns, name, "symbol"))) for name in symbols}
     if len(markets) > 1 or markets.keys() & PAPER_MARKETS.keys():
         return {PAPER_MARKETS.get(name, name): market for name, market in markets.items()}
-    if not markets and options.column is not None:  # The other columns help to tell returns from prices.
-        table = replace(table, neighbours=tuple(_wide_columns(table)))
+    if not markets:  # In a wide table, the chosen column has no role, and the others help to tell returns from prices.
+        wide = {column.position: column for column in _wide_columns(table, options)}
+        columns = [wide.get(column.position, column) for column in table.columns]
+        table = replace(table, columns=columns, neighbours=tuple(wide.values()))
     return {file_stem: next(iter(markets.values()), Market(table))}

@@ -64,6 +64,7 @@ class Table:
     clock: Column | None
     n_title_and_footer_rows: int
     remark: str = ""  # for the description: which of the file's tables this is
+    date_remark: str = ""  # for the description: how dates that are numbers were read
     neighbours: tuple[Column, ...] = ()  # in a wide file, the columns of all its markets
     cache: dict[Any, Any] = field(default_factory=dict)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 _HEADINGS_BY_ROLE = {
     "date": (
         "date dates day yyyymm yyyymmdd trddt dlycaldt mthcaldt datadate  dateid tradedate "
-        "tradingdate tradingday observationdate datetime asofdate caldt dt datum fecha data "
+        "tradingdate tradingday timeperiod observationdate datetime asofdate caldt dt datum fecha data "
         "dato tarih handelstag дата 일자 날짜 日付 日期 交易日期 年月日"
     ),
     "time": (
@@ -32,7 +32,7 @@ _HEADINGS_BY_ROLE = {
         "終値 收盘 收盘价 收盤價"
     ),
     "price": (
-        "dlyprc mthprc price prices last lastprice settle settlement nav prc zuletzt letzter "
+        "obsvalue dlyprc mthprc price prices last lastprice settle settlement nav prc zuletzt letzter "
         "kurs preis ultimo precio preco prezzo dernier cours prix simdi цена 현재가"
     ),
     "return": (
@@ -60,6 +60,7 @@ TIME_ROLES = ("date", "time")
 # Both are in order of preference.
 PRICE_ROLES = ("adjusted", "close", "price")
 RETURN_ROLES = ("open_to_close", "total_return", "return", "change")
+SERIES_ROLES = PRICE_ROLES + RETURN_ROLES
 # When a heading names several roles that are not returns, the earliest of these wins.
 _PRECEDENCE = ("rv", "time", "date", "adjusted", "other", "open", "close", "price", "symbol")
 

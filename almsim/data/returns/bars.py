@@ -9,9 +9,9 @@ from almsim.data.formats.containers import TableFile
 from almsim.data.formats.grids import Grid
 from almsim.data.options import DAY, HOUR, ReadOptions
 from almsim.data.parsing.columns import series_column
-from almsim.data.parsing.dates import candidate_times, parse_dates
-from almsim.data.parsing.numbers import parse_column
-from almsim.data.parsing.table import Table
+from almsim.data.parsing.dates import Integers, candidate_times, parse_dates
+from almsim.data.parsing.numbers import is_missing, parse_column
+from almsim.data.parsing.table import SAMPLE_ROWS, Row, Table
 from almsim.data.returns.bar_stream import stream_bars
 from almsim.data.returns.daily import check_prices
 from almsim.data.returns.sessions import aggregate_to_days
@@ -23,12 +23,35 @@ def is_intraday(table: Table) -> bool:
     return table.date is not None and table.cached(_has_short_steps)
 
 
-def _has_short_steps(table: Table) -> bool:
-    stamps = replace(table, body=table.body[:500]).timestamps()
+def _steps(table: Table, rows: list[Row]) -> Integers:
+    """Return the seconds from each of these rows to the next."""
     # Any order of day and month will do here, so each row takes its first valid one.
-    seconds = [next(filter(None, candidate_times(stamp)[0]), 0) for stamp in stamps]
-    steps = np.abs(np.diff(seconds))
+    seconds = [next(filter(None, candidate_times(stamp)[0]), 0) for stamp in replace(table, body=rows).timestamps()]
+    return np.abs(np.diff(seconds))
+
+
+def _has_short_steps(table: Table) -> bool:
+    steps = _steps(table, table.body[:500])
     return bool(steps.any() and np.median(steps[steps > 0]) <= 6 * HOUR)
+
+
+def _has_several_rows_a_day(table: Table) -> bool:
+    """Decide whether, in a sample from the whole table, some row is at most half a day from the next."""
+    starts = range(0, len(table.body), len(table.body) // SAMPLE_ROWS * 3 + 3)
+    steps = _steps(table, [row for start in starts for row in table.body[start : start + 3]])
+    return bool(((steps > 0) & (steps <= 12 * HOUR)).any())
+
+
+def with_own_rows(table: Table, options: ReadOptions) -> Table:
+    """Keep only the rows of a daily series that shares its table with others, each at its own time of day.
+
+    Together they would pass for intraday bars. Any other table is returned as it is.
+    """
+    if table.date is None or not table.cached(_has_several_rows_a_day):
+        return table
+    position = series_column(table, options).position
+    own = replace(table, body=[row for row in table.body if not is_missing(row.cells[position])], cache={})
+    return table if len(own.body) < 3 or _has_several_rows_a_day(own) else own
 
 
 def intraday_returns(file: TableFile, grid: Grid, table: Table, options: ReadOptions) -> tuple[pd.DataFrame, str]:

@@ -15,12 +15,12 @@ from almsim._types import Floats
 from almsim.data.formats.wide_text import parse_lazy_columns
 from almsim.data.options import DAY, ReadOptions
 from almsim.data.parsing.cells import Cell
-from almsim.data.parsing.columns import is_crsp, open_column, rv_column, series_column
+from almsim.data.parsing.columns import is_crsp, numeric_columns, open_column, rv_column, series_column
 from almsim.data.parsing.dates import Integers, daily_dates
 from almsim.data.parsing.numbers import is_missing, is_number, parse_column, shows_decimal_point, to_number
 from almsim.data.parsing.table import Column, Table
 from almsim.data.parsing.vocabulary import PRICE_ROLES, fold
-from almsim.data.quality import warn_of_suspect_returns
+from almsim.data.quality import warn_of_missing_weekday, warn_of_suspect_returns
 from almsim.data.returns.kinds import MISSING_RETURN_CODES, are_clearly_prices, detect_kind
 from almsim.errors import AlmsimWarning, InputError
 
@@ -70,7 +70,7 @@ def _sorted_observations(table: Table, options: ReadOptions) -> tuple[_Observati
     observations.days, remark = daily_dates(table.timestamps(), table.row_numbers, options)
     order = np.argsort(observations.days, kind="stable")
     _, end = options.range_in_seconds()
-    return observations[order[observations.days[order] <= end // DAY]], remark
+    return observations[order[observations.days[order] <= end // DAY]], remark or table.date_remark
 
 
 def _find_repeats(observations: _Observations, name: str) -> NDArray[np.bool_]:
@@ -133,7 +133,8 @@ class DailyReader:
             self._parse("rv", self._rv_column)
         self._drop("without a value", np.isnan(self._values("series")))
         has_percent_sign = self._has_percent_sign()
-        kind = self._options.kind or ("simple_returns" if self._is_crsp_return else None)
+        is_simple = self._is_crsp_return and not are_clearly_prices(self._values("series"))
+        kind = self._options.kind or ("simple_returns" if is_simple else None)
         kind = kind or detect_kind(self._values("series"), self._column, self._table, has_percent_sign)
         with np.errstate(all="ignore"):
             if kind == "prices":
@@ -148,6 +149,7 @@ class DailyReader:
         days = self._observations.days
         index = None if days is None else pd.DatetimeIndex((days * DAY * 10**9).view("datetime64[ns]"), name="date")
         frame = pd.DataFrame(np.column_stack(list(columns.values())), index, _headings(*columns).view(), copy=False)
+        frame.attrs["kind"] = kind
         return frame, self._describe(method)
 
     def _values(self, key: str) -> Floats:
@@ -231,6 +233,7 @@ class DailyReader:
     def _from_returns(self, kind: str, has_percent_sign: bool) -> tuple[Floats, str]:
         """Return log or simple returns as log returns, and the method for the description."""
         self._drop_early_and_repeated(n_before_start=0)
+        warn_of_missing_weekday(self._observations.days, self._source)
         in_percent = self._options.units == "percent" if self._options.units else has_percent_sign
         returns = self._values("series") / (100 if in_percent else 1)
         if self._options.kind and are_clearly_prices(returns):
@@ -249,5 +252,7 @@ class DailyReader:
         """Say which table and column were read and how, and which rows were skipped."""
         skipped = {**self._skipped, "of title or footer": self._table.n_title_and_footer_rows}
         counts = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items() if count) or "none"
-        parts = [self._table.remark, f"column {self._column.name!r} as {method}", self._date_remark]
+        n_unread = len(numeric_columns(self._table)) - len(self._observations.values)
+        unread = f"columns left out: {n_unread}" if n_unread > 0 else ""
+        parts = [self._table.remark, f"column {self._column.name!r} as {method}", unread, self._date_remark]
         return "; ".join([*filter(None, parts), f"rows skipped: {counts}"])

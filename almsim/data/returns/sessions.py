@@ -14,12 +14,12 @@ from almsim.data.parsing.dates import FRIDAY, SATURDAY, SUNDAY, Integers, utc_to
 MINUTES_PER_DAY = 1440
 # A day of the weekend is a trading day if its bars cover this fraction of the hours of the busiest weekday.
 MIN_COVERAGE = 0.55
+# A single such day is a session of its own, as when it makes up for a holiday, if its bars cover this fraction.
+MIN_EXTRA_SESSION = 0.75
 
 
-def _trading_week(minutes: Integers) -> NDArray[np.bool_]:
-    """Decide for each day from Monday to Sunday whether the market is open, by how many of its hours have bars."""
-    hours = minutes // 60
-    days = hours[np.append(True, hours[1:] != hours[:-1])] // 24  # one entry for each hour that has bars
+def _trading_week(days: Integers) -> NDArray[np.bool_]:
+    """Decide for each day from Monday to Sunday whether the market is open, given the day of each hour with bars."""
     # The first and the last day may be cut short, and have no say.
     n_days = np.bincount(weekday(np.arange(days[0] + 1, days[-1])), minlength=7)
     n_hours = np.bincount(weekday(days[(days > days[0]) & (days < days[-1])]), minlength=7)
@@ -35,12 +35,18 @@ def _trading_week(minutes: Integers) -> NDArray[np.bool_]:
     return is_open
 
 
-def _trading_days(days: Integers, is_open: NDArray[np.bool_]) -> Integers:
-    """Return the trading day of each bar. A closed day joins the next day if that is open, and else the day before."""
-    shifts = np.zeros(7, np.int64)
-    for day in np.flatnonzero(~is_open):
-        shifts[day] = 1 if is_open[(day + 1) % 7] else -1
-    return days + shifts[weekday(days)]
+def _trading_days(days: Integers, is_open: NDArray[np.bool_], days_of_hours: Integers) -> Integers:
+    """Return the trading day of each bar.
+
+    A closed day joins the next day if that is open, and else the day before, unless it had a full session after all.
+    """
+    shifts = np.where(is_open, 0, np.where(np.roll(is_open, -1), 1, -1))
+    dates, n_hours = np.unique(days_of_hours, return_counts=True)
+    calendar = np.arange(dates[0], dates[-1] + 1)
+    trading_days = calendar + shifts[weekday(calendar)]
+    full_days = dates[n_hours >= MIN_EXTRA_SESSION * np.quantile(n_hours, 0.75)]
+    trading_days[full_days - dates[0]] = full_days
+    return trading_days[days - dates[0]]
 
 
 def _shifted_minutes(seconds: Integers, options: ReadOptions) -> Integers:
@@ -70,8 +76,10 @@ def aggregate_to_days(seconds: Integers, prices: Floats, options: ReadOptions) -
     is_last_of_minute = np.append(seconds[1:] // 60 != seconds[:-1] // 60, True)
     minutes = _shifted_minutes(seconds[is_last_of_minute], options)
     log_prices = np.log(prices[is_last_of_minute])
-    is_open = _trading_week(minutes)
-    bar_days = _trading_days(minutes // MINUTES_PER_DAY, is_open)
+    hours = minutes // 60
+    days_of_hours = hours[np.append(True, hours[1:] != hours[:-1])] // 24  # one entry for each hour that has bars
+    is_open = _trading_week(days_of_hours)
+    bar_days = _trading_days(minutes // MINUTES_PER_DAY, is_open, days_of_hours)
     is_new_day = bar_days[1:] != bar_days[:-1]
     closing_bars = np.flatnonzero(np.append(is_new_day, True))
     days = bar_days[closing_bars]

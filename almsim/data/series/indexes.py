@@ -7,18 +7,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from almsim.data.options import DAY
-from almsim.data.parsing.dates import EXCEL_EPOCH, DateError, is_date, parse_dates, unix_time_unit
+from almsim.data.options import DAY, DAY_COUNTS
+from almsim.data.parsing.date_numbers import fitting_notations, skips_weekends, to_days
+from almsim.data.parsing.dates import DateError, is_date, parse_dates, unix_time_unit
+from almsim.data.parsing.vocabulary import TIME_ROLES, heading_meaning
 from almsim.errors import InputError
 
 # Formats of dates that are written as one integer, each with the range that it covers from 1700 to 2200.
 _INTEGER_FORMATS = {"%Y%m%d": (17e6, 22e6), "%Y%m": (17e4, 22e4), "%Y%m%d%H%M%S": (17e12, 22e12)}
 
 
+def _holds_dates(heading: Any, column: pd.Series) -> bool:
+    """Decide by its type, or else by its heading, whether a column holds dates. Returns of the ticker DAY do not."""
+    role, is_exact = heading_meaning(str(heading))
+    has_heading = is_exact and role in TIME_ROLES and not (column.dtype.kind == "f" and (column < 0).any())
+    return has_heading or pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date")
+
+
+def as_pandas(data: Any) -> Any:
+    """Convert a vector or table of polars, Arrow or xarray to pandas, and index a table by its column of dates."""
+    if hasattr(type(data), "to_pandas") and getattr(data, "ndim", 1) in (1, 2):
+        data = data.to_pandas()
+    if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
+        return next((data.set_index(name) for name, column in data.items() if _holds_dates(name, column)), data)
+    return data
+
+
 def as_series(values: Any) -> Any:
-    """Unwrap a table of one column, as yfinance gives, or a vector of xarray or the like. Leave the rest as it is."""
-    if hasattr(values, "to_pandas") and not isinstance(values, pd.Series | pd.DataFrame) and np.ndim(values) in (1, 2):
-        values = values.to_pandas()
+    """Unwrap a table of one column, as yfinance gives, and return it as a Series or a vector."""
+    values = as_pandas(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         return values.iloc[:, 0]
     if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
@@ -42,8 +59,6 @@ def _from_objects(labels: list[Any], name: str) -> pd.DatetimeIndex:
 def _from_texts(labels: list[Any], name: str) -> pd.DatetimeIndex | None:
     """Parse labels that are text. Return None unless most of them are dates."""
     texts = [str(label).strip() for label in labels]
-    if all(re.fullmatch(r"\d{4} ?-?Q[1-4]", text) for text in texts):
-        return pd.PeriodIndex([text.replace(" ", "") for text in texts], freq="Q").to_timestamp()
     if all(text.isdecimal() for text in texts):
         return _from_numbers(np.array(texts, float))
     texts = [re.sub(r"^(\d\d?)[-/.](\d{4})$", r"\2-\1-01", text) for text in texts]  # 7/2001
@@ -64,20 +79,19 @@ def _from_numbers(numbers: Any) -> pd.DatetimeIndex | None:
     if not np.isfinite(numbers).all():
         return None
     low, high = numbers.min(), numbers.max()
-    are_integers = not (numbers % 1).any()
     for date_format, (first, last) in _INTEGER_FORMATS.items():
-        if are_integers and first < low and high < last:
+        if first < low and high < last and not (numbers % 1).any():
             dates = pd.to_datetime(numbers.astype(np.int64).astype(str), format=date_format, errors="coerce")
             return None if dates.hasnans else dates
     # Unix times, from 1906 on and more than a minute apart on average.
     if (unit := unix_time_unit(high)) and low * unit > -2e9 and (high - low) * unit > 60 * len(numbers):
         return pd.to_datetime(np.round(numbers * unit), unit="s")
-    if not are_integers and low > 1700 and high < 2200:  # fractional years
+    notation = next(iter(fitting_notations(numbers)), "")
+    if notation == "decimal_years":
         return pd.to_datetime(np.round((numbers - 1970) * 365.2425 * DAY), unit="s")
-    # A spreadsheet's serial dates differ from row numbers only by skipping the weekends.
-    skips_weekends = np.isin(np.abs(np.diff(numbers)), (3, 7)).mean() > 0.1 and len(set(numbers % 7)) <= 5
-    if are_integers and low > 1000 and high < 80_000 and skips_weekends:
-        return pd.to_datetime(numbers - EXCEL_EPOCH, unit="D")
+    # Counts of days differ from row numbers only by skipping the weekends.
+    if notation and (notation not in DAY_COUNTS or skips_weekends(numbers)):
+        return pd.to_datetime(to_days(numbers, notation), unit="D")
     return None
 
 

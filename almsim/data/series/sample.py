@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from almsim._types import Floats
-from almsim.data.quality import position_describer, warn_of_suspect_returns
+from almsim.data.quality import position_describer, warn_of_missing_weekday, warn_of_suspect_returns
 from almsim.data.series.calendars import localize, next_dates
 from almsim.data.series.checks import LOOKS_LIKE_PRICES, check_returns, finite_vector
 from almsim.data.series.indexes import as_series, ordered_dates
@@ -85,4 +85,5 @@ def checked_sample(returns: Any, to_fit: bool = True) -> Sample:
     series = as_series(returns)
     sample = _make_sample(series, check_returns(series, to_fit=to_fit), "The series")
     warn_of_suspect_returns(sample.values, position_describer(sample.dates), "The series")
+    warn_of_missing_weekday(sample.dates, "The series")
     return sample

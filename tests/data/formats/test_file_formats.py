@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import almsim
-from tests.data.samples import BINARIES, FRAME, PRICES, TEXTS, assert_right, read
+from tests.data.samples import BINARIES, DATENUMS, FRAME, OPENS, PRICES, TEXTS, assert_right, matlab, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
@@ -25,8 +25,22 @@ def test_an_imitation_reads_right(name):
     ],
 )
 def test_legacy_code_pages(encoding, header):
-    body = FRAME.assign(Open=PRICES[::-1])[["Date", "Open", "Close"]].to_csv(index=False, header=False)
+    body = FRAME.assign(Open=OPENS)[["Date", "Open", "Close"]].to_csv(index=False, header=False)
     assert_right(read(f"{header}\n{body}".encode(encoding)))
+
+
+@pytest.mark.parametrize("length", [45, 40])
+def test_matlab_structs_with_the_same_fields_are_markets_with_their_own_dates(length):
+    later = {"dates": DATENUMS[:length] + 7, "close": PRICES[::-1][:length]}
+    Path("both.mat").write_bytes(matlab(AAA={"dates": DATENUMS, "close": PRICES}, BBB=later))
+    markets = almsim.read_markets("both.mat")
+    assert list(markets) == ["AAA", "BBB"]
+    assert_right(markets["AAA"])
+    assert len(markets["BBB"]) == length - 1 and str(markets["BBB"].index[0].date()) == "2019-12-10"
+
+
+def test_matlab_structs_may_share_their_dates():
+    assert_right(read(matlab(dates=DATENUMS, AAA={"close": PRICES}, BBB={"close": OPENS}), symbol="AAA"))
 
 
 def test_containers():

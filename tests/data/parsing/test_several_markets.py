@@ -70,3 +70,19 @@ def test_permno_names_a_series_and_a_column_applies_to_each_file_of_a_folder():
     with pytest.warns(almsim.AlmsimWarning, match="Passing over notes.json"):
         assert list(almsim.read_markets("folder", column="Close")) == ["a", "b"]
     assert_right(almsim.read_returns("folder", symbol="b"))
+
+
+@pytest.mark.parametrize("layout", ["wide", "download", "long"])
+@pytest.mark.parametrize("zone", ["Europe/London", "Europe/Berlin", "Asia/Tokyo"])
+def test_tickers_with_their_own_times_of_day_are_daily(layout, zone, monkeypatch):
+    monkeypatch.setattr("almsim.data.formats.grids.HEAD_BYTES", 2**10)  # The head alone looks like bars to stream.
+    days = pd.bdate_range("2021-03-01", periods=45, name="Date")  # The clocks change among them.
+    zones = {"AAA": zone, "BBB": "America/New_York"}
+    closes = {name: pd.Series(PRICES, days.tz_localize(zone).tz_convert("UTC")) for name, zone in zones.items()}
+    MANY[layout](pd.concat(closes, axis=1, sort=True)).to_csv("two.csv")
+    tables = list(almsim.read_markets("two.csv").values())
+    if layout == "wide":
+        tables.append(almsim.read_returns("two.csv", column="AAA"))
+    for table in tables:
+        assert list(table) == ["return"] and list(table.index) == list(days[1:])
+        np.testing.assert_allclose(table["return"], RETURNS, atol=1e-12)

@@ -128,3 +128,27 @@ def test_closing_times_in_utc_keep_their_dates():
     midnights = FRAME.assign(Date=DATES.tz_localize("Asia/Tokyo").tz_convert("UTC")).to_csv(index=False)
     assert_right(read(midnights, timezone="Asia/Tokyo"))
     assert list(read(midnights, timezone="UTC").index) == list(DATES[1:] - pd.Timedelta(days=1))
+
+
+@pytest.mark.parametrize("first_hour", [0, 24], ids=["the start of each day", "its end"])
+def test_a_stamp_that_summer_time_moves_across_midnight_keeps_its_day(first_hour):
+    hours = first_hour - (np.arange(45) // 15 == 1)
+    assert_right(read(FRAME.assign(Date=DATES + pd.to_timedelta(hours, "h")).to_csv(index=False)))
+
+
+@pytest.mark.parametrize("side", [range(1, 32), range(1990, 2021)], ids=["days", "years"])
+@pytest.mark.parametrize("is_transposed", [False, True])
+def test_a_calendar_is_refused(side, is_transposed):
+    months = DATES[0] + pd.to_timedelta(31 * np.arange(12), "D")
+    grid = pd.DataFrame(np.resize(PRICES, (31, 12)), pd.Index(side, name="Year"), months.strftime("%b"))
+    with pytest.raises(almsim.InputError, match="laid out as a calendar"):
+        read((grid.T if is_transposed else grid).to_csv())
+
+
+def test_series_side_by_side_do_not_borrow_each_others_dates():
+    earlier = pd.DataFrame({"Date": DATES - pd.Timedelta(days=7), "AAA": PRICES[::-1]})
+    text = pd.concat([earlier, FRAME.rename(columns={"Close": "BBB"})], axis=1).to_csv(index=False)
+    with pytest.raises(almsim.InputError, match=r"columns 1 and 3 hold different dates.*data\.date_column"):
+        read(text, column="BBB")
+    assert_right(read(text, column="BBB", date_column=3))
+    assert read(text, column="AAA").index[0] == earlier["Date"][1]

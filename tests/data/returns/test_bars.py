@@ -108,3 +108,12 @@ def test_filled_days_are_counted():
     hours = pd.date_range("2021-03-01", periods=24 * 30, freq="h")
     prices = pd.Series(np.linspace(1, 2, len(hours)), hours, name="close")[hours.day != 10]
     assert "filled with a zero return: 1;" in read(prices.to_csv(index_label="time")).attrs["description"]
+
+
+@pytest.mark.parametrize(("saturday_hours", "is_session"), [(9, True), (1, False)])
+def test_a_full_saturday_is_a_day_of_its_own(saturday_hours, is_session):
+    hours = pd.date_range("2021-03-01", "2021-04-01", freq="h")
+    on_saturday = (hours.normalize() == "2021-03-13") & (hours.hour < 10 + saturday_hours)
+    hours = hours[(hours.hour >= 10) & (hours.hour < 19) & ((hours.day_of_week < 5) | on_saturday)]
+    table = read(pd.Series(np.linspace(1, 2, len(hours)), hours, name="close").to_csv(index_label="time"))
+    assert len(table) == 22 + is_session and (pd.Timestamp("2021-03-13") in table.index) == is_session
