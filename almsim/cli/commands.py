@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
+from almsim.cli.inspect_command import inspect
 from almsim.cli.run_commands import resume, samplesize
 from almsim.cli.store_commands import compare, drop, merge, unlock, verify
 from almsim.cli.view_commands import export, ls, replay, report, show
@@ -50,6 +51,7 @@ _SOLVER: Arguments = {
 }
 
 COMMANDS: dict[str, tuple[Callable[[Namespace], int | None], Arguments]] = {
+    "inspect": (inspect, {"path": {}, "settings": _PAIRS}),
     "ls": (ls, {"folder": {"nargs": "?", "default": OUTPUTS}}),
     "show": (show, {**_STORE_AND_SELECTION, **_LEVEL, **_TABLE_LAYOUT, **_OTHER_VIEWS}),
     "export": (export, {"store": {}, "file": {}, "selection": _PAIRS, **_LEVEL, **_GROUP}),

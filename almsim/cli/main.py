@@ -35,6 +35,7 @@ Settings (--cfg prints them all for an experiment). A cell is one combination of
   Hydra's own flags work too: --config-dir, --config-name, --resolve, --info, hydra/launcher=...; see --hydra-help
 
 Other commands (each takes --help):
+  inspect PATH [KEY=VALUE ...]        show how a file of prices or returns is read, and run nothing
   ls [FOLDER]                         list stores
   show STORE [KEY=VALUE ...]          print a store's tables; level=0.1 changes the level; --contrast KEY pairs cells
   export STORE FILE [KEY=VALUE ...]   to .csv, .parquet or .nc
@@ -56,7 +57,7 @@ Examples:
   python -m almsim samplesize design.delta=0.5 design.test=joint --power 0.8
 """
 # These commands never load a user's experiment.
-_WITHOUT_USER_CODE = ("ls", "show", "export", "verify", "compare", "unlock")
+_WITHOUT_USER_CODE = ("inspect", "ls", "show", "export", "verify", "compare", "unlock")
 # By the shell's convention, a program that a signal ends exits with 128 plus the signal's number.
 _SIGNAL_STATUS = 128
 _SIGPIPE = 13  # The module `signal` lacks it on Windows.
