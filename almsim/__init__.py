@@ -12,6 +12,7 @@ __version__ = "0.2.0"
 _PUBLIC_NAMES = {
     "alm.params": ("Params",),
     "alm.simulation": ("simulate",),
+    "api.arch_process": ("ALMGARCH",),
     "api.filtering": ("fix",),
     "api.fitting": ("Fit", "channel_tests", "fit"),
     "api.managing": ("compare", "drop", "merge", "verify"),
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     # Editors and type checkers do not run the table above, so they need the same names as imports.
     from almsim.alm.params import Params as Params
     from almsim.alm.simulation import simulate as simulate
+    from almsim.api.arch_process import ALMGARCH as ALMGARCH
     from almsim.api.filtering import fix as fix
     from almsim.api.fitting import Fit as Fit
     from almsim.api.fitting import channel_tests as channel_tests

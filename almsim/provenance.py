@@ -13,7 +13,7 @@ from almsim import __version__
 
 # The version of almsim's numerical results, which every stored cell records.
 # Raise it whenever a stored number would change or a field is added, and declare a Correction that says how.
-NUMERICS = 2
+NUMERICS = 3
 # The libraries whose versions a store records.
 PACKAGES = ("numpy", "scipy", "numba", "pandas", "xarray", "zarr", "dask", "distributed", "arch", "hydra-core")
 

@@ -17,6 +17,12 @@ of prices, and `sizes.zarr` a store of `nullsize` on one market.
 """
 
 
+def is_own_member(cls: type, name: str) -> bool:
+    """Tell whether a member is public, and is not part of the interface of a base class from `arch`."""
+    arch_bases = [base for base in cls.__mro__ if base.__module__.startswith("arch.")]
+    return not name.startswith("_") and not any(hasattr(base, name) for base in arch_bases)
+
+
 def members(cls: type) -> Iterator[tuple[str, Any]]:
     # A public base class lists its own members.
     own = [
@@ -25,7 +31,7 @@ def members(cls: type) -> Iterator[tuple[str, Any]]:
         if base is cls or (base.__module__.startswith("almsim") and base.__name__ not in almsim.__all__)
     ]
     for name, member in [entry for base in own for entry in vars(base).items()]:
-        if not name.startswith("_") and isinstance(member, property | classmethod | type(members)):
+        if is_own_member(cls, name) and isinstance(member, property | classmethod | type(members)):
             yield name, getattr(cls, name)
 
 

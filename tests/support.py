@@ -15,6 +15,8 @@ import xarray as xr
 from hypothesis import strategies as st
 
 import almsim
+from almsim.alm.model import AlmModel
+from almsim.distributions.gaussian import Gaussian
 from almsim.store.storage.files import Files
 
 ROOT = Path(__file__).parents[1]
@@ -30,6 +32,16 @@ PARAMS = st.builds(
     st.floats(0.05, 100),
     st.floats(1.01, 6),
 )
+
+gaussian_terms = Gaussian().quasi_loglik_terms
+
+
+def variance_path(returns, params, start="paper"):
+    return AlmModel(params, start).filter(returns).variance
+
+
+def quasi_loglik(returns, params, start="paper"):
+    return AlmModel(params, start).quasi_loglik(returns)
 
 
 def write_returns(path, n=900, seed=2, rv_scale=1.0):

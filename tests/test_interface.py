@@ -18,6 +18,8 @@ from tests.support import ROOT, TYPICAL, write_prices
 RELEASED = json.loads(RECORD.read_text())
 # None differs from False only in a notebook, where it shows progress.
 WIDENED = {("progress", "False"): "None"}
+# None means the fit's own distribution, and a released fit was always Gaussian.
+WIDENED_FORECAST = {("innovations", "'gaussian'"): "None"}
 
 
 @pytest.mark.parametrize("name", RELEASED["signatures"])
@@ -26,10 +28,11 @@ def test_a_released_call_still_binds(name):
     if released is None:
         return
     now = inspect.signature(value).parameters
+    widened = WIDENED_FORECAST if name == "Fit.forecast" else WIDENED
     for position, (argument, kind, default) in enumerate(released):
         assert now[argument].kind.name == kind
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == argument
-        assert default is None or repr(now[argument].default) == WIDENED.get((argument, default), default)
+        assert default is None or repr(now[argument].default) == widened.get((argument, default), default)
     added = [now[argument] for argument in now.keys() - {argument for argument, _, _ in released}]
     assert all(each.default is not each.empty or each.kind == each.VAR_KEYWORD for each in added)
 

@@ -17,7 +17,7 @@ from almsim.errors import InputError
 NAMES = ("mu", "xi_pos", "xi_neg", "gamma_pos", "gamma_neg")
 # Indices into an array of the parameters, which is called theta.
 MU, XI_POS, XI_NEG, GAMMA_POS, GAMMA_NEG = range(5)
-AMPLITUDES, OFFSETS = slice(XI_POS, GAMMA_POS), slice(GAMMA_POS, None)
+AMPLITUDES, OFFSETS = slice(XI_POS, GAMMA_POS), slice(GAMMA_POS, GAMMA_NEG + 1)
 BRANCHES = ((XI_POS, GAMMA_POS), (XI_NEG, GAMMA_NEG))
 
 # For each restriction, the index of the parameter whose value each parameter takes. A restriction is named after the
@@ -87,6 +87,14 @@ class Params:
             object.__setattr__(self, name, value)
         if self.xi_pos == self.xi_neg == 0:
             raise InputError("xi_pos and xi_neg cannot both be 0.")
+
+    def __getitem__(self, name: str) -> float:
+        """Return a parameter by its name, as in `params["mu"]`."""
+        if name not in (*NAMES, "p", "rho_pos", "rho_neg", "delta"):
+            raise KeyError(
+                f"{name!r} is not a parameter of the variance. A fit's `coefficients` has all its estimates."
+            )
+        return float(getattr(self, name))
 
     @property
     def rho_pos(self) -> float:

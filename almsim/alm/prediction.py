@@ -4,7 +4,7 @@ import numpy as np
 
 from almsim._jit import compiled
 from almsim._types import Floats
-from almsim.alm.params import Params
+from almsim.alm.model import AlmModel, FilterPath
 from almsim.alm.recursion import run_forward
 from almsim.distributions.base import Distribution
 
@@ -12,7 +12,7 @@ QUANTILES = (0.05, 0.5, 0.95)
 
 
 @compiled
-def _simulate_paths(innovations: Floats, theta: Floats, p: float, level: float, age: float) -> tuple[Floats, Floats]:
+def run_paths(innovations: Floats, theta: Floats, p: float, level: float, age: float) -> tuple[Floats, Floats]:
     """Return the returns and the variances of one path for each row of `innovations`, all from the same state."""
     returns = np.empty_like(innovations)
     variance = np.empty_like(innovations)
@@ -21,21 +21,29 @@ def _simulate_paths(innovations: Floats, theta: Floats, p: float, level: float, 
     return returns, variance
 
 
+def simulate_paths(model: AlmModel, path: FilterPath, last_return: float, innovations: Floats) -> tuple[Floats, Floats]:
+    """Return future returns, and their conditional variances, from the end of a filtered series.
+
+    `innovations` and both results have one row for each path and one column for each period.
+    """
+    shocks, variance = run_paths(innovations, model.params.to_array(), model.params.p, *path.last_state)
+    trend_factor = path.trend_factors[-1]  # The trend stays where the sample left it.
+    return model.mean_and_trend.add_mean(shocks * np.sqrt(trend_factor), last_return), variance * trend_factor
+
+
 def _tail_risk(returns: Floats, tail: float) -> tuple[Floats, Floats]:
     """Return the value at risk and the expected shortfall of each column. Both are positive for a loss."""
     quantile = np.quantile(returns, tail, axis=0)
     return -quantile, -np.nanmean(np.where(returns <= quantile, returns, np.nan), axis=0)
 
 
-def predict(
-    params: Params, state: tuple[float, float], innovations: Floats, distribution: Distribution, tail: float
+def summarise_paths(
+    returns: Floats, variance: Floats, first_mean: float, distribution: Distribution, tail: float
 ) -> dict[str, Floats]:
-    """Compute the columns of a forecast table, each with one entry for each future period.
+    """Compute the columns of a forecast table from the results of `simulate_paths`.
 
-    `state` is the level and the kernel age after the last return. `innovations` are draws from `distribution`,
-    with one row for each path and one column for each period.
+    `first_mean` is the expected return of the first period, and `distribution` is that of the innovations.
     """
-    returns, variance = _simulate_paths(innovations, params.to_array(), params.p, *state)
     mean = variance.mean(axis=0)
     error = variance.std(axis=0, ddof=1) / np.sqrt(len(variance))
     # The first period's variance is the same on every path, so it has no simulation error.
@@ -45,6 +53,6 @@ def predict(
     for prefix, outcomes in (("", returns), ("cumulative_", returns.cumsum(axis=1))):
         at_risk, shortfall = _tail_risk(outcomes, tail)
         if exact := distribution.exact_tail_risk(np.sqrt(mean[0]), tail):
-            at_risk[0], shortfall[0] = exact
+            at_risk[0], shortfall[0] = np.subtract(exact, first_mean)
         columns |= {f"{prefix}value_at_risk": at_risk, f"{prefix}expected_shortfall": shortfall}
     return columns

@@ -62,24 +62,3 @@ def initial_age(params: Params, start: str) -> float:
     if start == "paper":
         return params.gamma_pos
     return (params.xi_pos + params.xi_neg) / (params.xi_pos / params.gamma_pos + params.xi_neg / params.gamma_neg)
-
-
-def variance_path(returns: Floats, params: Params, start: str = "paper", level: float | None = None) -> Floats:
-    """Return the conditional variance of each return.
-
-    The first return is neither scored nor filtered, so its variance is NaN. The filter starts at
-    X = `level`, by default the mean squared return.
-    """
-    level = float(np.mean(returns**2)) if level is None else level
-    variance, _, _ = run_filter(returns[1:], params.to_array(), params.p, level, initial_age(params, start))
-    return np.concatenate([[np.nan], variance])
-
-
-def gaussian_terms(returns: Floats, variance: Floats) -> Floats:
-    """Return each day's term of the Gaussian quasi-log-likelihood, without the constant in 2 pi."""
-    return -0.5 * (np.log(variance) + returns**2 / variance)
-
-
-def quasi_loglik(returns: Floats, params: Params, start: str = "paper") -> float:
-    """Return the Gaussian quasi-log-likelihood of all returns but the first."""
-    return float(gaussian_terms(returns, variance_path(returns, params, start))[1:].sum())

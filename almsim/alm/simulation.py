@@ -1,10 +1,12 @@
 """Simulating returns from ALM-GARCH."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from almsim._types import Floats
+from almsim.alm.mean_and_trend import MeanAndTrend
 from almsim.alm.params import Params
 from almsim.alm.recursion import run_forward
 from almsim.checks import check_count
@@ -25,6 +27,7 @@ class Dgp:
     innovations: Distribution
     length: int
     burn: int  # returns that are simulated first and discarded
+    mean_and_trend: MeanAndTrend = field(default_factory=MeanAndTrend)
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Simulate one series. The recursion starts at the level X = mu and the kernel age c = gamma_neg."""
@@ -33,7 +36,7 @@ class Dgp:
         returns, variance = run_forward(innovations, params.to_array(), params.p, params.mu, params.gamma_neg)
         if not variance.max() < EXPLOSION * params.mu:
             raise ExplosionError(f"The simulated variance exploded: it passed {EXPLOSION:g} times mu.")
-        return returns[self.burn :]
+        return self.mean_and_trend.apply(returns, self.burn)
 
 
 def simulate(
@@ -45,6 +48,9 @@ def simulate(
     innovations: str = "gaussian",
     df: float = 8.0,
     skew: float = -0.2,
+    const: float = 0.0,
+    ar1: float = 0.0,
+    trend: Sequence[float] = (),
 ) -> Floats:
     """Simulate ALM-GARCH returns. A variance that grows without bound raises `ExplosionError`.
 
@@ -60,6 +66,11 @@ def simulate(
         How many returns to discard first.
     innovations, df, skew
         `gaussian`; `t`, with `df`; or `skewt`, with `df` and `skew`.
+    const, ar1
+        The conditional mean is `const` plus `ar1` times the previous return.
+    trend
+        The coefficients trend1, trend2, ... of a trend in the log variance, as `fit` defines them. With `[-0.6]` it
+        falls by 1.2 from the first day to the last.
 
     Returns
     -------
@@ -74,7 +85,10 @@ def simulate(
     if not isinstance(params, Params):
         raise InputError(f"params must be an almsim.Params, not {type(params).__name__}.")
     distribution = make_distribution(innovations, df=df, skew=skew)
-    dgp = Dgp(params, distribution, check_count("n", n, 1), check_count("burn", burn, 0))
+    if np.ndim(trend) != 1:
+        raise InputError(f"To simulate, trend must list the trend's coefficients, such as [-0.6], not be {trend!r}.")
+    mean_and_trend = MeanAndTrend(const, ar1, tuple(trend))
+    dgp = Dgp(params, distribution, check_count("n", n, 1), check_count("burn", burn, 0), mean_and_trend)
     return dgp.sample(make_generator(seed))
 
 

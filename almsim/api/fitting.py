@@ -4,21 +4,23 @@ import html
 import math
 import warnings
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from almsim._types import Floats
 from almsim.alm.params import DEGREES_OF_FREEDOM, FULL, RESTRICTIONS, TESTS, TIES
-from almsim.api.filtering import Filtered
-from almsim.checks import check_choice
+from almsim.api.filtering import Filtered, read_sample
+from almsim.checks import check_choice, check_number
 from almsim.data.quality import position_describer
-from almsim.data.series.sample import Sample, checked_sample
+from almsim.data.series.sample import Sample
 from almsim.designs.shared.lr_findings import describe_fragility, with_other_start
-from almsim.errors import AlmsimWarning
+from almsim.errors import AlmsimWarning, InputError
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
-from almsim.inference.covariance import QUANTITIES, REASONS, Withheld, quantities, standard_errors
+from almsim.inference.covariance import QUANTITIES, REASONS, Uncertainty, Withheld, quantities, standard_errors
+from almsim.inference.diagnostics import bound_warnings
 from almsim.inference.influence import decisive_return
 
 if TYPE_CHECKING:
@@ -35,21 +37,27 @@ class Summary(str):
         return f"<pre>{html.escape(self)}</pre>"
 
 
+def _format_half_life(periods: float) -> str:
+    if math.isnan(periods):
+        return "none, since it has no effect"
+    return "over 1,000 periods" if math.isinf(periods) else f"{periods:.3g} periods"
+
+
 class Fit(Filtered):
     """The result of `almsim.fit`.
 
     Attributes
     ----------
     params
-        The estimates.
-    quasi_loglik, loglik
-        The paper's criterion, and the same with the 2 pi term. Neither scores the first return.
-        Both are net of the penalty of a floor of that kind.
-    bic
-        From `quasi_loglik` and the full sample length, as in the paper.
+        The estimates of the variance's parameters. `coefficients` has all estimates.
+    loglik, aic, bic_comparable
+        The log-likelihood with all its constants, and the information criteria from it, as `arch` defines them. The
+        first return is not scored, so compare them with `arch`'s for the other returns.
+    quasi_loglik, bic
+        The paper's versions, which leave out the Gaussian constant in 2 pi. All are net of a floor's penalty.
     converged, at_boundary
         An optimum on a boundary has converged like any other.
-    restriction, start, floor, floor_kind, nobs
+    restriction, mean, distribution, trend, start, floor, floor_kind, nobs
         How it was fitted, and to how many returns.
 
     Examples
@@ -60,14 +68,17 @@ class Fit(Filtered):
     """
 
     def __init__(self, sample: Sample, optima: Optima, restriction: str) -> None:
-        super().__init__(sample, optima.params(restriction), optima.options.start)
+        super().__init__(sample, optima.params(restriction), optima.options, optima.extra_coefficients(restriction))
         self._optima = optima
         row = RESTRICTIONS.index(restriction)
         self.restriction = restriction
         self.floor, self.floor_kind = optima.options.floor, optima.options.floor_kind
         self.quasi_loglik = float(optima.quasi_loglik[row])
         self.loglik = self.quasi_loglik - (self.nobs - 1) * math.log(2 * math.pi) / 2
-        self.bic = len(set(TIES[restriction])) * math.log(self.nobs) - 2 * self.quasi_loglik
+        estimated = len(set(TIES[restriction])) + len(self._extras)
+        self.aic = 2 * estimated - 2 * self.loglik
+        self.bic_comparable = estimated * math.log(self.nobs - 1) - 2 * self.loglik
+        self.bic = estimated * math.log(self.nobs) - 2 * self.quasi_loglik
         self.converged = bool(optima.converged[row])
         self.at_boundary = bool(optima.pinned[row].any())
 
@@ -78,18 +89,55 @@ class Fit(Filtered):
         return self.summary()._repr_html_()
 
     @cached_property
-    def _errors(self) -> tuple[Floats, list[int]]:
+    def _uncertainty(self) -> Uncertainty:
         return standard_errors(self._returns, self._optima, self.restriction)
 
     @property
+    def _estimates(self) -> pd.Series:
+        """Everything that has a standard error."""
+        return pd.Series(dict(zip(QUANTITIES, quantities(self.params), strict=True)) | self._extras)
+
+    @property
     def standard_errors(self) -> pd.Series:
-        """Sandwich standard errors of the parameters, rho and delta; NaN where `withheld` gives a reason."""
-        return pd.Series(self._errors[0], QUANTITIES, name="standard_error")
+        """Sandwich standard errors of the coefficients, rho and delta; NaN where `withheld` gives a reason."""
+        return pd.Series(self._uncertainty.errors, self._estimates.index, name="standard_error", copy=True)
 
     @property
     def withheld(self) -> dict[str, str]:
         """Why a standard error is not given, by the name of its quantity."""
-        return {name: REASONS[code] for name, code in zip(QUANTITIES, self._errors[1], strict=True) if code}
+        codes = zip(self._estimates.index, self._uncertainty.reasons, strict=True)
+        return {name: REASONS[code] for name, code in codes if code}
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The sandwich covariance matrix of `coefficients`, with NaN for one whose standard error is withheld."""
+        errors = self.standard_errors
+        matrix = pd.DataFrame(self._uncertainty.correlation * np.outer(errors, errors), errors.index, errors.index)
+        return matrix.loc[self.coefficients.index, self.coefficients.index]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return confidence intervals for `coefficients`: each estimate, give or take a multiple of its standard error.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `lower` and `upper`, with NaN where the standard error is withheld.
+
+        Examples
+        --------
+        >>> almsim.fit(returns).conf_int().shape
+        (5, 2)
+        """
+        if check_number("alpha", alpha, 0, 1) > 0.5:
+            raise InputError(f"alpha is one minus the level. For {100 * alpha:g}% intervals, give {1 - alpha:.10g}.")
+        estimates = self.coefficients
+        margins = NormalDist().inv_cdf(1 - alpha / 2) * self.standard_errors[estimates.index]
+        return pd.DataFrame({"lower": estimates - margins, "upper": estimates + margins})
 
     def summary(self) -> Summary:
         """The estimates and their standard errors, and any test whose conclusion the start or the tails change.
@@ -108,14 +156,17 @@ class Fit(Filtered):
         status = "converged" if self.converged else "NOT converged"
         lines = [
             f"ALM-GARCH ({self.restriction}), p = {self.params.p:g}, start = {self.start}, floor = {floor}",
+            f"mean = {self.mean}, distribution = {self.distribution}, trend = {self.trend}",
             f"{self.nobs:,} returns; {status}{' on a boundary' if self.at_boundary else ''}",
-            f"quasi-log-likelihood {self.quasi_loglik:.2f}, log-likelihood {self.loglik:.2f}, BIC {self.bic:.2f}",
+            f"log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, BIC {self.bic_comparable:.2f}",
             "",
             f"{'':<10}{'estimate':>14}   sandwich s.e.",
         ]
-        for name, value, error, code in zip(QUANTITIES, quantities(self.params), *self._errors, strict=True):
+        for (name, value), error, code in zip(self._estimates.items(), *self._uncertainty[:2], strict=True):
             shown = "not identified" if code == Withheld.INACTIVE and not name.startswith("xi") else f"{value:.4g}"
             lines.append(f"{name:<10}{shown:>14}   " + (f"withheld: {REASONS[code]}" if code else f"{error:.3g}"))
+        rise, fall = map(_format_half_life, self.half_lives)
+        lines += ["", f"Half-life of a rise: {rise}. Of a fall: {fall}."]
         if fragile := self._fragile_conclusions():
             lines += ["", *fragile, "almsim.verdict allows for both the start and the tails."]
         return Summary("\n".join(lines))
@@ -128,10 +179,11 @@ class Fit(Filtered):
         return list(filter(None, (describe_fragility(test, p_values, self.start, 0.05) for test, *p_values in rows)))
 
 
-def _fit_and_warn(sample: Sample, options: Options) -> Optima:
-    """Fit all four restrictions, and warn if a single return decides a test."""
+def _fit_and_warn(sample: Sample, options: Options, restriction: str = "full") -> Optima:
+    """Fit all four restrictions. Warn if a single return decides a test, or a further coefficient ends at a limit."""
     optima = maximise(sample.values, options)
-    if message := decisive_return(sample.values, optima, position_describer(sample.dates)):
+    outlier = decisive_return(sample.values, optima, position_describer(sample.dates))
+    for message in filter(None, (outlier, *bound_warnings(optima, restriction))):
         warnings.warn(f"The series: {message}", AlmsimWarning, stacklevel=3)
     return optima
 
@@ -143,13 +195,17 @@ def fit(
     start: str = "paper",
     floor: float = 0.0,
     floor_kind: str = "hard",
+    *,
+    mean: str = "zero",
+    distribution: str = "gaussian",
+    trend: int = 0,
 ) -> Fit:
-    """Fit ALM-GARCH by multi-start Gaussian quasi-maximum likelihood.
+    """Fit ALM-GARCH by maximum likelihood, over all coefficients together and from many starts.
 
     Parameters
     ----------
     returns
-        Log returns, oldest first: an array, a Series or a one-column DataFrame.
+        Log returns, oldest first: an array, a Series, a one-column DataFrame, or a file for `read_returns`.
     restriction
         `full`; `level` (xi_pos = xi_neg); `memory` (gamma_pos = gamma_neg); or `joint` (both: LM-GARCH).
     p
@@ -160,6 +216,12 @@ def fit(
         The least value of xi_pos.
     floor_kind
         `hard`, a bound; or `penalty`, which takes max(0, log(floor / xi_pos))^2 from the likelihood.
+    mean
+        `zero`, as in the paper; `constant`; or `ar1`, a constant plus a multiple of the previous return.
+    distribution
+        Of the innovations: `gaussian`, as in the paper; Student's `t`; or Hansen's skewed t, `skewt`.
+    trend
+        The degree, up to 6, of a polynomial in time that is added to the log variance. 0 is none.
 
     Returns
     -------
@@ -170,15 +232,25 @@ def fit(
     --------
     >>> almsim.fit(returns, start="balanced").converged
     True
+    >>> list(almsim.fit(returns, mean="constant", distribution="t").coefficients.index[-2:])
+    ['const', 'df']
     """
     check_choice("restriction", restriction, RESTRICTIONS)
-    options = Options(p, start, floor, floor_kind)
-    sample = checked_sample(returns)
-    return Fit(sample, _fit_and_warn(sample, options), restriction)
+    options = Options(p, start, floor, floor_kind, mean, distribution, trend)
+    sample = read_sample(returns)
+    return Fit(sample, _fit_and_warn(sample, options, restriction), restriction)
 
 
 def channel_tests(
-    returns: Any, p: float = 1.2, start: str = "paper", floor: float = 0.0, floor_kind: str = "hard"
+    returns: Any,
+    p: float = 1.2,
+    start: str = "paper",
+    floor: float = 0.0,
+    floor_kind: str = "hard",
+    *,
+    mean: str = "zero",
+    distribution: str = "gaussian",
+    trend: int = 0,
 ) -> "xr.Dataset":
     """The level, memory and joint likelihood-ratio tests, with chi-squared p-values.
 
@@ -187,7 +259,7 @@ def channel_tests(
     Parameters
     ----------
     returns
-        Log returns, oldest first: an array, a Series or a one-column DataFrame.
+        Log returns, oldest first: an array, a Series, a one-column DataFrame, or a file for `read_returns`.
     p
         The fixed exponent, above 1.
     start
@@ -196,6 +268,8 @@ def channel_tests(
         The least value of xi_pos.
     floor_kind
         `hard`, a bound; or `penalty`, which takes max(0, log(floor / xi_pos))^2 from the likelihood.
+    mean, distribution, trend
+        As for `fit`. Under a t likelihood, `lr_robust` is `lr` itself.
 
     Returns
     -------
@@ -209,7 +283,7 @@ def channel_tests(
     """
     import xarray as xr
 
-    optima = _fit_and_warn(checked_sample(returns), Options(p, start, floor, floor_kind))
+    optima = _fit_and_warn(read_sample(returns), Options(p, start, floor, floor_kind, mean, distribution, trend))
     nulls = [RESTRICTIONS.index(test) for test in TESTS]
     results = optima.all_test_results()
     columns = {

@@ -9,7 +9,7 @@ import xarray as xr
 
 from almsim._types import Floats
 from almsim.checks import check_count
-from almsim.designs.shared.base import Design, Labels, cell_options, cell_returns, cell_warning
+from almsim.designs.shared.base import Design, Labels, cell_options, cell_returns, cell_warnings
 from almsim.designs.shared.corrections import MODEL_CORRECTIONS
 from almsim.designs.shared.dgp import cell_innovations
 from almsim.designs.shared.names import model_line
@@ -75,7 +75,7 @@ class Autocorrelation(Design):
             "burn": check_count("design.burn", cell["burn"], 0),
             "innovation_distribution": cell_innovations(cell, model.residuals(fitted)),
             "acf_observed": squared_acf(returns, lags),
-            "note": cell_warning(cell, sources) if fitted.converged else not_converged,
+            "note": cell_warnings(cell, sources) if fitted.converged else not_converged,
         }
 
     def dimensions(self, cells: Sequence[Cell]) -> Labels:

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from almsim.alm.params import FULL, INACTIVE_XI, RESTRICTIONS, from_array
-from almsim.designs.shared.base import DONE_COLUMN, cell_options, cell_returns, cell_warning, fit_source
+from almsim.designs.shared.base import DONE_COLUMN, Design, cell_options, cell_returns, cell_warnings, fit_source
 from almsim.designs.shared.dgp import prepare_dgp
 from almsim.designs.shared.lr_findings import describe_fragile_cells, describe_rejections, with_other_start
 from almsim.designs.shared.lr_plots import plot_lr_distributions
-from almsim.designs.shared.lr_test import LikelihoodRatioTest, cell_test
+from almsim.designs.shared.lr_test import LikelihoodRatioTest, checked_test_name
+from almsim.distributions.registry import distribution_settings
 from almsim.errors import AlmsimWarning
-from almsim.inference.bootstrap import standardised_residuals
 from almsim.report.figures.style import (
     COLOURS,
     GREY,
@@ -45,6 +45,7 @@ SIZE_NOTE = "Chi-squared size: how often that test rejects, at level {level}, in
 class Bootstrap(LikelihoodRatioTest):
     """A cell is a market and a test. Its replications are the bootstrap draws, and its per-cell fields the data's."""
 
+    earlier_settings = Design.earlier_settings  # The samples take their mean and trend from the fit.
     fields = {
         **LikelihoodRatioTest.fields,
         "lr_observed": Field("likelihood-ratio statistic of the data", per_cell=True),
@@ -62,23 +63,23 @@ class Bootstrap(LikelihoodRatioTest):
     tables = {"bootstrap": Table("Bootstrap tests of the asymmetry channels", COLUMNS, note=SIZE_NOTE)}
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        test = cell_test(cell)
+        test = checked_test_name(cell)
         returns = cell_returns(cell, sources)
         optima = fit_source(sources[cell["market"]], cell_options(cell))
         restarted = fit_source(sources[cell["market"]], with_other_start(optima.options))
         observed = optima.test_results(test)
-        null = optima.params(test)
+        null = optima.model(test)
         converged = optima.converged[[RESTRICTIONS.index(test), FULL]].all()
         not_converged = AlmsimWarning(f"a fit of {cell['market']} for the {test} test did not converge.")
         return {
-            **prepare_dgp(cell, null, len(returns), standardised_residuals(returns, null, cell["start"])),
+            **prepare_dgp(cell, null.params, len(returns), null.filter(returns).standardised, null.mean_and_trend),
             "lr_observed": observed["lr"],
             "p_value_asymptotic": observed["p_value_chi2"],
             "lr_robust_observed": observed["lr_robust"],
             "p_value_asymptotic_robust": observed["p_value_robust"],
             "p_value_other_start": restarted.test_results(test)["p_value_chi2"],
             "params_observed": optima.theta[FULL],
-            "note": cell_warning(cell, sources) if converged else not_converged,
+            "note": cell_warnings(cell, sources) if converged else not_converged,
         }
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
@@ -88,7 +89,7 @@ class Bootstrap(LikelihoodRatioTest):
 
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
         names = ("p_value_asymptotic", "p_value_asymptotic_robust", "p_value_other_start")
-        return describe_fragile_cells(summary, names, without=("innovations", "df", "skew", "burn"))
+        return describe_fragile_cells(summary, names, without=("innovations", "burn", *distribution_settings()))
 
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         yield _plot_across_markets(summary)

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from almsim._types import Floats
+from almsim.alm.model import AlmModel
 from almsim.alm.params import AMPLITUDES, INACTIVE_XI, NAMES, RESTRICTIONS, TIES, Params, from_array
-from almsim.alm.recursion import update, variance_path
+from almsim.alm.recursion import update
 from almsim.checks import check_count
-from almsim.designs.shared.base import Design, OnData
+from almsim.designs.shared.base import Design, OnData, cell_options, extra_values
 from almsim.designs.shared.inactive import is_unidentified, not_identified_where
 from almsim.designs.shared.lr_fields import EVERY_TEST
 from almsim.designs.shared.lr_findings import describe_fragile_cells, describe_rejections, with_other_start
@@ -56,6 +57,10 @@ class Estimates(OnData):
         "withheld": Field(
             "why a standard error is withheld", "int8", ("restriction", "parameter"), meanings=("-", *REASONS[1:])
         ),
+        "term_estimate": Field(
+            "estimate of the mean, distribution or trend", dims=("restriction", "term"), optional=True
+        ),
+        "term_standard_error": Field("its sandwich standard error", dims=("restriction", "term"), optional=True),
         "quasi_loglik": Field("quasi-log-likelihood", dims=("restriction",)),
         "bic": Field("Bayesian information criterion", dims=("restriction",)),
         "converged": Field("the fit converged", "bool", ("restriction",)),
@@ -73,6 +78,11 @@ class Estimates(OnData):
             },
             only={"restriction": ["full"]},
         ),
+        "terms": Table(
+            "Estimates of the mean, the distribution and the trend",
+            {"term_estimate": ("estimate", ".4g"), "term_standard_error": ("sandwich s.e.", GENERAL)},
+            only={"restriction": ["full"]},
+        ),
         "likelihoods": Table(
             "Quasi-log-likelihood under each restriction", {"quasi_loglik": ("", STATISTIC)}, across="restriction"
         ),
@@ -84,7 +94,8 @@ class Estimates(OnData):
                 "lr_robust": ("robust LR", STATISTIC),
                 "p_value_robust": ("robust p", P_VALUE),
             },
-            note="The robust LR is 2 LR / (kurtosis - 1). Near an inactive branch both references are unreliable.",
+            note="The robust LR is 2 LR / (kurtosis - 1), or under a t likelihood LR itself. "
+            "Near an inactive branch both references are unreliable.",
         ),
         "audit": Table(
             "Audit from random starts",
@@ -107,13 +118,17 @@ class Estimates(OnData):
         returns = cell["returns"]
         audited = audit(returns, cell["options"], cell["audit"], rng)
         optima = audited.optima
-        errors, reasons = zip(*(standard_errors(returns, optima, name) for name in RESTRICTIONS), strict=True)
+        errors, reasons, _ = zip(*(standard_errors(returns, optima, name) for name in RESTRICTIONS), strict=True)
+        terms = optima.options.extra_names
+        term_errors = [dict(zip(terms, row[len(QUANTITIES) :], strict=True)) for row in errors]
         audits = [_audit_row(*row) for row in zip(optima.quasi_loglik, audited.reached, audited.gain, strict=True)]
-        parameter_counts = np.array([len(set(ties)) for ties in TIES.values()])
+        parameter_counts = np.array([len(set(ties)) + len(terms) for ties in TIES.values()])
         return {
             "estimate": [quantities(optima.params(name)) for name in RESTRICTIONS],
-            "standard_error": errors,
-            "withheld": reasons,
+            "standard_error": np.array(errors)[:, : len(QUANTITIES)],
+            "withheld": np.array(reasons)[:, : len(QUANTITIES)],
+            "term_estimate": [extra_values(optima.extra_coefficients(name)) for name in RESTRICTIONS],
+            "term_standard_error": [extra_values(row) for row in term_errors],
             "quasi_loglik": optima.quasi_loglik,
             "bic": parameter_counts * math.log(len(returns)) - 2 * optima.quasi_loglik,
             "converged": optima.converged,
@@ -202,7 +217,10 @@ def _plot_volatility(summary: xr.Dataset, sources: Sources) -> Plot:
         returns = arrays["return"]
         days = arrays.get("date", np.arange(len(returns)))
         axes.plot(days, np.abs(returns), color="#cccccc", linewidth=0.4, label="absolute return", rasterized=True)
-        sigma = np.sqrt(variance_path(returns, _full_params(summary, indexer), cell["start"].item()))
+        options = cell_options({str(name): value.item() for name, value in cell.coords.items() if not value.dims})
+        terms = {name: cell["term_estimate"].sel(restriction="full", term=name).item() for name in options.extra_names}
+        model = AlmModel(_full_params(summary, indexer), options.start, *options.model_parts(terms))
+        sigma = np.sqrt(model.filter(returns).variance)
         axes.plot(days, sigma, color=BLUE, linewidth=0.8, linestyle="-", label="fitted volatility")
         format_date_axis(axes, days)
     return panels.finish("volatility", "The fitted conditional standard deviation.", "date", "daily volatility")

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from almsim.checks import check_choice
-from almsim.designs.shared.base import Labels, OnData
+from almsim.designs.shared.base import Labels, OnData, extra_values
 from almsim.designs.shared.corrections import MODEL_CORRECTIONS
 from almsim.designs.shared.names import coefficient_labels
 from almsim.designs.shared.rankings import describe_best_bic
@@ -41,6 +41,7 @@ class InSample(OnData):
         "bic": Field("Bayesian information criterion"),
         "converged": Field("the fit converged", "bool"),
         "coefficients": Field("estimates, in the model's own order", dims=("coefficient",), optional=True),
+        "term_estimate": Field("estimate of the mean, distribution or trend", dims=("term",), optional=True),
         **{name: Field(f"{_REPORTING_LABELS}: {text}", optional=True) for name, (text, _) in _DIAGNOSTICS.items()},
     }
     tables = {
@@ -57,7 +58,10 @@ class InSample(OnData):
         return super().prepare(cell, sources)
 
     def dimensions(self, cells: Sequence[Cell]) -> Labels:
-        return {"coefficient": coefficient_labels([cell["model"] for cell in cells], at_least=6)}
+        return {
+            "coefficient": coefficient_labels([cell["model"] for cell in cells], at_least=6),
+            "term": self.labels["term"],
+        }
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         model = all_models()[cell["model"]]
@@ -65,9 +69,11 @@ class InSample(OnData):
         quasi_loglik = model.quasi_loglik(fitted)
         return {
             "quasi_loglik": quasi_loglik,
-            "bic": len(model.parameter_names) * math.log(len(cell["returns"])) - 2 * quasi_loglik,
+            "bic": (len(model.parameter_names) + len(fitted.extras)) * math.log(len(cell["returns"]))
+            - 2 * quasi_loglik,
             "converged": fitted.converged,
             "coefficients": fitted.parameters,
+            "term_estimate": extra_values(fitted.extras),
             **{name: fitted.diagnostics.get(name, np.nan) for name in _DIAGNOSTICS},
         }
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from almsim._types import Floats
 from almsim.checks import check_count
-from almsim.designs.shared.base import Design, Labels, cell_options
-from almsim.designs.shared.dgp import DGP_FIELDS, SimulateAndFit, cell_innovations, cell_length
+from almsim.designs.shared.base import Labels, cell_options
+from almsim.designs.shared.dgp import DGP_FIELDS, SimulateAndFit, cell_innovations, cell_length, cell_mean_and_trend
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
 from almsim.designs.shared.lr_plots import plot_rejection_rates
 from almsim.designs.shared.names import coefficient_labels
@@ -55,7 +55,7 @@ class Misspecified(SimulateAndFit):
     axes = ("market", "process")
     needs = ("returns", "other_fits")
     corrections = ()
-    earlier_settings = {**Design.earlier_settings, **dict.fromkeys(PARAMETERS)}
+    earlier_settings = {**SimulateAndFit.earlier_settings, "delta": None}
     fields = {
         "coefficients": Field(
             "parameters of the process, in its own order", dims=("coefficient",), optional=True, per_cell=True
@@ -95,7 +95,8 @@ class Misspecified(SimulateAndFit):
         )
         parameters = check_parameters(model, dict(zip(names, fitted, strict=False)) | given)
         burn = check_count("design.burn", cell["burn"], 0)
-        dgp = RivalDgp(model, parameters, cell_innovations(cell, residuals), cell_length(cell, length), burn)
+        innovations = cell_innovations(cell, residuals)
+        dgp = RivalDgp(model, parameters, innovations, cell_length(cell, length), burn, cell_mean_and_trend(cell))
         return {"dgp": dgp, "options": cell_options(cell), "coefficients": parameters, "sample_length": dgp.length}
 
     def dimensions(self, cells: Sequence[Cell]) -> Labels:

@@ -3,7 +3,7 @@
 from almsim.designs.shared.base import DONE_COLUMN
 from almsim.designs.shared.dgp import prepare_given_dgp
 from almsim.designs.shared.lr_fields import NULL_IS_TRUE, rejection_statistics
-from almsim.designs.shared.lr_test import LikelihoodRatioTest, cell_test
+from almsim.designs.shared.lr_test import LikelihoodRatioTest, checked_test_name
 from almsim.schema.fields import Sources
 from almsim.schema.tables import RATE, Table
 from almsim.study.experiment import Cell
@@ -23,5 +23,5 @@ class Power(LikelihoodRatioTest):
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        cell_test(cell)
+        checked_test_name(cell)
         return prepare_given_dgp(cell)

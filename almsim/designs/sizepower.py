@@ -117,9 +117,11 @@ class SizePower(SimulateAndFit):
         return {**prepared, "true_params": quantities(prepared["dgp"].params)}
 
     def record(self, cell: Cell, returns: Floats, optima: Optima) -> dict[str, Any]:
-        errors = standard_errors(returns, optima, "full")[0]
-        points = np.array([cell["dgp"].params.to_array(), optima.theta[JOINT]])
-        scores = evaluate(returns, points, optima.options.p, optima.options.start).gradient
+        errors = standard_errors(returns, optima, "full").errors[: len(QUANTITIES)]
+        # Both scores take any mean, distribution and trend from the symmetric fit.
+        thetas = (cell["dgp"].params.to_array(), optima.theta[JOINT])
+        points = np.array([np.append(theta, optima.extras[JOINT]) for theta in thetas])
+        scores = evaluate(returns, points, optima.options).gradient
         return {
             "estimate": quantities(optima.params("full")),
             "standard_error": errors,

@@ -8,7 +8,7 @@ import xarray as xr
 
 from almsim.alm.params import FULL, INACTIVE_XI, NAMES, TESTS, Params
 from almsim.checks import check_number
-from almsim.designs.shared.base import Design, cell_options, cell_warning
+from almsim.designs.shared.base import Design, cell_options, cell_warnings
 from almsim.designs.shared.dgp import shipped_fit
 from almsim.designs.shared.inactive import is_inactive, not_identified_where
 from almsim.errors import InputError
@@ -120,6 +120,11 @@ class Stability(Design):
         options = cell_options(cell)
         check_number("design.margin", cell["margin"], 0, 1, closed=True)
         given = {name: cell[name] for name in NAMES if cell[name] is not None}
+        has_returns = cell["market"] in sources and "return" in sources[cell["market"]].arrays
+        if not (has_returns or options.is_paper_model):
+            raise InputError(
+                "design.mean, design.distribution and design.trend say how to fit returns. Give data.path."
+            )
         if given:
             values = {"mu": 1.0} | given  # mu has no effect on stability, so it may be left out.
             if len(values) < len(NAMES) or sources:
@@ -128,10 +133,10 @@ class Stability(Design):
                 )
             return {"given": Params(**values, p=options.p)}
         source = sources[cell["market"]]
-        if "return" not in source.arrays:
+        if not has_returns:
             params, note = shipped_fit(source, "full", options.p)
             return {"given": params, "note": note}
-        return {"options": options, "returns": source.arrays["return"], "note": cell_warning(cell, sources)}
+        return {"options": options, "returns": source.arrays["return"], "note": cell_warnings(cell, sources)}
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         if "given" in cell:
@@ -139,7 +144,7 @@ class Stability(Design):
         optima = maximise(cell["returns"], cell["options"])
         examined = _examine(optima.params("full"))
         refits = constrained_fits(cell["returns"], optima, cell["margin"])
-        value, params = refits["full"]
+        value, params, _ = refits["full"]
         return examined | {
             "binds": examined["m_star"] > -cell["margin"],
             "quasi_loglik": optima.quasi_loglik[FULL],
@@ -149,7 +154,7 @@ class Stability(Design):
             "rho_neg_constrained": params.rho_neg,
             "params_constrained": params.to_array(),
             "lr": [optima.lr(test) for test in TESTS],
-            "lr_constrained": [likelihood_ratio(value, refits[test][0]) for test in TESTS],
+            "lr_constrained": [likelihood_ratio(value, refits[test].quasi_loglik) for test in TESTS],
         }
 
     def reference_fields(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
@@ -161,6 +166,10 @@ class Stability(Design):
     def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
         flags = {branch: is_inactive(summary["params_constrained"], branch) for branch in ("pos", "neg")}
         return {f"rho_{branch}_constrained": not_identified_where(flags[branch]) for branch in flags}
+
+    def caveats(self, summary: xr.Dataset) -> Iterator[str]:
+        if "distribution" in summary.coords and (summary["distribution"] != "gaussian").any():
+            yield "The certificate assumes Gaussian innovations. It does not allow for the fitted distribution."
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
         cells = finished_cells(summary)

@@ -16,7 +16,7 @@ from almsim.designs.shared.base import DONE_COLUMN
 from almsim.designs.shared.dgp import DGP_FIELDS, Simulated, prepare_given_dgp
 from almsim.designs.shared.lr_fields import NULL_IS_TRUE, ONE_TEST, rejection_statistics
 from almsim.designs.shared.lr_plots import plot_rates_together
-from almsim.designs.shared.lr_test import cell_test
+from almsim.designs.shared.lr_test import checked_test_name
 from almsim.designs.shared.summary_variables import add_variables, set_estimate
 from almsim.estimation.qml import Optima, maximise_all
 from almsim.inference.bootstrap import bootstrap_dgp, bootstrap_fits
@@ -86,8 +86,8 @@ class WarpSpeed(Simulated, BatchedExperiment):
     }
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        cell_test(cell)
-        check_choice("design.resampling", cell["resampling"], ("gaussian", "residual"))
+        checked_test_name(cell)
+        check_choice("design.resampling", cell["resampling"], ("gaussian", "residual", "empirical"))
         return {**prepare_given_dgp(cell), "draws": check_count("design.draws", cell["draws"], 1, 100_000)}
 
     def replicate_group(self, cell: Cell, rngs: Mapping[int, np.random.Generator]) -> list[dict[str, Any]]:

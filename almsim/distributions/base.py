@@ -18,6 +18,9 @@ class Distribution:
 
     name: ClassVar[str]  # as users type it
     label: ClassVar[str]  # as reports print it
+    # Whether models can be fitted with it. That takes `quasi_loglik_terms`, and for the estimator of ALM-GARCH an entry
+    # in estimation/kernel/densities.py.
+    has_density: ClassVar[bool] = False
 
     @classmethod
     def parameter_names(cls) -> list[str]:
@@ -25,6 +28,10 @@ class Distribution:
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         """Draw `size` independent innovations."""
+        raise NotImplementedError
+
+    def quasi_loglik_terms(self, residuals: Floats, variance: Floats) -> Floats:
+        """Return the log density of each residual, plus log(2 pi) / 2: the paper leaves that constant out."""
         raise NotImplementedError
 
     def exact_tail_risk(self, sigma: float, tail: float) -> tuple[float, float] | None:

@@ -13,9 +13,13 @@ class Gaussian(Distribution):
 
     name = "gaussian"
     label = "Gaussian"
+    has_density = True
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.standard_normal(size)
+
+    def quasi_loglik_terms(self, residuals: Floats, variance: Floats) -> Floats:
+        return -0.5 * (np.log(variance) + residuals**2 / variance)
 
     def exact_tail_risk(self, sigma: float, tail: float) -> tuple[float, float]:
         quantile = NormalDist().inv_cdf(tail)

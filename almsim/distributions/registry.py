@@ -19,3 +19,8 @@ def make_distribution(name: str, /, **settings: Any) -> Distribution:
     """Build the distribution called `name`. It takes its parameters from `settings`, and ignores the others."""
     cls = all_distributions()[check_choice("innovations", name, tuple(all_distributions()))]
     return cls(**{parameter: settings.get(parameter) for parameter in cls.parameter_names()})
+
+
+def distribution_settings(name: str | None = None) -> set[str]:
+    """Return the parameters of the distribution called `name`, or by default those of all distributions."""
+    return {each for cls in all_distributions().values() if name in (None, cls.name) for each in cls.parameter_names()}

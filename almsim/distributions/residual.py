@@ -1,4 +1,4 @@
-"""The empirical distribution of a fit's standardised residuals."""
+"""Resampling a fit's standardised residuals: with random signs, as the paper's bootstrap does, or with their own."""
 
 import math
 from dataclasses import dataclass
@@ -27,9 +27,20 @@ class Residuals(Distribution):
             )
 
     @cached_property
-    def _with_both_signs(self) -> Floats:
+    def _values(self) -> Floats:
         scaled = self.residuals / math.sqrt(np.mean(self.residuals**2))
         return np.concatenate([scaled, -scaled])
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        return rng.choice(self._with_both_signs, size)
+        return rng.choice(self._values, size)
+
+
+class SignedResiduals(Residuals):
+    """Resample the centred `residuals` with replacement. They keep their signs, and so their skewness."""
+
+    name = "empirical"
+    label = "empirical"
+
+    @cached_property
+    def _values(self) -> Floats:
+        return np.asarray((self.residuals - self.residuals.mean()) / self.residuals.std())

@@ -14,7 +14,7 @@ from almsim._jit import is_cold
 from almsim.alm.params import Params
 from almsim.alm.simulation import simulate
 from almsim.estimation.kernel.layout import MAX_LANES
-from almsim.estimation.kernel.likelihood import Likelihood, blank_points
+from almsim.estimation.kernel.likelihood import Likelihood
 from almsim.estimation.optimiser.multistart import iterate
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise
@@ -30,10 +30,10 @@ def must_compile() -> bool:
 
 def load_kernel() -> None:
     """Load or compile the kernel in both precisions, for wide vectors and for narrow ones."""
-    likelihood = Likelihood([np.ones(2)], Options.p, Options.start)
+    likelihood = Likelihood([np.ones(2)], Options())
     for use_float32 in (True, False):
         for n_points in (MAX_LANES, 1):
-            likelihood.sums(blank_points(n_points), n_points, use_float32)
+            likelihood.sums(likelihood.blank_points(n_points), n_points, use_float32)
 
 
 def load_estimator() -> None:

@@ -9,7 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from almsim._types import Floats
-from almsim.alm.params import AMPLITUDES, DEGREES_OF_FREEDOM, FULL, INACTIVE_XI, RESTRICTIONS, TESTS, Params, from_array
+from almsim.alm.model import AlmModel
+from almsim.alm.params import (
+    AMPLITUDES,
+    DEGREES_OF_FREEDOM,
+    FULL,
+    INACTIVE_XI,
+    NAMES,
+    RESTRICTIONS,
+    TESTS,
+    Params,
+    from_array,
+)
 from almsim.estimation.kernel.layout import MAX_SAMPLES
 from almsim.estimation.optimiser.multistart import POLISH_TOLERANCE
 from almsim.estimation.optimiser.search import GlobalSearch
@@ -40,8 +51,10 @@ class Optima:
     options: Options
     quasi_loglik: Floats
     theta: Floats
+    extras: Floats  # the further coordinates, as the optimiser has them
+    mean_square: float  # of the returns
     converged: NDArray[np.bool_]
-    pinned: NDArray[np.bool_]  # whether each parameter is at a bound, or is the amplitude of an inactive branch
+    pinned: NDArray[np.bool_]  # whether each coordinate is at a bound, or is the amplitude of an inactive branch
     kurtosis: float  # of the full fit's standardised residuals
     largest_square: float  # the largest square of those residuals
 
@@ -49,12 +62,26 @@ class Optima:
         """Return the estimates under a restriction."""
         return from_array(self.theta[RESTRICTIONS.index(restriction)], self.options.p)
 
+    def extra_coefficients(self, restriction: str) -> dict[str, float]:
+        """Return the estimates of the mean, the distribution and the trend under a restriction, by name."""
+        return self.options.to_coefficients(self.extras[RESTRICTIONS.index(restriction)], self.mean_square)
+
+    def model(self, restriction: str) -> AlmModel:
+        """Return the whole fitted model under a restriction."""
+        parts = self.options.model_parts(self.extra_coefficients(restriction))
+        return AlmModel(self.params(restriction), self.options.start, *parts)
+
     def lr(self, test: str) -> float:
         """Return the LR statistic of the restriction `test` against the full model."""
         return likelihood_ratio(self.quasi_loglik[FULL], self.quasi_loglik[RESTRICTIONS.index(test)])
 
     def lr_robust(self, test: str) -> float:
-        """Return LR corrected for heavy tails. With a kurtosis of kappa, LR is (kappa - 1) / 2 times a chi-squared."""
+        """Return LR corrected for heavy tails. With a kurtosis of kappa, LR is (kappa - 1) / 2 times a chi-squared.
+
+        That holds for the Gaussian likelihood. A t likelihood allows for the tails itself, so its LR stays as it is.
+        """
+        if self.options.shape_names:
+            return self.lr(test)
         # The guard is for returns that all have the same size, whose kurtosis is 1.
         return 2 * self.lr(test) / max(self.kurtosis - 1, 0.01)
 
@@ -76,13 +103,14 @@ class Optima:
 def _collect_optima(search: GlobalSearch, options: Options) -> list[Optima]:
     """Return the `Optima` of each sample of a finished search."""
     points = search.best["point"]
-    pinned = (points <= search.best["lower"] * (1 + 1e-6)) | (points >= search.best["upper"] * (1 - 1e-6))
+    lower, upper = search.best["lower"], search.best["upper"]
+    pinned = (points <= lower + 1e-6 * np.abs(lower)) | (points >= upper - 1e-6 * np.abs(upper))
     pinned[..., AMPLITUDES] |= points[..., AMPLITUDES] < INACTIVE_XI
     theta = to_theta(points, search.mean_squares[:, None, None])
     largest_squares = search.best["largest_square"][:, FULL].tolist()
-    values = search.quasi_loglik(search.best)
-    samples = zip(values, theta, search.converged(), pinned, search.kurtosis().tolist(), largest_squares, strict=True)
-    return [Optima(options, *fields) for fields in samples]
+    estimates = search.quasi_loglik(search.best), theta, points[..., len(NAMES) :], search.mean_squares.tolist()
+    checks = search.converged(), pinned, search.kurtosis().tolist(), largest_squares
+    return [Optima(options, *fields) for fields in zip(*estimates, *checks, strict=True)]
 
 
 def maximise_all(samples: Sequence[Floats], options: Options) -> list[Optima]:
@@ -92,6 +120,7 @@ def maximise_all(samples: Sequence[Floats], options: Options) -> list[Optima]:
     """
     optima: list[Optima] = []
     for length, consecutive in groupby(samples, len):
+        options.check_length(length)
         same_length = list(consecutive)
         batch_size = min(max(MAX_RETURNS_TOGETHER // length, 1), MAX_SAMPLES)
         for first in range(0, len(same_length), batch_size):
@@ -120,8 +149,12 @@ def audit(returns: Floats, options: Options, count: int, rng: np.random.Generato
     """Fit a series, and then search each restriction again from `count` random starts."""
     search = GlobalSearch([returns], options)
     before = search.quasi_loglik(search.best)[0]
-    restrictions = range(len(RESTRICTIONS))
-    restarts = np.array([search.multistart.polish(0, index, random_points(rng, count)) for index in restrictions])
+    polished = []
+    for restriction, best in enumerate(search.best["point"][0]):
+        # Only the five parameters of the variance start at random. They are the ones with several modes.
+        points = np.hstack([random_points(rng, count), np.tile(best[len(NAMES) :], (count, 1))])
+        polished.append(search.multistart.polish(0, restriction, points))
+    restarts = np.array(polished)
     reached = np.where(restarts["predicted_gain"] <= POLISH_TOLERANCE, search.quasi_loglik(restarts), np.nan)
     if search.keep_better(0, restarts.ravel()):
         search.cross_check([0])

@@ -1,13 +1,11 @@
 """The bootstrap: simulate samples from a fitted model, and fit each of them again."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.params import Params
-from almsim.alm.recursion import variance_path
 from almsim.alm.simulation import Dgp
 from almsim.distributions.registry import make_distribution
 from almsim.errors import ExplosionError
@@ -22,26 +20,31 @@ class Sampler(Protocol):
     def sample(self, rng: np.random.Generator) -> Floats: ...
 
 
-def standardised_residuals(returns: Floats, params: Params, start: str) -> Floats:
-    """Divide each return by its conditional standard deviation. The first has none, and is left out."""
-    return np.asarray(returns / np.sqrt(variance_path(returns, params, start)))[1:]
+def bootstrap_dgp(returns: Floats, optima: Optima, restriction: str, burn: int, innovations: str | None = None) -> Dgp:
+    """Return the process that simulates samples like `returns` from their fit under `restriction`.
 
-
-def bootstrap_dgp(returns: Floats, optima: Optima, restriction: str, burn: int, innovations: str = "residual") -> Dgp:
-    """Return the process that simulates samples like `returns` from their fit under `restriction`."""
-    params = optima.params(restriction)
-    residuals = standardised_residuals(returns, params, optima.options.start)
-    return Dgp(params, make_distribution(innovations, residuals=residuals), len(returns), burn)
+    By default it resamples the residuals. The paper's model gives them random signs. Any other keeps their signs,
+    since skewness can bias the estimate of a mean, and the bootstrap must then reproduce that.
+    """
+    model = optima.model(restriction)
+    default = "residual" if optima.options.is_paper_model else "empirical"
+    distribution = make_distribution(innovations or default, residuals=model.filter(returns).standardised)
+    return Dgp(model.params, distribution, len(returns), burn, model.mean_and_trend)
 
 
 def bootstrap_fits(
-    streams: Sequence[tuple[Sampler, np.random.Generator]], count: int, options: Options, skip_explosions: bool = False
+    streams: Sequence[tuple[Sampler, np.random.Generator]],
+    count: int,
+    options: Options,
+    statistic: Callable[[Floats, Optima], Any] = lambda sample, optima: optima,
+    skip_explosions: bool = False,
 ) -> list[list[Any]]:
-    """Draw `count` samples from each pair of a process and a generator, and return each pair's list of `Optima`.
+    """Draw and fit `count` samples from each pair of a process and a generator, and return a list for each pair.
 
-    With `skip_explosions`, a sample whose variance explodes gives None instead of raising `ExplosionError`.
+    The list holds the `statistic` of each sample and its fits, by default the fits themselves. With `skip_explosions`,
+    a sample whose variance explodes gives None instead of raising `ExplosionError`.
     """
-    fits: list[list[Optima | None]] = [[None] * count for _ in streams]
+    results: list[list[Any]] = [[None] * count for _ in streams]
     draws = list(np.ndindex(len(streams), count))
     # A few at a time: enough to fill the estimator's vectors, without holding every sample in memory.
     for first in range(0, len(draws), MAX_SAMPLES):
@@ -54,5 +57,5 @@ def bootstrap_fits(
                 if not skip_explosions:
                     raise
         for (row, number), optima in zip(samples, maximise_all(list(samples.values()), options), strict=True):
-            fits[row][number] = optima
-    return fits
+            results[row][number] = statistic(samples[row, number], optima)
+    return results

@@ -1,16 +1,18 @@
 """Standard errors of the estimates, from the sandwich formula and the delta method.
 
 The covariance of a quasi-maximum-likelihood estimator is H^-1 J H^-1, where H is the Hessian of the log-likelihood and
-J is the sum of the scores' outer products. It is computed for log theta, so that the units of the returns drop out.
+J is the sum of the scores' outer products. It is computed for log theta, so that the units of the returns drop out,
+and for any further coordinates as the optimiser has them (see `estimation/options.py`).
 """
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from almsim._types import Floats
 from almsim.alm.params import BRANCHES, INACTIVE_XI, NAMES, RESTRICTIONS, TIES, Params
-from almsim.estimation.kernel.likelihood import evaluate
+from almsim.estimation.kernel.likelihood import evaluate, log_scales
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima
 
@@ -61,17 +63,20 @@ def sandwich(gradients: Floats, score_products: Floats) -> Floats:
     return np.asarray(inverse @ score_products @ inverse)
 
 
-def _log_covariance(returns: Floats, theta: Floats, directions: Floats, options: Options) -> Floats:
-    """Return the covariance of log theta, if it can move only along the columns of `directions`."""
+def _log_covariance(returns: Floats, estimate: Floats, directions: Floats, options: Options) -> Floats:
+    """Return the covariance of log theta and the further coordinates, moving along the columns of `directions`."""
+    steps = difference_steps(directions.shape[1]) @ directions.T
+    is_in_logs = np.arange(len(estimate)) < len(NAMES)
     # The last row is the estimate itself, which gives J.
-    thetas = np.vstack([theta * np.exp(difference_steps(directions.shape[1]) @ directions.T), theta])
-    _, gradients, score_products = evaluate(returns, thetas, options.p, options.start, options.soft_floor)
-    covariance = sandwich((gradients * thetas)[:-1] @ directions, directions.T @ score_products[-1] @ directions)
+    thetas = np.vstack([np.where(is_in_logs, estimate * np.exp(steps), estimate + steps), estimate])
+    _, gradients, score_products = evaluate(returns, thetas, options)
+    gradients = (gradients * log_scales(thetas))[:-1]
+    covariance = sandwich(gradients @ directions, directions.T @ score_products[-1] @ directions)
     return np.asarray(directions @ covariance @ directions.T)
 
 
 def _reasons_to_withhold(theta: Floats, pinned: np.ndarray, ties: np.ndarray) -> list[int]:
-    """Return, for each of QUANTITIES, whether a boundary or the restriction leaves it without a standard error."""
+    """Return a code of `Withheld` for each of QUANTITIES and each further coefficient."""
     reasons = [Withheld.AT_BOUND if is_pinned else Withheld.NO for is_pinned in pinned]
     both_inactive = max(theta[XI_POS], theta[XI_NEG]) < INACTIVE_XI
     for xi, gamma in BRANCHES:
@@ -82,32 +87,45 @@ def _reasons_to_withhold(theta: Floats, pinned: np.ndarray, ties: np.ndarray) ->
                 reasons[gamma] = Withheld.INACTIVE
     # Each rho depends on its branch's offset, and delta on both amplitudes.
     delta_reason = Withheld.FIXED if ties[XI_POS] == ties[XI_NEG] else (reasons[XI_POS] or reasons[XI_NEG])
-    return [*reasons, reasons[GAMMA_POS], reasons[GAMMA_NEG], delta_reason]
+    return [*reasons[: len(NAMES)], reasons[GAMMA_POS], reasons[GAMMA_NEG], delta_reason, *reasons[len(NAMES) :]]
 
 
-def standard_errors(returns: Floats, optima: Optima, restriction: str) -> tuple[Floats, list[int]]:
-    """Return the standard error of each of QUANTITIES (NaN if it is withheld), and the `Withheld` code of each.
+class Uncertainty(NamedTuple):
+    """The sampling error of each of QUANTITIES, and then of each further coefficient."""
 
-    A parameter on a boundary is held there, so the other errors are conditional on it.
-    """
+    errors: Floats  # standard errors, or NaN where they are withheld
+    reasons: list[int]  # codes of `Withheld`
+    correlation: Floats  # It is kept apart from the errors, since the square of mu's may be out of range.
+
+
+def standard_errors(returns: Floats, optima: Optima, restriction: str) -> Uncertainty:
+    """Return the standard errors of a fit. They are conditional on any parameter that is on a boundary."""
+    row = RESTRICTIONS.index(restriction)
     params = optima.params(restriction)
-    theta = params.to_array()
-    ties = np.array(TIES[restriction])
-    reasons = _reasons_to_withhold(theta, optima.pinned[RESTRICTIONS.index(restriction)], ties)
-    free = [index for index in np.unique(ties) if reasons[index] == Withheld.NO]
+    estimate = np.append(params.to_array(), optima.extras[row])
+    ties = np.array([*TIES[restriction], *range(len(NAMES), len(estimate))])
+    reasons = _reasons_to_withhold(estimate, optima.pinned[row], ties)
+    estimated = np.delete(range(len(reasons)), [RHO_POS, RHO_NEG, DELTA])  # where each coordinate stands in the results
+    free = [index for index in np.unique(ties) if reasons[estimated[index]] == Withheld.NO]
     # Each free parameter has a column, with a 1 for itself and for any parameter that is tied to it.
     directions = np.equal.outer(ties, free).astype(float)
     try:
-        covariance = _log_covariance(returns, theta, directions, optima.options)
+        covariance = _log_covariance(returns, estimate, directions, optima.options)
     except np.linalg.LinAlgError:
-        return np.full(len(QUANTITIES), np.nan), [reason or Withheld.SINGULAR for reason in reasons]
+        covariance = np.full((len(estimate), len(estimate)), np.nan)
+        reasons = [reason or Withheld.SINGULAR for reason in reasons]
 
-    # The delta method, with d quantity / d log theta. mu is multiplied in last, since its square may be out of range.
-    jacobian = np.zeros((len(QUANTITIES), len(NAMES)))
-    np.fill_diagonal(jacobian, [1, *theta[XI_POS:]])
+    # The delta method, with d quantity / d coordinate. The optimiser has 1 / df in place of df.
+    extras = optima.extra_coefficients(restriction)
+    jacobian = np.zeros((len(reasons), len(estimate)))
+    slopes = [-(value**2) if name == "df" else 1 for name, value in extras.items()]
+    jacobian[estimated, range(len(estimate))] = [1, *params.to_array()[XI_POS:], *slopes]
     jacobian[RHO_POS, GAMMA_POS] = params.p * params.rho_pos / (1 + params.gamma_pos)
     jacobian[RHO_NEG, GAMMA_NEG] = params.p * params.rho_neg / (1 + params.gamma_neg)
     jacobian[DELTA, [XI_POS, XI_NEG]] = -(1 + params.delta), 1 + params.delta
-    errors = np.sqrt(np.maximum(np.diag(jacobian @ covariance @ jacobian.T), 0))
-    errors[MU] *= params.mu
-    return np.where(np.array(reasons) == Withheld.NO, errors, np.nan), reasons
+    covariance = jacobian @ covariance @ jacobian.T
+    errors = np.where(np.array(reasons) == Withheld.NO, np.sqrt(np.maximum(np.diag(covariance), 0)), np.nan)
+    # The units of mu and const come last, since their squares may be out of range.
+    units = {"mu": params.mu, "const": optima.mean_square**0.5}
+    in_units = errors * [units.get(name, 1.0) for name in (*QUANTITIES, *extras)]
+    return Uncertainty(in_units, reasons, covariance / np.outer(errors, errors))

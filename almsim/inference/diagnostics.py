@@ -3,6 +3,9 @@
 import numpy as np
 
 from almsim._types import Floats
+from almsim.alm.params import NAMES, RESTRICTIONS
+from almsim.estimation.options import DF_RANGE
+from almsim.estimation.qml import Optima
 
 
 def ljung_box_p_value(residuals: Floats, lags: int = 10) -> float:
@@ -24,3 +27,24 @@ def sign_bias_p_value(residuals: Floats) -> float:
     regressors = np.column_stack([np.ones(len(lagged)), is_negative, lagged * is_negative, lagged * ~is_negative])
     fit = OLS(residuals[1:] ** 2, regressors).fit(cov_type="HC1")
     return float(fit.wald_test(np.eye(4)[1:], scalar=True).pvalue)
+
+
+def bound_warnings(optima: Optima, restriction: str) -> list[str]:
+    """Explain each estimate of the mean, the distribution or the trend that ended at a limit of its range."""
+    is_pinned = optima.pinned[RESTRICTIONS.index(restriction), len(NAMES) :]
+    messages = []
+    for (name, value), pinned in zip(optima.extra_coefficients(restriction).items(), is_pinned, strict=True):
+        if not pinned:
+            continue
+        if name == "df" and value > np.mean(DF_RANGE):
+            reason = "The tails are no heavier than the Gaussian's, so the estimate says only that df is large."
+        elif name == "df":
+            reason = "The tails are too heavy for a finite variance, as when many returns are zero or some are wrong."
+        elif name.startswith("trend"):
+            reason = (
+                "The sample cannot support this trend: choose a lower degree, or look for a stretch of stale prices."
+            )
+        else:
+            reason = "The model does not suit this series. Check that it holds returns."
+        messages.append(f"{name} ended at its limit, {value:.4g}, and has no standard error. {reason}")
+    return messages

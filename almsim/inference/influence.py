@@ -5,12 +5,27 @@ from collections.abc import Callable
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.params import TESTS
-from almsim.alm.recursion import variance_path
+from almsim.alm.params import FULL, RESTRICTIONS, TESTS
+from almsim.estimation.kernel.likelihood import evaluate
+from almsim.estimation.optimiser.search import OUTLIER_SQUARE, T_ALLOWANCE
 from almsim.estimation.qml import Optima, chi2_p_value, maximise
 
 # A squared standardised residual below this is too ordinary to be worth a second fit.
 MIN_SUSPECT_SQUARE = 50.0
+
+
+def _changes_little(remaining: Floats, optima: Optima) -> bool:
+    """Tell cheaply, without a refit, that dropping a return cannot matter.
+
+    The likelihood of the `remaining` returns at the old estimates gives their LRs to first order. That is not relied on
+    for an outlier or under a Gaussian likelihood, where the return may have put the estimates at another mode.
+    """
+    options = optima.options
+    if not options.shape_names or optima.largest_square > T_ALLOWANCE * OUTLIER_SQUARE:
+        return False
+    values = evaluate(remaining, np.hstack([optima.theta, optima.extras]), options).value
+    changes = {test: 2 * (values[FULL] - values[RESTRICTIONS.index(test)]) - optima.lr(test) for test in TESTS}
+    return all(abs(change) < 0.5 + 0.2 * optima.lr(test) for test, change in changes.items())
 
 
 def decisive_return(returns: Floats, optima: Optima, where: Callable[[int], str]) -> str:
@@ -20,14 +35,14 @@ def decisive_return(returns: Floats, optima: Optima, where: Callable[[int], str]
     times the other by more than 10. `where` turns the return's index into a phrase for the warning, such as its date.
     """
     # The first return has no conditional variance, so it is measured against the mean square of the others.
-    first_variance = np.mean(returns[1:] ** 2)
-    if max(optima.largest_square, returns[0] ** 2 / first_variance) < MIN_SUSPECT_SQUARE:
+    first_square = returns[0] ** 2 / np.mean(returns[1:] ** 2)
+    if max(optima.largest_square, first_square) < MIN_SUSPECT_SQUARE:
         return ""
-    variance = variance_path(returns, optima.params("full"), optima.options.start)
-    variance[0] = first_variance
-    index = int(np.argmax(returns**2 / variance))
+    index = int(np.argmax(np.append(first_square, optima.model("full").filter(returns).standardised ** 2)))
     remaining = np.delete(returns, index)
-    if not remaining[1:].any():  # Only zeros are left, which cannot be fitted.
+    if not remaining[1:].any() or len(remaining) < optima.options.min_length:  # What is left cannot be fitted.
+        return ""
+    if _changes_little(remaining, optima):
         return ""
     refit = maximise(remaining, optima.options)
     for test in TESTS:

@@ -6,16 +6,17 @@ Their equations are in the package `almsim.alm`, and their estimator in `almsim.
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.params import NAMES, RESTRICTIONS, Params, from_array
-from almsim.alm.recursion import variance_path
+from almsim.alm.model import AlmModel
+from almsim.alm.params import NAMES, RESTRICTIONS, from_array
 from almsim.alm.simulation import Dgp
 from almsim.distributions.base import Distribution
 from almsim.estimation.qml import maximise
 from almsim.models.base import FitSettings, FittedModel, VolatilityModel
 
 
-def _params(fitted: FittedModel) -> Params:
-    return from_array(fitted.parameters, fitted.settings.options.p)
+def _model(fitted: FittedModel) -> AlmModel:
+    options = fitted.settings.options
+    return AlmModel(from_array(fitted.parameters, options.p), options.start, fitted.mean_and_trend, fitted.distribution)
 
 
 class AlmGarch(VolatilityModel):
@@ -31,15 +32,14 @@ class AlmGarch(VolatilityModel):
     def fit(self, series: Floats, settings: FitSettings) -> FittedModel:
         optima = maximise(series, settings.options)
         row = RESTRICTIONS.index(self.restriction)
-        return FittedModel(optima.theta[row], bool(optima.converged[row]), series, settings)
+        extras = optima.extra_coefficients(self.restriction)
+        return FittedModel(optima.theta[row], bool(optima.converged[row]), series, settings, extras=extras)
 
     def filter(self, fitted: FittedModel, series: Floats) -> Floats:
-        # The filter starts from the fitted series alone, since later returns must not affect earlier forecasts.
-        first_level = float(np.mean(fitted.series**2))
-        return variance_path(series, _params(fitted), fitted.settings.options.start, first_level)
+        return _model(fitted).filter(series, len(fitted.series)).variance
 
     def simulate(self, fitted: FittedModel, innovations: Distribution, burn: int, rng: np.random.Generator) -> Floats:
-        return Dgp(_params(fitted), innovations, len(fitted.series), burn).sample(rng)
+        return Dgp(_model(fitted).params, innovations, len(fitted.series), burn, fitted.mean_and_trend).sample(rng)
 
 
 class LmGarch(AlmGarch):

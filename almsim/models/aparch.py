@@ -1,6 +1,6 @@
 """APARCH(1, 1), in which a fall has more weight if gamma > 0, and the power delta is estimated:
 
-sigma'^delta = omega + alpha (|r| - gamma r)^delta + beta sigma^delta
+sigma[t+1]^delta = omega + alpha (|r[t]| - gamma r[t])^delta + beta sigma[t]^delta
 """
 
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from almsim.models.garch import garch_estimates
 
 
 @compiled
-def _simulate(growth: Floats, omega: float, first: float) -> Floats:
+def _simulate(growth: Floats, omega: float, start: float) -> Floats:
     """Return sigma^delta for each day, given the factor by which each day multiplies it."""
-    power = np.full(len(growth), first)
+    sigma_delta = np.full(len(growth), start)
     for day in range(len(growth) - 1):
-        power[day + 1] = omega + growth[day] * power[day]
-    return power
+        sigma_delta[day + 1] = omega + growth[day] * sigma_delta[day]
+    return sigma_delta
 
 
 class Aparch(ArchModel):
@@ -40,9 +40,9 @@ class Aparch(ArchModel):
         return APARCH()
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
-        yield np.array([np.mean(scaled[1:] ** 2), 0, 0, 0, 2])
+        yield np.array([np.mean(scaled[1:] ** 2), 0, 0, 0, 2])  # a constant variance
         omega, alpha, beta = garch_estimates(scaled)
-        yield np.array([omega, alpha, 0, beta, 2])
+        yield np.array([omega, alpha, 0, beta, 2])  # GARCH
 
     def is_valid(self, parameters: Floats) -> bool:
         omega, alpha, gamma, beta, delta = parameters
@@ -53,6 +53,7 @@ class Aparch(ArchModel):
     ) -> Floats:
         omega, alpha, gamma, beta, delta = parameters
         growth = alpha * (np.abs(innovations) - gamma * innovations) ** delta + beta
+        # Without a `first` variance, a rough level will do, since the burn-in forgets it. The 0.005 keeps it finite.
         start = first ** (delta / 2) if first else omega / max(1 - alpha - beta, 0.005)
         return np.asarray(_simulate(growth, omega, start) ** (2 / delta))
 

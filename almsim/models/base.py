@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.recursion import gaussian_terms
+from almsim.alm.mean_and_trend import MeanAndTrend
 from almsim.alm.simulation import EXPLOSION
 from almsim.distributions.base import Distribution
 from almsim.errors import ExplosionError
+from almsim.estimation.optimiser.extra_starts import first_extras
 from almsim.estimation.options import Options
+from almsim.models.joint import maximise_jointly
 
 # An optimiser leaves a binding constraint violated by about this much.
 TOLERANCE = 1e-6
@@ -22,7 +24,7 @@ MAX_BETA = 0.9995
 class FitSettings:
     """How to fit. Each model reads the settings that concern it."""
 
-    options: Options = field(default_factory=Options)  # those of ALM-GARCH
+    options: Options = field(default_factory=Options)  # The mean, distribution and trend apply to any model of returns.
     rng: np.random.Generator | None = None  # for random starting values
     unconditional: bool = False  # start the recursion at the model's unconditional variance, not at the sample's
 
@@ -36,6 +38,25 @@ class FittedModel:
     series: Floats
     settings: FitSettings
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    extras: dict[str, float] = field(default_factory=dict)  # the coefficients of the mean, distribution and trend
+
+    @property
+    def mean_and_trend(self) -> MeanAndTrend:
+        return self.settings.options.model_parts(self.extras)[0]
+
+    @property
+    def distribution(self) -> Distribution:
+        return self.settings.options.model_parts(self.extras)[1]
+
+    @property
+    def residuals(self) -> Floats:
+        """The returns less their conditional means."""
+        return self.mean_and_trend.residuals(self.series, len(self.series))
+
+    def split(self, series: Floats) -> tuple[Floats, Floats]:
+        """Return `series`, which begins with the fitted one, without its mean and trend; and the trend's factors."""
+        factors = self.mean_and_trend.variance_factors(len(self.series), len(series))
+        return self.mean_and_trend.residuals(series, len(self.series)) / np.sqrt(factors), factors
 
 
 class VolatilityModel:
@@ -70,11 +91,12 @@ class VolatilityModel:
 
     def residuals(self, fitted: FittedModel) -> Floats:
         """Return the standardised residuals, without the first, which no model scores."""
-        return np.asarray(fitted.series / np.sqrt(self.filter(fitted, fitted.series)))[1:]
+        return np.asarray(fitted.residuals / np.sqrt(self.filter(fitted, fitted.series)))[1:]
 
     def quasi_loglik(self, fitted: FittedModel) -> float:
-        """Return the Gaussian log-likelihood as the paper has it: without the first return and the 2 pi term."""
-        return float(gaussian_terms(fitted.series, self.filter(fitted, fitted.series))[1:].sum())
+        """Return the log-likelihood as the paper has it: without the first return and the Gaussian constant in 2 pi."""
+        variance = self.filter(fitted, fitted.series)
+        return float(fitted.distribution.quasi_loglik_terms(fitted.residuals, variance)[1:].sum())
 
 
 def root_mean_square(returns: Floats) -> float:
@@ -84,19 +106,34 @@ def root_mean_square(returns: Floats) -> float:
 class ScaledModel(VolatilityModel):
     """A model whose parameters are for returns scaled to mean square 1. On decimal returns, optimisers stop short.
 
-    A subclass writes `estimate` and `variance`. To be simulated, it also sets `can_simulate` and `parameter_rule`, and
-    writes `is_valid` and `simulate_variance`.
+    With a mean or a trend, it is the residuals without the trend that are scaled.
+
+    A subclass writes `estimate`, `variance`, `bounds` and `slack`. To be simulated, it also sets `can_simulate` and
+    `parameter_rule`, and writes `is_valid` and `simulate_variance`.
     """
 
     parameter_rule: str  # what `is_valid` requires, for an error message
+    starts: tuple[tuple[float, ...], ...] = ()  # starting values, the most typical first
 
     def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
-        """Maximise the quasi-likelihood of scaled returns."""
+        """Maximise the Gaussian quasi-likelihood of scaled returns, with no mean and no trend."""
         raise NotImplementedError
 
     def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
         """Return the conditional variance of each scaled return. The first may be NaN."""
         raise NotImplementedError
+
+    def bounds(self, scaled: Floats) -> list[tuple[float, float]]:
+        """Return the range of each parameter."""
+        raise NotImplementedError
+
+    def slack(self, parameters: Floats) -> Floats:
+        """Return how far each further constraint is from binding. A negative value is a violation."""
+        raise NotImplementedError
+
+    def is_invertible(self, parameters: Floats, scaled: Floats) -> bool:
+        """Decide whether the filter forgets its starting value on this sample."""
+        return True
 
     def is_valid(self, parameters: Floats) -> bool:
         """Decide whether these parameters can be simulated."""
@@ -109,18 +146,52 @@ class ScaledModel(VolatilityModel):
         raise NotImplementedError
 
     def fit(self, series: Floats, settings: FitSettings) -> FittedModel:
+        if not settings.options.is_paper_model:
+            return self._fit_with_extras(series, settings)
         fitted = replace(self.estimate(series / root_mean_square(series), settings), series=series)
         # Every model nests constant variance, so a search that ends below it has failed.
-        constant = gaussian_terms(series[1:], np.mean(series[1:] ** 2, keepdims=True)).sum()
+        constant = fitted.distribution.quasi_loglik_terms(series[1:], np.mean(series[1:] ** 2, keepdims=True)).sum()
         return fitted if self.quasi_loglik(fitted) > constant - 0.01 else replace(fitted, converged=False)
 
+    def _fit_with_extras(self, returns: Floats, settings: FitSettings) -> FittedModel:
+        """Maximise over the model's parameters, the mean, the distribution and the trend together."""
+        options = settings.options
+        options.check_length(len(returns))
+        count = len(self.parameter_names)
+
+        def fitted_at(point: Floats) -> FittedModel:
+            extras = options.to_coefficients(point[count:], float(np.mean(returns**2)))
+            return FittedModel(point[:count], True, returns, settings, extras=extras)
+
+        def scaled_at(point: Floats) -> Floats:
+            shocks, _ = fitted_at(point).split(returns)
+            return shocks / root_mean_square(shocks)
+
+        extras = first_extras(returns, options)
+        scaled = scaled_at(np.append(np.zeros(count), extras))
+        # Outliers can draw the Gaussian fit far from the t fit, so two typical points are tried too.
+        starts = [self.estimate(scaled, settings).parameters, *map(np.array, self.starts[:2])]
+        point, converged = maximise_jointly(
+            lambda point: self.quasi_loglik(fitted_at(point)) / len(returns),
+            [np.append(start, extras) for start in starts],
+            [*self.bounds(scaled), *zip(*(bound[5:] for bound in options.bounds()), strict=True)],
+            lambda point: self.slack(point[:count]),
+            lambda point: self.is_invertible(point[:count], scaled_at(point)),
+        )
+        return replace(fitted_at(point), converged=converged)
+
     def filter(self, fitted: FittedModel, series: Floats) -> Floats:
-        scale = root_mean_square(fitted.series)
-        return self.variance(fitted.parameters, series / scale, fitted.settings.unconditional) * scale**2
+        shocks, trend_factors = fitted.split(series)
+        scale = root_mean_square(fitted.split(fitted.series)[0])
+        variance = self.variance(fitted.parameters, shocks / scale, fitted.settings.unconditional)
+        return variance * scale**2 * trend_factors
 
     def simulate(self, fitted: FittedModel, innovations: Distribution, burn: int, rng: np.random.Generator) -> Floats:
-        dgp = RivalDgp(self, fitted.parameters, innovations, len(fitted.series), burn, first_variance=1.0)
-        return root_mean_square(fitted.series) * dgp.sample(rng)
+        scale = root_mean_square(fitted.split(fitted.series)[0])
+        dgp = RivalDgp(
+            self, fitted.parameters, innovations, len(fitted.series), burn, fitted.mean_and_trend, scale, 1.0
+        )
+        return dgp.sample(rng)
 
     def fit_for_simulation(self, returns: Floats) -> tuple[Floats, Floats]:
         """Return estimates that can be simulated from, and the standardised residuals."""
@@ -138,13 +209,15 @@ class RivalDgp:
     innovations: Distribution
     length: int
     burn: int  # returns that are simulated first and discarded
-    first_variance: float | None = None  # by default, the model's usual level
+    mean_and_trend: MeanAndTrend = field(default_factory=MeanAndTrend)
+    scale: float = 1.0  # multiplies the model's returns, before the mean and the trend are added
+    first_variance: float | None = None  # in the model's units; by default, its usual level
 
     def sample(self, rng: np.random.Generator) -> Floats:
-        """Simulate one series, in the units of the parameters."""
+        """Simulate one series."""
         innovations = self.innovations.draw(rng, self.burn + self.length)
         variance = self.model.simulate_variance(self.parameters, innovations, self.first_variance, rng)
         if not 0 < variance.max() < EXPLOSION * variance.min():
             name = self.model.name
             raise ExplosionError(f"The simulated variance of {name} exploded: it spans a factor over {EXPLOSION:g}.")
-        return np.asarray(np.sqrt(variance) * innovations)[self.burn :]
+        return self.mean_and_trend.apply(self.scale * (np.sqrt(variance) * innovations), self.burn)

@@ -103,6 +103,7 @@ class ComponentGarch(ScaledModel):
     parameter_names = ("omega", "rho", "phi", "alpha", "beta")
     position = 7
     is_symmetric = True
+    starts = ((0.01, 0.99, 0.03, 0.08, 0.8),)
 
     def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
         arguments = (scaled, settings.unconditional)
@@ -117,6 +118,13 @@ class ComponentGarch(ScaledModel):
 
     def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
         return _variance(parameters, scaled, unconditional)
+
+    def bounds(self, scaled: Floats) -> list[tuple[float, float]]:
+        return [(1e-7, 3), (1e-3, 1 - 1e-6), (0, 1), (0, 1), (0, 1)]
+
+    def slack(self, parameters: Floats) -> Floats:
+        _, rho, _, alpha, beta = parameters
+        return np.array([rho - alpha - beta])
 
 
 CGARCH = ComponentGarch()

@@ -151,5 +151,11 @@ class Fiaparch(ScaledModel):
         presample = _presample_shock(gamma, delta, scaled) ** (2 / delta)
         return arch_variance(FIAPARCH(truncation=LAGS), parameters, scaled, presample)
 
+    def bounds(self, scaled: Floats) -> list[tuple[float, float]]:
+        return list(zip(_LOWER, _UPPER, strict=True))
+
+    def slack(self, parameters: Floats) -> Floats:
+        return _weights(parameters, CONSTRAINED_LAGS)
+
 
 FIAPARCH = Fiaparch()

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from almsim._types import Floats
-from almsim.alm.recursion import gaussian_terms
+from almsim.distributions.gaussian import Gaussian
 from almsim.models.base import FitSettings, FittedModel, ScaledModel
 
 MIN_VARIANCE, MAX_VARIANCE = 1e-12, 1e12
@@ -34,7 +34,6 @@ def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: f
 class ArchModel(ScaledModel):
     """A model that `arch` defines. A subclass writes `process` and `nested_starts`, and sets `starts`."""
 
-    starts: tuple[tuple[float, ...], ...] = ()  # starting values to try after arch's own
     has_unconditional_start = False  # whether `FitSettings.unconditional` applies
 
     def process(self) -> Any:
@@ -55,7 +54,8 @@ class ArchModel(ScaledModel):
         """
 
         def total(point: Floats) -> float:
-            return float(-2 * gaussian_terms(scaled, self.variance(point, scaled, unconditional))[1:].sum())
+            variance = self.variance(point, scaled, unconditional)
+            return float(-2 * Gaussian().quasi_loglik_terms(scaled, variance)[1:].sum())
 
         return total(parameters), scipy.optimize.approx_fprime(parameters, total)
 
@@ -63,9 +63,12 @@ class ArchModel(ScaledModel):
         """Return the matrix A and the vector b of the constraints A @ parameters >= b."""
         return self.process().constraints()
 
-    def is_invertible(self, parameters: Floats, scaled: Floats) -> bool:
-        """Decide whether the filter forgets its starting value on this sample."""
-        return True
+    def bounds(self, scaled: Floats) -> list[tuple[float, float]]:
+        return self.process().bounds(scaled)
+
+    def slack(self, parameters: Floats) -> Floats:
+        matrix, limits = self.constraints()
+        return np.asarray(matrix @ parameters - limits)
 
     def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
         best = _best_candidate(self, scaled.tobytes(), settings.unconditional and self.has_unconditional_start)
@@ -110,7 +113,7 @@ class _Search:
             start,
             jac=True,
             method="SLSQP",
-            bounds=self._model.process().bounds(self._scaled),
+            bounds=self._model.bounds(self._scaled),
             constraints={"type": "ineq", "fun": self._slack, "jac": lambda _: self._matrix},
             options={"ftol": 1e-11 if self._unconditional else 1e-9, "maxiter": 300},
         )

@@ -75,6 +75,8 @@ def _classify(m_star: float, params: Params) -> Stability:
 def certificate(params: Params) -> Certificate:
     """Evaluate the paper's joint-stability condition, for Gaussian innovations.
 
+    It does not allow for a fitted t distribution. A mean and a trend have no part in it.
+
     Parameters
     ----------
     params

@@ -10,7 +10,10 @@ design:
   start: paper  # or balanced
   floor: 0.0    # on xi_pos
   floor_kind: hard  # or penalty, as in the paper
-  innovations: gaussian  # gaussian, t or skewt
+  mean: zero  # what is estimated: zero, constant or ar1
+  distribution: gaussian  # of the likelihood: gaussian, t or skewt
+  trend: 0  # the degree of a polynomial that is estimated in the log variance
+  innovations: gaussian  # gaussian, t, skewt, residual or empirical
   df: 8.0
   skew: -0.2
   burn: 5000

@@ -6,6 +6,9 @@ design:
   market: null  # all that the data has
   test: [level, memory, joint]
   p: 1.2
+  mean: zero  # what is estimated: zero, constant or ar1
+  distribution: gaussian  # of the likelihood: gaussian, t or skewt
+  trend: 0  # the degree of a polynomial that is estimated in the log variance
   burn: 1000
   # The power is that against these effects.
   delta: 1.0    # xi_neg / xi_pos - 1

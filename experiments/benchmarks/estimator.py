@@ -98,6 +98,18 @@ def single_fits() -> None:
         print(f"one fit by {name}: {1e3 * mean:.1f} ms, {mean / seconds[0]:.1f} times almsim's")
 
 
+def fits_with_a_mean_and_t() -> None:
+    """Compare a fit with a constant mean and t innovations with that of arch's GJR, on 20 such samples."""
+    samples = [almsim.simulate(PARAMS, 4641, seed, innovations="t", df=6, const=3e-4) for seed in range(20)]
+    fitters: list[Callable[[Any], object]] = [
+        partial(almsim.fit, mean="constant", distribution="t"),
+        lambda returns: arch_model(100 * returns, o=1, dist="t").fit(disp="off"),
+    ]
+    seconds = [[best_of(3, partial(fit, returns)) for fit in fitters] for returns in samples]
+    for name, (ours, theirs) in (("median", np.median(seconds, axis=0)), ("mean", np.mean(seconds, axis=0))):
+        print(f"a mean and t, {name}: {1e3 * ours:.1f} ms, arch's GJR {1e3 * theirs:.0f} ms, ratio {ours / theirs:.3f}")
+
+
 def long_series() -> None:
     """Print the time and memory of a fit at the paper's length, and at ten times that."""
     for n in (4641, 46_410):
@@ -116,4 +128,5 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         replications(int(sys.argv[1]) if sys.argv[1:] else 2)
         single_fits()
+        fits_with_a_mean_and_t()
         long_series()

@@ -1,11 +1,13 @@
 """The experiments of the study that are not built in."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from almsim import Field, Statistic
 from almsim._types import Floats
+from almsim.alm.model import AlmModel
 from almsim.designs.shared.dgp import SimulateAndFit, Simulated, prepare_fitted_dgp
 from almsim.designs.shared.lr_fields import EVERY_TEST, rejection_statistics
 from almsim.designs.warpspeed import WarpSpeed
@@ -40,6 +42,10 @@ class Power(SimulateAndFit):
         return optima.all_test_results()
 
 
+def full_effects(sample: Floats, optima: Optima) -> Floats:
+    return effects(optima.model("full"), sample)
+
+
 class Coverage(Simulated):
     """The verdict's 95% intervals at the market's unrestricted fit."""
 
@@ -49,12 +55,15 @@ class Coverage(Simulated):
     statistics = {"coverage": Statistic.share("covers")}
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        return prepare_fitted_dgp(cell, sources, "full")
+        prepared = prepare_fitted_dgp(cell, sources, "full")
+        # The half-lives have no formula, so their true values are taken from one long sample.
+        long_sample = replace(prepared["dgp"], length=200_000).sample(np.random.default_rng(0))
+        return {**prepared, "true_effects": effects(AlmModel(prepared["dgp"].params), long_sample)}
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         returns = self.sample(cell, rng)
         fitted = bootstrap_dgp(returns, maximise(returns, cell["options"]), "full", cell["burn"])
-        (refits,) = bootstrap_fits([(fitted, rng)], cell["draws"], cell["options"])
-        low, high = percentile_interval(np.array([effects(refit.params("full")) for refit in refits]), 0.05)
-        truth = effects(cell["dgp"].params)
+        (draws,) = bootstrap_fits([(fitted, rng)], cell["draws"], cell["options"], full_effects)
+        low, high = percentile_interval(np.array(draws), 0.05)
+        truth = cell["true_effects"]
         return {"covers": np.where(np.isfinite(truth), (low <= truth) & (truth <= high), np.nan)}

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 
 import almsim
-from almsim.alm.recursion import quasi_loglik, update, variance_path
-from tests.support import PARAMS
+from almsim.alm.recursion import run_filter, update
+from tests.support import PARAMS, quasi_loglik, variance_path
 
 
 def test_one_step_by_hand():
@@ -20,7 +20,8 @@ def test_one_step_by_hand():
 def test_a_lone_shock_decays_as_the_response_profile(params):
     shocks = np.array([0, -1.0, *[0] * 20])
     expected = params.xi_neg * (params.gamma_neg / (params.gamma_neg + np.arange(20))) ** params.p
-    np.testing.assert_allclose(variance_path(shocks, params, level=0.0)[2:], params.mu + expected, rtol=1e-10)
+    variance, _, _ = run_filter(shocks, params.to_array(), params.p, 0.0, params.gamma_pos)
+    np.testing.assert_allclose(variance[2:], params.mu + expected, rtol=1e-10)
 
 
 @given(PARAMS)

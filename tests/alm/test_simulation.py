@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import almsim
-from almsim.alm.recursion import variance_path
-from tests.support import TYPICAL
+from tests.support import TYPICAL, variance_path
 
 
 def test_the_filter_recovers_the_simulators_innovations():

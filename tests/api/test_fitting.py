@@ -9,10 +9,9 @@ from scipy import stats
 
 import almsim
 from almsim.alm.params import RESTRICTIONS
-from almsim.alm.recursion import quasi_loglik
 from almsim.estimation.options import Options
 from almsim.estimation.qml import audit, maximise
-from tests.support import TYPICAL
+from tests.support import TYPICAL, quasi_loglik
 
 
 @given(

@@ -1,5 +1,7 @@
 """The estimates, against the paper's figures and against optima that were found without almsim."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,3 +61,17 @@ def test_fresh_seeds_against_many_random_starts(shared):
         missed += list(audit(sample, Options(), 48, rng).gain > 0.01)
     print(f"{sum(missed)} of {len(missed)} missed")
     assert np.mean(missed) <= 1 / 384
+
+
+def test_the_224_optima_with_a_mean_and_heavy_tails(shared, monkeypatch):
+    monkeypatch.syspath_prepend(shared / "reference")
+    independent_loglik = __import__("tails").loglik
+    gaps = []
+    for row in pd.read_csv(shared / "reference" / "tails.csv").itertuples():
+        returns = pd.read_csv(shared / "data" / row.file)["return"].dropna().to_numpy()[row.first :][: row.n]
+        with warnings.catch_warnings(action="ignore", category=almsim.AlmsimWarning):
+            fit = almsim.fit(returns, row.restriction, start="balanced", mean=row.mean, distribution=row.distribution)
+        further = fit.coefficients.drop(list(NAMES))
+        assert fit.loglik == pytest.approx(independent_loglik(returns, fit.params.to_array(), **further), abs=1e-6)
+        gaps.append(fit.loglik - row.loglik)
+    assert len(gaps) == 224 and sum(gap < -0.02 for gap in gaps) <= 2

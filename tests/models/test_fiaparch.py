@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from almsim.alm.recursion import gaussian_terms
 from almsim.models import fiaparch
+from tests.support import gaussian_terms
 
 
 @pytest.mark.parametrize("length", [300, fiaparch.LAGS + 200])

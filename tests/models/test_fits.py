@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from arch import univariate
 
-from almsim.alm.recursion import gaussian_terms
 from almsim.models.base import FitSettings, FittedModel
 from almsim.models.from_arch import arch_variance
 from almsim.models.garch import Garch
 from almsim.models.registry import all_models
+from tests.support import gaussian_terms
 
 
 def score(name, series, unconditional=False):

@@ -13,7 +13,7 @@ def test_constrained_fits_are_feasible_and_nested(returns):
     optima = maximise(returns, Options())
     margin = 0.01 - almsim.certificate(optima.params("full")).m_star
     fits = constrained_fits(returns, optima, margin)
-    assert all(almsim.certificate(params).m_star <= -margin for _, params in fits.values())
+    assert all(almsim.certificate(fit.params).m_star <= -margin for fit in fits.values())
     assert almsim.certificate(fits["full"][1]).m_star == pytest.approx(-margin, abs=1e-6)
     # Strictly, because a refit that fails is replaced by the nested fit.
     assert optima.quasi_loglik[FULL] > fits["full"][0] > max(fits["level"][0], fits["memory"][0])

@@ -11,6 +11,7 @@ import pytest
 import almsim
 from almsim.cli.main import main
 from almsim.designs.power import Power
+from almsim.designs.verdict.conclusions import HALF_LIFE_EFFECTS
 from tests.support import ROOT, assert_same, serial, stored
 
 ARCHIVES = {version: zipfile.ZipFile(ROOT / "tests" / "fixtures" / f"format{version}-stores.zip") for version in (1, 2)}
@@ -73,6 +74,8 @@ def test_a_new_run_gives_what_the_last_release_stored(name):
     assert main([*COMMANDS[name], "cluster=serial", "store=new.zarr"]) == 0
     for group in ("replications", "summary"):
         old, new = stored(store, group), stored("new.zarr", group)
+        if name == "verdict":  # Its half-lives were corrected.
+            old, new = (each.drop_sel(effect=list(HALF_LIFE_EFFECTS)) for each in (old, new))
         for variable in old.data_vars.keys() - {"numerics_version"}:
             if old[variable].dtype.kind == "f":
                 # SciPy's optimisers end a little differently under another linear algebra library.
@@ -81,14 +84,25 @@ def test_a_new_run_gives_what_the_last_release_stored(name):
                 np.testing.assert_array_equal(new[variable], old[variable], err_msg=variable)
 
 
+def test_a_released_verdicts_half_lives_are_not_shown_until_they_are_recomputed(capsys):
+    store = unpacked("verdict", 2)
+    assert main(["show", store]) == 0
+    printed = capsys.readouterr().out
+    assert "outdated" in printed and "those of a shock in isolation" in printed and "halves in" not in printed
+    assert main([*COMMANDS["verdict"], "cluster=serial", f"store={store}", "recompute=true"]) == 0
+    assert main([*COMMANDS["verdict"], "cluster=serial", "store=new.zarr"]) == 0
+    assert "outdated" not in capsys.readouterr().out
+    assert stored(store, "summary")["estimate"].variable.equals(stored("new.zarr", "summary")["estimate"].variable)
+
+
 def test_a_released_merged_store_extends_and_takes_in_its_own_part():
     store, part = unpacked("merged", 2), unpacked("part1", 2)
     before = stored(store)
     almsim.merge("again.zarr", store, part)
-    assert stored("again.zarr")["lr"].equals(before["lr"])
+    assert stored("again.zarr")["lr"].variable.equals(before["lr"].variable)
     results = serial("power", *STUDIES["power"], "replications=6", f"store={store}")
     assert results.attrs["runs"][-1]["computed"] == 2 * 2
-    assert stored(store)["lr"].isel(replication=slice(4)).equals(before["lr"])
+    assert stored(store)["lr"].isel(replication=slice(4)).variable.equals(before["lr"].variable)
 
 
 def test_a_released_unfinished_store_resumes():

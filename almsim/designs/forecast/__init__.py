@@ -13,7 +13,7 @@ import xarray as xr
 from almsim.checks import check_choice, check_count, check_number
 from almsim.data.series.checks import MIN_FIT_LENGTH
 from almsim.designs.forecast.scoring import MIN_DAYS, add_scores
-from almsim.designs.shared.base import Design, Labels, cell_options, cell_warning
+from almsim.designs.shared.base import Design, Labels, cell_options, cell_warnings
 from almsim.designs.shared.corrections import MODEL_CORRECTIONS
 from almsim.designs.shared.names import coefficient_labels, model_line
 from almsim.designs.shared.rankings import describe_best_forecasts
@@ -63,6 +63,7 @@ def _plan_windows(cell: Cell, total: int) -> Windows:
             f"forecast; at least {MIN_FIT_LENGTH} and {MIN_DAYS} are needed."
         )
     span = None if cell["window"] is None else check_count("design.window", cell["window"], MIN_FIT_LENGTH)
+    cell_options(cell).check_length(min(first, span or first), f"The first fit of {cell['market']}")
     return Windows(total, first, min(check_count("design.refit", cell["refit"], 1), total - first), span)
 
 
@@ -122,7 +123,7 @@ class Forecast(Design):
             "first_day": windows.first,
             "window_length": windows.refit,
             "realized": is_realized,
-            "note": [cell_warning(cell, sources), "" if is_realized else no_rv],
+            "note": [*cell_warnings(cell, sources), "" if is_realized else no_rv],
         }
 
     def count(self, cell: Cell, requested: int) -> int:

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from almsim._types import Floats
-from almsim.alm.recursion import gaussian_terms
 from almsim.designs.shared.summary_variables import add_variables, drop_dimension
+from almsim.distributions.gaussian import Gaussian
 from almsim.evaluation.comparison import confidence_set_p_values, diebold_mariano
 from almsim.evaluation.losses import is_absurd, qlike
 from almsim.models.alm import ALM
@@ -104,7 +104,8 @@ def _score_market(summary: xr.Dataset, replications: xr.Dataset, indexer: Indexe
     losses = losses[:, common]
     summary["qlike"][rows] = losses.mean(axis=1)
     returns = source.arrays["return"][first:]
-    summary["predictive_loglik"][rows] = gaussian_terms(returns[common], forecasts[:, common]).mean(axis=1)
+    log_densities = Gaussian().quasi_loglik_terms(returns[common], forecasts[:, common])
+    summary["predictive_loglik"][rows] = log_densities.mean(axis=1)
     # One absurd forecast swamps the variance of the losses, and no test could then reject its model.
     if (absurd_days == 0).any():
         _test_losses(summary, indexer, models[absurd_days == 0], losses[absurd_days == 0])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
@@ -13,12 +14,13 @@ from almsim.alm.params import AMPLITUDES, INACTIVE_XI, NAMES, RESTRICTIONS, TEST
 from almsim.data.quality import position_describer
 from almsim.designs.shared.corrections import SEARCH
 from almsim.designs.shared.names import page_labels
-from almsim.distributions.registry import all_distributions
+from almsim.distributions.registry import distribution_settings
 from almsim.errors import AlmsimWarning
 from almsim.estimation.first_use import load_estimator, must_compile
 from almsim.estimation.kernel.layout import MAX_SAMPLES
-from almsim.estimation.options import Options
+from almsim.estimation.options import EXTRAS, Options
 from almsim.estimation.qml import Optima, maximise
+from almsim.inference.diagnostics import bound_warnings
 from almsim.inference.influence import decisive_return
 from almsim.report.hooks import ReportHooks
 from almsim.schema.corrections import Correction
@@ -30,11 +32,13 @@ from almsim.study.maintenance.corrections import SAME_OPTIMUM, VersionedExperime
 
 Labels = Mapping[str, Sequence[Label]]
 DONE_COLUMN = {"done": ("replications", COUNT)}
+# The settings that extend the paper's model, with the values that give that model itself.
+PAPER_MODEL: Mapping[str, Label] = {"mean": "zero", "distribution": "gaussian", "trend": 0}
 
 
 def cell_options(cell: Cell) -> Options:
     """Return the estimator's settings in this cell."""
-    return Options(**{name: cell[name] for name in ("p", "start", "floor", "floor_kind") if name in cell})
+    return Options(**{field.name: cell[field.name] for field in fields(Options) if field.name in cell})
 
 
 def cell_returns(cell: Cell, sources: Sources) -> Floats:
@@ -49,26 +53,33 @@ def fit_source(source: Source, options: Options) -> Optima:
 
 
 @lru_cache(maxsize=1024)
-def outlier_warning(market: str, source: Source, options: Options) -> AlmsimWarning | None:
-    """Return a warning if a single return decides the market's tests under these options."""
+def fit_warnings(market: str, source: Source, options: Options) -> tuple[AlmsimWarning, ...]:
+    """Warn if a single return decides the market's tests, or if a further coefficient ends at a limit."""
+    options.check_length(len(source.arrays["return"]), f"The series {market}")
+    optima = fit_source(source, options)
     dates = pd.DatetimeIndex(source.arrays["date"]) if "date" in source.arrays else None
-    message = decisive_return(source.arrays["return"], fit_source(source, options), position_describer(dates))
-    return AlmsimWarning(f"{market}: {message}") if message else None
+    outlier = decisive_return(source.arrays["return"], optima, position_describer(dates))
+    return tuple(AlmsimWarning(f"{market}: {text}") for text in (outlier, *bound_warnings(optima, "full")) if text)
 
 
-def cell_warning(cell: Cell, sources: Sources) -> AlmsimWarning | None:
-    """Return the `outlier_warning` for a cell's market, with the cell's own estimator."""
-    return outlier_warning(cell["market"], sources[cell["market"]], cell_options(cell))
+def cell_warnings(cell: Cell, sources: Sources) -> list[AlmsimWarning]:
+    """Return the `fit_warnings` for a cell's market, with the cell's own estimator."""
+    return list(fit_warnings(cell["market"], sources[cell["market"]], cell_options(cell)))
+
+
+def extra_values(coefficients: Mapping[str, float]) -> list[float]:
+    """Arrange a fit's further coefficients along the dimension `term`, with NaN for those that its model lacks."""
+    return [coefficients.get(name, np.nan) for name in EXTRAS]
 
 
 class Design(VersionedExperiment, ReportHooks):
     """A built-in experiment. The attributes that are not explained here are those of its base classes."""
 
     axes: tuple[str, ...] = ("market", "test", "model")
-    estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind")
+    estimation_settings: tuple[str, ...] = ("start", "floor", "floor_kind", *PAPER_MODEL)
     corrections: tuple[Correction, ...] = (SEARCH,)
-    earlier_settings: Mapping[str, Label] = {"floor_kind": "hard"}
-    needs: tuple[str, ...] = ("returns",)
+    earlier_settings: Mapping[str, Label] = {"floor_kind": "hard", **PAPER_MODEL}
+    needs: tuple[str, ...] = ("returns",)  # the kinds of data, any one of which will do
     prepares_on_workers = True
     max_group_size = MAX_SAMPLES  # The estimator fits this many samples at once.
     null_labels: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
@@ -76,15 +87,14 @@ class Design(VersionedExperiment, ReportHooks):
     # Among several series, one that cannot be used is reported, and does not stop the run.
     tolerates_bad_series = False
     # The labels of each dimension that a field may have.
-    labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS}
+    labels: Labels = {"parameter": NAMES, "restriction": RESTRICTIONS, "test": TESTS, "term": tuple(EXTRAS)}
 
     def dimensions(self, cells: Sequence[Cell]) -> Labels:
         return {dim: self.labels[dim] for spec in self.fields.values() for dim in spec.dims}
 
     def unused_settings(self, cell: Cell) -> Collection[str]:
         """Return the parameters of the distributions that this cell does not draw from."""
-        parameters = {name: cls.parameter_names() for name, cls in all_distributions().items()}
-        return set().union(*parameters.values()).difference(parameters.get(cell.get("innovations", ""), ()))
+        return distribution_settings() - distribution_settings(cell.get("innovations", ""))
 
     def hidden_settings(self, fixed: Mapping[str, Any]) -> Collection[str]:
         return ("floor_kind",) if fixed.get("floor") == 0 else ()
@@ -116,4 +126,4 @@ class OnData(Design):
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         returns = cell_returns(cell, sources)
-        return {"options": cell_options(cell), "returns": returns, "note": cell_warning(cell, sources)}
+        return {"options": cell_options(cell), "returns": returns, "note": cell_warnings(cell, sources)}

@@ -17,3 +17,6 @@ MODEL_CORRECTIONS = (
     Correction("har", 2, "HAR-RV, which now regresses on logs of means", {"model": ["har"]}, invalidates=True),
     Correction("fiaparch", 2, "FIAPARCH's presample", {"model": ["fiaparch"]}, invalidates=True),
 )
+HALF_LIVES = Correction(
+    "half_lives", 3, "the half-lives, which were those of a shock in isolation and are not shown", {"test": ["memory"]}
+)

@@ -7,28 +7,33 @@ from typing import Any
 import numpy as np
 
 from almsim._types import Floats
+from almsim.alm.mean_and_trend import MeanAndTrend
 from almsim.alm.params import NAMES, RESTRICTIONS, TIES, Params, from_array, offset
 from almsim.alm.simulation import Dgp
 from almsim.checks import check_count, check_number
 from almsim.data.series.checks import MIN_FIT_LENGTH
-from almsim.designs.shared.base import Design, cell_options, cell_warning, fit_source
+from almsim.designs.shared.base import Design, cell_options, cell_warnings, fit_source
 from almsim.distributions.base import Distribution
 from almsim.distributions.registry import make_distribution
 from almsim.errors import InputError
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise_all
-from almsim.inference.bootstrap import standardised_residuals
 from almsim.schema.fields import Field, Source, Sources
+from almsim.schema.labels import Label
 from almsim.study.experiment import BatchedExperiment, Cell
 
 DGP_FIELDS = {
     "true_params": Field("parameters of the simulated process", dims=("parameter",), per_cell=True),
     "sample_length": Field("returns in each sample", "int64", per_cell=True),
 }
+# The settings that give the simulated returns a mean and a trend. Null means none, as in the stores from before them.
+MEAN_AND_TREND_SETTINGS = dict.fromkeys(("const", "ar1", "trend1", "trend2", "trend3"))
 
 
 class Simulated(Design):
     """A design whose `prepare` puts a `Dgp` into each cell."""
+
+    earlier_settings: Mapping[str, Label] = {**Design.earlier_settings, **MEAN_AND_TREND_SETTINGS}
 
     def sample(self, cell: Cell, rng: np.random.Generator) -> Floats:
         return cell["dgp"].sample(rng)
@@ -54,13 +59,27 @@ def cell_innovations(cell: Cell, residuals: Floats | None) -> Distribution:
 
 def cell_length(cell: Cell, default: int) -> int:
     """Return the length of the cell's samples: `design.n` if that is set."""
-    return default if cell.get("n") is None else check_count("design.n", cell["n"], MIN_FIT_LENGTH)
+    length = default if cell.get("n") is None else check_count("design.n", cell["n"], MIN_FIT_LENGTH)
+    cell_options(cell).check_length(length, "Each sample")
+    return length
 
 
-def prepare_dgp(cell: Cell, params: Params, length: int, residuals: Floats | None = None) -> Cell:
-    """Check a cell's settings, and return its DGP, its estimator's options and the values of DGP_FIELDS."""
+def cell_mean_and_trend(cell: Cell) -> MeanAndTrend:
+    """Return the mean and the trend that the cell's settings give its samples."""
+    const, ar1, *trend = (0.0 if cell.get(name) is None else cell[name] for name in MEAN_AND_TREND_SETTINGS)
+    return MeanAndTrend(const, ar1, tuple(trend) if any(trend) else ())
+
+
+def prepare_dgp(
+    cell: Cell, params: Params, length: int, residuals: Floats | None = None, fitted: MeanAndTrend | None = None
+) -> Cell:
+    """Check a cell's settings, and return its DGP, its estimator's options and the values of DGP_FIELDS.
+
+    The DGP has the `fitted` mean and trend, or else those of the settings.
+    """
     burn = check_count("design.burn", cell["burn"], 0)
-    dgp = Dgp(params, cell_innovations(cell, residuals), cell_length(cell, length), burn)
+    innovations = cell_innovations(cell, residuals)
+    dgp = Dgp(params, innovations, cell_length(cell, length), burn, fitted or cell_mean_and_trend(cell))
     return {"dgp": dgp, "options": cell_options(cell), "true_params": params.to_array(), "sample_length": dgp.length}
 
 
@@ -90,7 +109,8 @@ def _override_params(cell: Cell, fitted: Params, restriction: str) -> Params:
 def prepare_fitted_dgp(cell: Cell, sources: Sources, restriction: str) -> Cell:
     """Prepare a cell that simulates from its market's fit under `restriction`.
 
-    That fit always has the paper's start and no floor, so cells that differ in those settings see the same samples.
+    That fit is always of the paper's model, with its start and no floor, so cells that differ only in how they estimate
+    see the same samples.
     """
     source = sources[cell["market"]]
     options = Options(cell["p"])
@@ -98,10 +118,10 @@ def prepare_fitted_dgp(cell: Cell, sources: Sources, restriction: str) -> Cell:
         fitted, note = shipped_fit(source, restriction, options.p)
         return {**prepare_dgp(cell, _override_params(cell, fitted, restriction), int(source.arrays["n"])), "note": note}
     returns = source.arrays["return"]
-    fitted = fit_source(source, options).params(restriction)
-    residuals = standardised_residuals(returns, fitted, options.start)
-    prepared = prepare_dgp(cell, _override_params(cell, fitted, restriction), len(returns), residuals)
-    return {**prepared, "note": cell_warning(cell, sources)}
+    model = fit_source(source, options).model(restriction)
+    residuals = model.filter(returns).standardised
+    prepared = prepare_dgp(cell, _override_params(cell, model.params, restriction), len(returns), residuals)
+    return {**prepared, "note": cell_warnings(cell, sources)}
 
 
 def prepare_given_dgp(cell: Cell) -> Cell:

@@ -19,7 +19,7 @@ from almsim.schema.statistics import Statistic
 from almsim.study.experiment import Cell
 
 
-def cell_test(cell: Cell) -> str:
+def checked_test_name(cell: Cell) -> str:
     """Return the name of the cell's test, after checking it."""
     return check_choice("test", cell["test"], TESTS)
 

@@ -5,7 +5,6 @@ defines the experiment. `extras.py` has the further simulations that help to int
 bootstrap early, `conclusions.py` makes the summary, and `narrative.py`, `tables.py` and `figures.py` present it.
 """
 
-import math
 from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
@@ -15,18 +14,24 @@ import xarray as xr
 
 from almsim.alm.params import AMPLITUDES, FULL, INACTIVE_XI, MEMORY
 from almsim.checks import check_choice, check_count, check_number
-from almsim.designs.shared.base import Design, fit_source, outlier_warning
+from almsim.designs.shared.base import PAPER_MODEL, Design, cell_options, fit_source, fit_warnings
+from almsim.designs.shared.corrections import HALF_LIVES
 from almsim.designs.shared.inactive import not_identified_where
-from almsim.designs.shared.lr_test import cell_test
+from almsim.designs.shared.lr_test import checked_test_name
 from almsim.designs.verdict import extras
-from almsim.designs.verdict.conclusions import Conclusion, add_conclusions, add_extras
+from almsim.designs.verdict.conclusions import (
+    HALF_LIFE_EFFECTS,
+    Conclusion,
+    add_conclusions,
+    add_extras,
+    has_old_half_lives,
+)
 from almsim.designs.verdict.figures import plot_verdict
 from almsim.designs.verdict.narrative import describe_verdict
 from almsim.designs.verdict.stopping import cannot_reject, sure_discoveries
 from almsim.designs.verdict.tables import FOR_MANY_SERIES, FOR_ONE_SERIES
-from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima
-from almsim.inference.bootstrap import bootstrap_dgp, bootstrap_fits, standardised_residuals
+from almsim.inference.bootstrap import bootstrap_dgp, bootstrap_fits
 from almsim.inference.diagnostics import ljung_box_p_value, sign_bias_p_value
 from almsim.inference.effects import EFFECTS, effects
 from almsim.report.figures.style import Plot
@@ -46,7 +51,7 @@ MIN_GAIN = 5.0
 
 @lru_cache(maxsize=64)
 def _residual_checks(source: Source, optima: Optima) -> dict[str, float]:
-    residuals = standardised_residuals(source.arrays["return"], optima.params("full"), optima.options.start)
+    residuals = optima.model("full").filter(source.arrays["return"]).standardised
     return {
         "sample_length": len(source.arrays["return"]),
         "kurtosis": optima.kurtosis,
@@ -57,7 +62,11 @@ def _residual_checks(source: Source, optima: Optima) -> dict[str, float]:
 
 def _is_identified(returns: np.ndarray, optima: Optima, test: str) -> bool:
     """Decide whether shocks affect the variance at all, and for the memory test, whether those of both signs do."""
-    constant_loglik = -(len(returns) - 1) * (math.log(np.mean(returns[1:] ** 2)) + 1) / 2
+    # The model with no clustering keeps the fitted mean, distribution and trend.
+    model = optima.model("full")
+    path = model.filter(returns)
+    constant_variance = np.mean(path.shocks[1:] ** 2) * path.trend_factors
+    constant_loglik = model.distribution.quasi_loglik_terms(path.residuals, constant_variance)[1:].sum()
     has_both_branches = optima.theta[[MEMORY, FULL], AMPLITUDES].min() >= INACTIVE_XI
     return bool(optima.quasi_loglik[FULL] - constant_loglik > MIN_GAIN and (has_both_branches or test != "memory"))
 
@@ -69,9 +78,9 @@ def _per_cell(long_name: str, *dims: str) -> Field:
 class Verdict(Design, Sequential, BatchedExperiment):
     """A cell is a series and a test. Its replications are the bootstrap draws, and its per-cell fields the data's."""
 
-    estimation_settings = ("delta", "rho_gap", "extras")
-    corrections = ()
-    earlier_settings = {}
+    estimation_settings = ("delta", "rho_gap", "extras", *PAPER_MODEL)
+    corrections = (HALF_LIVES,)
+    earlier_settings = PAPER_MODEL
     tolerates_bad_series = True
     prints_findings = True
     labels = {
@@ -112,9 +121,9 @@ class Verdict(Design, Sequential, BatchedExperiment):
         return ()
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        test = cell_test(cell)
+        test = checked_test_name(cell)
         source = sources[cell["market"]]
-        options = Options(cell["p"], "balanced")
+        options = cell_options({**cell, "start": "balanced"})
         wanted = check_choice("design.extras", cell["extras"], ("all", "unclear", "none"))
         delta = check_number("design.delta", cell["delta"], -1)
         rho_gap = check_number("design.rho_gap", cell["rho_gap"], -0.9, 0.9)
@@ -122,6 +131,7 @@ class Verdict(Design, Sequential, BatchedExperiment):
             per_cell = {name: spec.dims for name, spec in self.fields.items() if spec.per_cell}
             return {name: np.full([len(self.labels[dim]) for dim in dims], np.nan) for name, dims in per_cell.items()}
         returns = source.arrays["return"]
+        warnings = list(fit_warnings(cell["market"], source, options))
         optima = fit_source(source, options)
         null = bootstrap_dgp(returns, optima, test, check_count("design.burn", cell["burn"], 0))
         is_unclear = UNCLEAR[0] <= optima.test_results(test)["p_value_robust"] <= UNCLEAR[1]
@@ -135,11 +145,15 @@ class Verdict(Design, Sequential, BatchedExperiment):
             "extra_dgps": extras.prepare_extras(source, optima, null, test, delta, rho_gap) if has_extras else None,
             "has_extras": float(has_extras),
             "lr_robust_observed": optima.lr_robust(test),
-            "estimate": np.where(is_relevant, effects(optima.params("full")), np.nan),
+            "estimate": np.where(is_relevant, effects(optima.model("full"), returns), np.nan),
             "variant_lr_robust": [fits.lr_robust(test) for _, fits in variants] or [np.nan] * len(extras.Variant),
             "is_identified": float(_is_identified(returns, optima, test)),
-            "note": outlier_warning(cell["market"], source, options),
+            "note": warnings,
         }
+
+    def reference_fields(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+        """Compare only the statistic. An older store's half-lives differ, but its test is still right."""
+        return {"lr_robust_observed": cell["lr_robust_observed"]}
 
     def count(self, cell: Cell, requested: int) -> int:
         return requested if "null" in cell else 1
@@ -172,12 +186,18 @@ class Verdict(Design, Sequential, BatchedExperiment):
         return summary
 
     def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
-        """Print "not identified" for an effect that belongs to a test and has no finite estimate."""
+        """Print "not identified" for an effect that belongs to a test and has no finite estimate.
+
+        Print "outdated" for the half-lives of an older store.
+        """
         is_relevant = xr.zeros_like(summary["estimate"], bool)
         for test, names in extras.EFFECTS_BY_TEST.items():
             is_relevant = is_relevant | ((summary["test"] == test) & summary["effect"].isin(names))
         is_missing = is_relevant & ~np.isfinite(summary["estimate"]) & summary["lr_robust_observed"].notnull()
-        return {"estimate": not_identified_where(is_missing)}
+        is_outdated = is_relevant & summary["effect"].isin(HALF_LIFE_EFFECTS) & has_old_half_lives(summary)
+        outdated = xr.where(is_outdated, "outdated", "").astype(object)
+        ends = {"estimate_lower": outdated, "estimate_upper": outdated}
+        return {"estimate": outdated.where(is_outdated, not_identified_where(is_missing)), **ends}
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Any]:
         return FOR_MANY_SERIES if summary.sizes["market"] > 1 else FOR_ONE_SERIES

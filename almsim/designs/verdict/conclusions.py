@@ -7,12 +7,18 @@ import scipy
 import xarray as xr
 
 from almsim._types import Floats
+from almsim.designs.shared.corrections import HALF_LIVES
 from almsim.designs.shared.summary_variables import add_variables, drop_dimension, set_estimate
 from almsim.designs.verdict.extras import EFFECTS_BY_TEST, RIVALS, Variant
 from almsim.inference.effects import EFFECTS, percentile_interval
+from almsim.schema.corrections import PREDATING
 from almsim.schema.estimators import Estimate, adjusted_power, bootstrap_p_value, share
 from almsim.schema.fields import Sources
 from almsim.schema.selection import Indexer, finished, finished_cells
+from almsim.store.manifest import NUMERICS_VARIABLE
+from almsim.study.execution.stopping import FIRST_CHECKPOINT
+
+HALF_LIFE_EFFECTS = ("half_life_pos", "half_life_neg")
 
 
 class Conclusion(StrEnum):
@@ -24,6 +30,11 @@ class Conclusion(StrEnum):
     UNDECIDED = "undecided"  # Too few draws are done.
     NOT_TESTED = "not tested"  # The series could not be used.
     NOT_REQUESTED = ""
+
+
+def has_old_half_lives(summary: xr.Dataset) -> xr.DataArray:
+    """Flag the cells that were begun before the half-lives were corrected."""
+    return summary.get(PREDATING + HALF_LIVES.name, xr.DataArray(0)) > 0
 
 
 def q_values(p_values: Floats) -> Floats:
@@ -72,6 +83,9 @@ def _set_intervals(summary: xr.Dataset, replications: xr.Dataset, indexer: Index
     draws = finished(replications, "effect_draws", indexer)[finished(replications, "has_effect_draw", indexer)]
     if (len(draws) + 1) * summary.attrs["level"] >= 2:  # Each tail must hold at least one draw.
         is_relevant = np.isin(EFFECTS, EFFECTS_BY_TEST[summary["test"].values[indexer["test"]]])
+        is_old = finished(replications, NUMERICS_VARIABLE, indexer)[:FIRST_CHECKPOINT] < HALF_LIVES.numerics
+        if is_old.any() and not is_old.all():  # The draws hold half-lives of two kinds, which must not be pooled.
+            is_relevant &= ~np.isin(EFFECTS, HALF_LIFE_EFFECTS)
         for end, values in zip(("lower", "upper"), percentile_interval(draws, summary.attrs["level"]), strict=True):
             summary[f"estimate_{end}"][indexer] = np.where(is_relevant, values, np.nan)
 

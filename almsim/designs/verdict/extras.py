@@ -19,12 +19,12 @@ import numpy as np
 from almsim._types import Floats
 from almsim.alm.params import Params, offset
 from almsim.alm.simulation import Dgp
-from almsim.distributions.residual import Residuals
+from almsim.distributions.residual import Residuals, SignedResiduals
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
 from almsim.inference.bootstrap import Sampler, bootstrap_dgp, bootstrap_fits
 from almsim.inference.effects import EFFECTS, effects
-from almsim.models.base import RivalDgp
+from almsim.models.base import RivalDgp, root_mean_square
 from almsim.models.registry import all_processes
 from almsim.schema.fields import Source
 
@@ -71,10 +71,22 @@ def fit_variants(source: Source, options: Options) -> list[tuple[Floats, Optima]
 
 
 @lru_cache(maxsize=64)
-def _fit_rivals(source: Source, burn: int) -> list[RivalDgp]:
-    returns = source.arrays["return"]
-    fits = [(model, *model.fit_for_simulation(returns)) for model in RIVALS]
-    return [RivalDgp(model, values, Residuals(residuals), len(returns), burn) for model, values, residuals in fits]
+def _fit_rivals(source: Source, optima: Optima, burn: int) -> list[RivalDgp]:
+    """Fit each rival to the series without ALM-GARCH's mean and trend, and give those back to its samples."""
+    model = optima.model("full")
+    shocks = model.filter(source.arrays["return"]).shocks
+    # A rival simulates returns of mean square 1. The tests do not depend on the units.
+    mean_and_trend = replace(model.mean_and_trend, const=model.mean_and_trend.const / root_mean_square(shocks))
+    residual_type = Residuals if optima.options.is_paper_model else SignedResiduals
+    dgps = []
+    for rival in RIVALS:
+        parameters, residuals = rival.fit_for_simulation(shocks)
+        dgps.append(RivalDgp(rival, parameters, residual_type(residuals), len(shocks), burn, mean_and_trend))
+    return dgps
+
+
+def _full_effects(sample: Floats, optima: Optima) -> Floats:
+    return effects(optima.model("full"), sample)
 
 
 def add_asymmetry(null: Params, test: str, delta: float, rho_gap: float) -> Params:
@@ -111,15 +123,16 @@ class Extras:
         """Return the fields of the extras for each replication's generator."""
         full: list[list[Any]] = [[None] * 2 * DRAWS for _ in rngs]
         if EFFECTS_BY_TEST[self.test]:
-            full = bootstrap_fits([(self.full, rng) for rng in rngs], 2 * DRAWS, self.options, skip_explosions=True)
+            streams = [(self.full, rng) for rng in rngs]
+            full = bootstrap_fits(streams, 2 * DRAWS, self.options, _full_effects, skip_explosions=True)
         alternative = self._draw_statistics(self.alternative, self.options, rngs)
         variants = [self._draw_statistics(dgp, options, rngs) for dgp, options in self.variants]
         rivals = [self._draw_statistics(dgp, self.options, rngs) for dgp in self.rivals]
         return [
             {
-                "effect_draws": [effects(fit.params("full")) if fit else [np.nan] * len(EFFECTS) for fit in full[row]],
+                "effect_draws": [[np.nan] * len(EFFECTS) if draw is None else draw for draw in full[row]],
                 # NaN cannot mark a missing draw, since it also stands for an effect that is not identified.
-                "has_effect_draw": [fit is not None for fit in full[row]],
+                "has_effect_draw": [draw is not None for draw in full[row]],
                 "alternative_draws": alternative[row],
                 "variant_draws": [statistics[row] for statistics in variants],
                 "rival_draws": [statistics[row] for statistics in rivals],
@@ -134,4 +147,4 @@ def prepare_extras(source: Source, optima: Optima, null: Dgp, test: str, delta: 
     alternative = replace(null, params=add_asymmetry(null.params, test, delta, rho_gap))
     variant_fits = fit_variants(source, optima.options)
     variants = [(bootstrap_dgp(series, fits, test, null.burn), fits.options) for series, fits in variant_fits]
-    return Extras(test, optima.options, full, alternative, variants, _fit_rivals(source, null.burn))
+    return Extras(test, optima.options, full, alternative, variants, _fit_rivals(source, optima, null.burn))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from almsim.designs.verdict.conclusions import Conclusion
+from almsim.designs.verdict.conclusions import Conclusion, has_old_half_lives
 from almsim.designs.verdict.extras import Variant, other_p
 from almsim.inference.effects import EFFECTS
 from almsim.models.registry import all_models
@@ -47,10 +47,10 @@ def _describe_effect(cell: xr.Dataset, test: str) -> str:
     if test == "level" and delta == math.inf:
         return "Only falls raise the variance, so delta has no finite estimate."
     if test == "memory" and not math.isnan(rho_gap):
-        return (
-            f"The effect of a rise halves in {_format_periods(half_life_pos)} and that of a fall in "
-            f"{_format_periods(half_life_neg)}: rho_pos - rho_neg = {_format_estimate(cell, 'rho_gap', '.2f')}."
-        )
+        gap = f"rho_pos - rho_neg = {_format_estimate(cell, 'rho_gap', '.2f')}."
+        rise, fall = _format_periods(half_life_pos), _format_periods(half_life_neg)
+        halving = f"The effect of a rise halves in {rise} and that of a fall in {fall}"
+        return f"The gap in persistence is {gap}" if has_old_half_lives(cell) else f"{halving}: {gap}"
     return ""
 
 

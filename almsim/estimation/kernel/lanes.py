@@ -1,7 +1,10 @@
-"""A SIMD vector type for numba, so that the kernel reads like scalar code and always vectorises.
+"""A SIMD vector type for numba, so that the loop of `sweep.py` reads like scalar code and always vectorises.
 
-A value of the type `Lanes` is a short vector of floats. It supports + - * /, with other vectors or with numbers, and
-the public functions of this module. These can be called from compiled code only.
+A value of the type `Lanes` is a short vector of floats, and a lane is one place in it. It supports + - * /, with other
+vectors or with numbers, and the public functions of this module. These can be called from compiled code only.
+
+A gradient is a *tuple* of such vectors, whose length is fixed at compile time. The mathematical functions apply to each
+item of a tuple, as NumPy's do to an array. Python's + joins two tuples, as usual.
 
 Every operation is an IEEE operation on each lane alone. A lane's result therefore depends neither on its position,
 nor on its neighbours, nor on the instructions that LLVM chooses for the processor.
@@ -28,10 +31,9 @@ intrinsic: Any = extending.intrinsic  # Its type hints count the typing context 
 _INT32 = ir.IntType(32)
 
 # The processor that numba compiles for.
-_, _CPU_NAME, _FEATURE_LIST = cpu_target.target_context.codegen().magic_tuple()
+_, _, _FEATURE_LIST = cpu_target.target_context.codegen().magic_tuple()
 _CPU_FEATURES = _FEATURE_LIST.split(",")
-# Whether wide vectors pay. Zen 4 has the 512-bit instructions too, but runs each as two halves.
-HAS_WIDE = "+avx512f" in _CPU_FEATURES and _CPU_NAME != "znver4"
+HAS_WIDE = "+avx512f" in _CPU_FEATURES  # whether it has 512-bit vectors
 # The two sizes of a vector. The size changes the speed, and never a result.
 NARROW_BYTES, WIDE_BYTES = 32, 64
 # The instruction that reorders the lanes of a vector, by (lanes, bits in a float).
@@ -49,7 +51,7 @@ class Lanes(types.Type):
         self.is_single = dtype == types.float32
         self.width = (WIDE_BYTES if is_wide else NARROW_BYTES) * 8 // dtype.bitwidth
         self.mantissa_bits = 23 if self.is_single else 52
-        # LLVM types with this many lanes: the vector itself, its form in the tables, and its bits read as integers.
+        # LLVM types with this many lanes: the vector itself, its form in arrays of doubles, and its bits as integers.
         self.floats = ir.VectorType(ir.FloatType() if self.is_single else ir.DoubleType(), self.width)
         self.doubles = ir.VectorType(ir.DoubleType(), self.width)
         self.integers = ir.VectorType(ir.IntType(dtype.bitwidth), self.width)
@@ -108,7 +110,11 @@ def _define_operator(function: Callable[..., Any], instruction: str) -> None:
         vectors = _as_vectors(context, builder, signature.return_type, values, signature.args)
         return getattr(builder, instruction)(*vectors)
 
-    extending.type_callable(function)(lambda _: lambda left, right: _result_type(left, right))
+    @extending.type_callable(function)
+    def typing_rule(_: Any) -> Callable[[Any, Any], Any]:
+        # numba needs a function with exactly two arguments, from their types to the result's.
+        return lambda left, right: _result_type(left, right)
+
     for operands in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
         extending.lower_builtin(function, *operands)(emit)
 
@@ -121,18 +127,40 @@ _define_operator(operator.imul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
+def _tuple_type(lanes: Lanes, length: int) -> Any:
+    return types.UniTuple(lanes, length) if length else types.Tuple(())
+
+
+def _items(builder: Any, value: Any, value_type: Any, length: int) -> list[tuple[Any, Any]]:
+    """Return the value and the type of each item of a tuple. Anything else is repeated `length` times."""
+    if isinstance(value_type, types.UniTuple | types.Tuple):
+        return list(zip(cgutils.unpack_tuple(builder, value, length), value_type.types, strict=True))
+    return [(value, value_type)] * length
+
+
 def _elementwise(build: Callable[..., Any]) -> Any:
-    """Turn `build(builder, lanes, x, ...)`, which writes instructions, into `f(x, ...)` for compiled code to call."""
+    """Turn `build(builder, lanes, x, ...)`, which writes instructions, into `f(x, ...)` for compiled code to call.
+
+    If any argument of `f` is a tuple, so is its result, with one item for each of the argument's.
+    """
 
     @intrinsic
     def function(_: Any, *argument_types: Any) -> Any:
-        lanes = _result_type(*argument_types)
+        tuples = [each for each in argument_types if isinstance(each, types.UniTuple | types.Tuple)]
+        lanes = _result_type(*argument_types, *(item for each in tuples for item in each.types))
+        length = len(tuples[0]) if tuples else 1
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             arguments = cgutils.unpack_tuple(builder, values[0])  # numba passes *arguments as one tuple.
-            return build(builder, lanes, *_as_vectors(context, builder, lanes, arguments, argument_types))
+            items = [_items(builder, *pair, length) for pair in zip(arguments, argument_types, strict=True)]
+            calls = [
+                _as_vectors(context, builder, lanes, *zip(*call, strict=True)) for call in zip(*items, strict=True)
+            ]
+            results = [build(builder, lanes, *vectors) for vectors in calls]
+            return context.make_tuple(builder, signature.return_type, results) if tuples else results[0]
 
-        return lanes(types.StarArgTuple.from_types(argument_types)), emit
+        result_type = _tuple_type(lanes, length) if tuples else lanes
+        return result_type(types.StarArgTuple.from_types(argument_types)), emit
 
     return function
 
@@ -147,28 +175,58 @@ def _table_pointer(context: Any, builder: Any, table_type: Any, table: Any, inde
     return builder.bitcast(pointer, lanes.doubles.as_pointer())
 
 
-@intrinsic
-def load(_: Any, table: Any, row: Any, column: Any, like: Any, wide: Any) -> Any:
-    """Return the vector that begins at `table[row, column]`, in a C-ordered table of doubles.
+@intrinsic(prefer_literal=True)
+def load(_: Any, table: Any, row: Any, column: Any, count: Any, like: Any, wide: Any) -> Any:
+    """Return a tuple of `count` vectors: those that begin at `table[row, column]`, `table[row + 1, column]`, ...
 
-    It has the precision of the array `like`. It is narrow if `wide` is None, and wide otherwise.
+    `table` is a two-dimensional array of doubles in C order. The vectors have the precision of the array `like`.
+    `wide` is True for wide vectors and None for narrow ones. False would not do, since it has the same type as True.
     """
     lanes = Lanes(like.dtype, wide != types.none)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _table_pointer(context, builder, table, values[0], values[1:3], lanes)
-        doubles = builder.load(pointer, align=8, typ=lanes.doubles)
-        return builder.fptrunc(doubles, lanes.floats) if lanes.is_single else doubles
+        vectors = []
+        for k in range(count.literal_value):
+            index = [builder.add(values[1], values[1].type(k)), values[2]]
+            pointer = _table_pointer(context, builder, table, values[0], index, lanes)
+            doubles = builder.load(pointer, align=8, typ=lanes.doubles)
+            vectors.append(builder.fptrunc(doubles, lanes.floats) if lanes.is_single else doubles)
+        return context.make_tuple(builder, signature.return_type, vectors)
 
-    return lanes(table, types.intp, types.intp, like, wide), emit
+    return _tuple_type(lanes, count.literal_value)(table, types.intp, types.intp, count, like, wide), emit
+
+
+@intrinsic(prefer_literal=True)
+def broadcast(_: Any, data: Any, first: Any, count: Any, lanes: Any) -> Any:
+    """Return a tuple of `count` vectors like `lanes`. Vector k has `data[first + k]` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.gep(context.make_array(data)(context, builder, values[0]).data, [values[1]])
+        numbers = [builder.load(builder.gep(start, [_INT32(k)])) for k in range(count.literal_value)]
+        vectors = _as_vectors(context, builder, lanes, numbers, [data.dtype] * len(numbers))
+        return context.make_tuple(builder, signature.return_type, vectors)
+
+    return _tuple_type(lanes, count.literal_value)(data, types.intp, count, lanes), emit
+
+
+@intrinsic(prefer_literal=True)
+def zeros(_: Any, count: Any, lanes: Any) -> Any:
+    """Return a tuple of `count` vectors like `lanes`, full of zeros."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_tuple(builder, signature.return_type, [lanes.constant(0)] * count.literal_value)
+
+    return _tuple_type(lanes, count.literal_value)(count, lanes), emit
 
 
 @intrinsic
-def gather(_: Any, data: Any, first: Any, lanes: Any) -> Any:
-    """gather(data, first, indices): return the vector that has `data[first + indices[lane]]` in each lane.
+def gather(_: Any, data: Any, first: Any, samples: Any) -> Any:
+    """Return the vector that has `data[first + samples[lane]]` in each lane. This lets each lane have its own sample.
 
-    It loads MAX_SAMPLES numbers from `first` on, which must all exist, and then reorders them.
+    `samples` is a vector, so it holds its indices as floats. They are below MAX_SAMPLES, the most that one load can
+    serve. That many numbers from `first` on are loaded, and must exist. They are then reordered.
     """
+    lanes = samples  # Here the argument is a type, which is also that of the result.
     row_type = ir.VectorType(lanes.floats.element, MAX_SAMPLES)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -221,6 +279,50 @@ def fma(builder: Any, lanes: Lanes, a: Any, b: Any, c: Any) -> Any:
 
 
 @_elementwise
+def multiply(builder: Any, lanes: Lanes, a: Any, b: Any) -> Any:
+    return builder.fmul(a, b)
+
+
+@_elementwise
+def add(builder: Any, lanes: Lanes, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b)
+
+
+@_elementwise
+def by_sign(builder: Any, lanes: Lanes, x: Any, positive: Any, negative: Any) -> Any:
+    """Return `negative` in the lanes where x is negative, and `positive` in the others."""
+    return builder.select(builder.fcmp_ordered("<", x, lanes.constant(0)), negative, positive)
+
+
+@intrinsic
+def add_dot(_: Any, total: Any, left: Any, right: Any) -> Any:
+    """Return `total` plus the inner product of two tuples."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = values[0]
+        for a, b in zip(*(cgutils.unpack_tuple(builder, each, len(left)) for each in values[1:]), strict=True):
+            result = _call(builder, total.llvm_name("fma"), a, b, result)
+        return result
+
+    return total(total, left, right), emit
+
+
+@intrinsic
+def add_outer(_: Any, triangle: Any, vector: Any) -> Any:
+    """Add the outer product of the tuple `vector` to a symmetric matrix, held as its lower triangle row by row."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entries, items = (cgutils.unpack_tuple(builder, each) for each in values)
+        name = vector.dtype.llvm_name("fma")
+        positions = zip(*np.tril_indices(len(items)), entries, strict=True)
+        return context.make_tuple(
+            builder, triangle, [_call(builder, name, items[i], items[j], f) for i, j, f in positions]
+        )
+
+    return triangle(triangle, vector), emit
+
+
+@_elementwise
 def sqrt(builder: Any, lanes: Lanes, x: Any) -> Any:
     return _call(builder, lanes.llvm_name("sqrt"), x)
 
@@ -245,7 +347,11 @@ def _polynomial(builder: Any, lanes: Lanes, x: Any, coefficients: list[float]) -
 
 
 def _frexp(builder: Any, lanes: Lanes, x: Any) -> tuple[Any, Any]:
-    """Write the instructions of `frexp`. It reads the exponent of x / sqrt(1/2) off the difference of their bits."""
+    """Write the instructions of `frexp`.
+
+    Read as integers, the bits of positive floats are in the same order as the floats, and doubling a float adds 1 to
+    its high bits. So the high bits of bits(x) - bits(sqrt(1/2)) count the doublings that lead from sqrt(1/2) to x.
+    """
     root_half_bits = np.array(math.sqrt(0.5), dtype=str(lanes.dtype)).view(f"int{lanes.dtype.bitwidth}").item()
     bits = builder.bitcast(x, lanes.integers)
     shift = lanes.integer_constant(lanes.mantissa_bits)
@@ -278,7 +384,7 @@ def log2(builder: Any, lanes: Lanes, x: Any) -> Any:
 
 @_elementwise
 def exp2(builder: Any, lanes: Lanes, x: Any) -> Any:
-    """Return 2^x for x <= 0, as 2^round(x) times the Taylor series of the rest. Below -100, x counts as -100."""
+    """Return 2^x for x <= 100, as 2^round(x) times the Taylor series of the rest. Below -100, x counts as -100."""
     power = builder.select(builder.fcmp_ordered("<", x, lanes.constant(-100)), lanes.constant(-100), x)
     # Adding this constant rounds to a whole number, and leaves that number plus the exponent's bias in the low bits.
     # Shifted into the exponent's position, those bits are the float 2^round(x).

@@ -8,8 +8,10 @@ import numpy as np
 
 from almsim._jit import compiled
 from almsim._types import Floats
-from almsim.alm.params import AMPLITUDES, MU, OFFSETS, XI_POS
+from almsim.alm.mean_and_trend import lagged, trend_basis
+from almsim.alm.params import MU, OFFSETS, XI_POS
 from almsim.estimation.kernel import layout
+from almsim.estimation.options import Options
 
 # Added to each scaled square, to keep X positive through a run of zero returns at a large p.
 # It is far below the rounding error of mu + X.
@@ -18,39 +20,63 @@ LOG_2 = math.log(2.0)
 
 
 @compiled
-def _scale_and_split(returns: Floats, squares: Floats, mean_squares: Floats) -> None:
-    """Fill `mean_squares` and `squares`, as `Likelihood` describes them, from one row of returns for each sample."""
+def _scale(returns: Floats, split_squares: bool, data: Floats, mean_squares: Floats) -> None:
+    """Fill `mean_squares` and `data`, as `Likelihood` describes them, from one row of returns for each sample."""
     n_samples, length = returns.shape
     for sample in range(n_samples):
         total = 0.0
         for day in range(length):
             total += returns[sample, day] * returns[sample, day]
         mean_squares[sample] = total / length
-    for day in range(1, length):
+    for day in range(length):
         for sample in range(n_samples):
             shock = returns[sample, day]
-            row = 2 * (day - 1) + (shock < 0)
-            squares[row * n_samples + sample] = shock * shock / mean_squares[sample] + TINY_SQUARE
+            if not split_squares:
+                data[day * n_samples + sample] = shock / math.sqrt(mean_squares[sample])
+            elif day:
+                row = 2 * (day - 1) + (shock < 0)
+                data[row * n_samples + sample] = shock * shock / mean_squares[sample] + TINY_SQUARE
 
 
 class Likelihood:
-    """The likelihood of up to MAX_SAMPLES samples of one length.
+    """The likelihood of up to MAX_SAMPLES samples of one length. The first return is not scored, which leaves `n_days`.
 
-    The kernel reads each sample's squared returns, divided by their mean (`mean_squares`). The first return is not
-    scored, which leaves `n_days`. The squares are stored flat, in rows with one number for each sample. A day has two
-    rows: the first for returns that are not negative, and the second for those that are. The row that does not apply
-    holds 0, so the kernel never has to test a sign.
+    The kernel reads three flat arrays. The first two have rows with one number for each sample.
+
+    `data` has a row for each day's returns, scaled by the root of their `mean_squares`. The paper's model needs only
+    their squares, so it has two rows for each scored day instead: the first for returns that are not negative, and the
+    second for those that are. The row that does not apply holds 0, so the kernel never has to test a sign.
+
+    `moments` has rows for the means of the scaled returns r, of their lags l, of r l, and of l^2.
+
+    `basis` has the values of the trend's polynomials, for one scored day after another.
     """
 
-    def __init__(self, samples: Sequence[Floats], p: float, start: str) -> None:
-        self._p = float(p)
-        self._balanced = start == "balanced"
+    def __init__(self, samples: Sequence[Floats], options: Options) -> None:
+        self._options = options
         self.n_days = len(samples[0]) - 1
         self.mean_squares = np.empty(len(samples))
+        returns = np.array(samples, float)
+        rows = 2 * self.n_days if options.is_paper_model else self.n_days + 1
         # The kernel always loads MAX_SAMPLES numbers at once, so the last row needs padding.
-        self._squares = np.zeros(2 * len(samples) * self.n_days + layout.MAX_SAMPLES)
-        _scale_and_split(np.array(samples, float), self._squares, self.mean_squares)
-        self._squares_float32 = self._squares.astype(np.float32)
+        data = np.zeros(rows * len(samples) + layout.MAX_SAMPLES)
+        _scale(returns, options.is_paper_model, data, self.mean_squares)
+        self.moments = np.zeros((4, len(samples)))
+        if options.mean != "zero":
+            for index, scaled in enumerate(returns / np.sqrt(self.mean_squares)[:, None]):
+                lags = lagged(scaled, len(scaled))
+                self.moments[:, index] = np.mean([scaled, lags, scaled * lags, lags * lags], axis=1)
+        moments = np.append(self.moments, np.zeros(layout.MAX_SAMPLES))
+        self._doubles = data, moments, trend_basis(self.n_days + 1, options.trend)[1:].flatten()
+        self._singles = tuple(array.astype(np.float32) for array in self._doubles)
+
+    def blank_points(self, n_points: int) -> Floats:
+        """Return a table with room for `n_points` points, padded to whole vectors.
+
+        The kernel also computes the lanes that nobody uses. The filler, 0.1, makes those a valid point on sample 0.
+        """
+        rows = layout.COORDINATES + self._options.size + layout.MAX_CONSTANTS
+        return np.full((rows, layout.MAX_LANES * math.ceil(n_points / layout.MAX_LANES)), 0.1)
 
     def sums(self, points: Floats, n_points: int, use_float32: bool = False, score_products: bool = False) -> Floats:
         """Run the kernel at the first `n_points` columns of `points`, and return the table of sums (see `layout`).
@@ -60,27 +86,28 @@ class Likelihood:
         """
         # These import numba, which is slow to load and is not needed to look at a store.
         from almsim.estimation.kernel.lanes import HAS_WIDE, NARROW_BYTES, WIDE_BYTES
-        from almsim.estimation.kernel.sweep import power_series, sweep
+        from almsim.estimation.kernel.sweep import DENSITIES, make_sweep, power_series
 
-        squares = self._squares_float32 if use_float32 else self._squares
-        series = power_series(self._p) if use_float32 else None
-        problem = squares, len(self.mean_squares), self.n_days, self._p, series, self._balanced
-        sums = np.zeros((layout.ROWS, points.shape[1]))
+        options = self._options
+        n_means, n_shapes = len(options.mean_names), len(options.shape_names)
+        if fill_constants := DENSITIES[options.distribution].fill_constants:
+            fill_constants(points, layout.COORDINATES + 5 + n_means, n_shapes, layout.COORDINATES + options.size)
+        sweep = make_sweep(n_means, options.distribution, n_shapes, options.trend)
+        arrays = self._singles if use_float32 else self._doubles
+        series = power_series(options.p) if use_float32 else None
+        problem = *arrays, len(self.mean_squares), self.n_days, options.p, series, options.start == "balanced"
+        sums = np.zeros((layout.GRADIENT + options.size * (options.size + 3) // 2, points.shape[1]))
         column = 0
         while column < n_points:
             # A narrow vector divides faster, so use it whenever it can hold all the remaining points.
-            wide = HAS_WIDE and (n_points - column) * squares.itemsize > NARROW_BYTES
+            wide = HAS_WIDE and (n_points - column) * arrays[0].itemsize > NARROW_BYTES
             sweep(*problem, score_products, points, column, wide or None, sums)
-            column += (WIDE_BYTES if wide else NARROW_BYTES) // squares.itemsize
+            column += (WIDE_BYTES if wide else NARROW_BYTES) // arrays[0].itemsize
         return sums
 
-
-def blank_points(n_points: int) -> Floats:
-    """Return a table with room for `n_points` points, padded to whole vectors.
-
-    The kernel also computes the lanes that nobody uses. The filler, 0.1, makes those a valid point on sample 0.
-    """
-    return np.full((layout.SAMPLE + 1, layout.MAX_LANES * math.ceil(n_points / layout.MAX_LANES)), 0.1)
+    def values(self, sums: Floats) -> Floats:
+        """Return the quasi-log-likelihood of the scaled returns for each column of `sums`."""
+        return np.asarray(-0.5 * (LOG_2 * sums[layout.SUM_LOG2_H] + sums[layout.SUM_LOSS] + self.n_days))
 
 
 class Evaluation(NamedTuple):
@@ -88,32 +115,44 @@ class Evaluation(NamedTuple):
 
     value: Floats
     gradient: Floats
-    # The sum over the days of the score times its transpose. These scores are in log theta, so they have no units.
+    # The sum over the days of the score times its transpose. The first five scores are in log theta, so none has units.
     score_products: Floats
 
 
-def evaluate(returns: Floats, thetas: Floats, p: float, start: str, soft_floor: float = 0.0) -> Evaluation:
-    """Evaluate the quasi-log-likelihood at each row (mu, xi_pos, xi_neg, gamma_pos, gamma_neg) of `thetas`.
+def evaluate(returns: Floats, thetas: Floats, options: Options) -> Evaluation:
+    """Evaluate the quasi-log-likelihood at each row of `thetas`.
 
-    Where xi_pos is below `soft_floor`, the value and the gradient include the penalty that `Options` describes.
+    A row is (mu, xi_pos, xi_neg, gamma_pos, gamma_neg), followed by any further coordinates as the optimiser has them
+    (see `estimation/options.py`). The value and the gradient include the penalty of a soft floor.
     """
-    likelihood = Likelihood([returns], p, start)
+    likelihood = Likelihood([returns], options)
     mean_square = likelihood.mean_squares[0]
-    n_points = len(thetas)
-    k = 1 / thetas[:, OFFSETS]
-    points = blank_points(n_points)
-    points[: layout.SAMPLE, :n_points] = np.column_stack([thetas[:, MU] / mean_square, thetas[:, AMPLITUDES], k]).T
+    n_points, size = thetas.shape
+    coordinates = thetas.copy()
+    coordinates[:, MU] /= mean_square
+    coordinates[:, OFFSETS] = 1 / thetas[:, OFFSETS]
+    points = likelihood.blank_points(n_points)
+    points[layout.COORDINATES :][:size, :n_points] = coordinates.T
     sums = likelihood.sums(points, n_points, score_products=True)[:, :n_points]
 
     constant = likelihood.n_days * (1 + math.log(mean_square))
-    values = -0.5 * (LOG_2 * sums[layout.SUM_LOG2_H] + sums[layout.SUM_E] + constant)
+    values = -0.5 * (LOG_2 * sums[layout.SUM_LOG2_H] + sums[layout.SUM_LOSS] + constant)
     # The chain rule from the kernel's coordinates to theta, halved because the kernel doubles its derivatives.
-    to_theta = 0.5 * np.column_stack([np.full(n_points, 1 / mean_square), np.ones((n_points, 2)), -(k**2)])
-    gradients = sums[layout.GRADIENT : layout.FISHER].T * to_theta
-    to_log_theta = to_theta * thetas
-    products = sums.T[:, layout.FISHER_ROWS] * to_log_theta[:, :, None] * to_log_theta[:, None, :]
-    for row in np.flatnonzero(thetas[:, XI_POS] < soft_floor):
-        shortfall = math.log(soft_floor / thetas[row, XI_POS])
+    to_theta = np.full(thetas.shape, 0.5)
+    to_theta[:, MU] *= 1 / mean_square
+    to_theta[:, OFFSETS] *= -(coordinates[:, OFFSETS] ** 2)
+    gradients = sums[layout.GRADIENT :][:size].T * to_theta
+    to_log_theta = to_theta * log_scales(thetas)
+    products = np.empty((n_points, size, size))
+    rows, columns = np.tril_indices(size)
+    products[:, rows, columns] = products[:, columns, rows] = sums[layout.GRADIENT + size :].T
+    for row in np.flatnonzero(thetas[:, XI_POS] < options.soft_floor):
+        shortfall = math.log(options.soft_floor / thetas[row, XI_POS])
         values[row] -= shortfall**2
         gradients[row, XI_POS] += 2 * shortfall / thetas[row, XI_POS]
-    return Evaluation(values, gradients, products)
+    return Evaluation(values, gradients, products * to_log_theta[:, :, None] * to_log_theta[:, None, :])
+
+
+def log_scales(thetas: Floats) -> Floats:
+    """Return the factors that turn a gradient at `thetas` into one in the logs of the first five coordinates."""
+    return np.where(np.arange(thetas.shape[-1]) < 5, thetas, 1.0)

@@ -18,12 +18,12 @@ import numpy as np
 
 from almsim._jit import compiled, inner
 from almsim._types import Floats
-from almsim.alm.params import GAMMA_POS, XI_POS
-from almsim.estimation.kernel.layout import FISHER_ROWS, GRADIENT, SAMPLE, SUM_E, SUM_LOG2_H
-from almsim.estimation.kernel.likelihood import LOG_2, Likelihood, blank_points
+from almsim.alm.params import GAMMA_NEG, GAMMA_POS, RESTRICTIONS, TIES, XI_POS
+from almsim.estimation.kernel.layout import COORDINATES, GRADIENT, SAMPLE, SUM_LOG2_H, SUM_LOSS, fisher_row
+from almsim.estimation.kernel.likelihood import LOG_2, Likelihood
 from almsim.estimation.optimiser.starts import NO_BASE
-from almsim.estimation.optimiser.trust_region import SEARCH, TIED_TO, Search, advance, initialise, resume
-from almsim.estimation.options import Options
+from almsim.estimation.optimiser.trust_region import MIN_SCALE, Search, advance, initialise, resume, search_type
+from almsim.estimation.options import EXTRAS, Options
 
 # The searches of `sample` are those from index `first` up to `end`. They begin in order, and `n_started` have begun.
 GROUP = np.dtype([("sample", "i8"), ("first", "i8"), ("end", "i8"), ("n_started", "i8")])
@@ -45,14 +45,14 @@ MERGE_DISTANCE = 1.0
 @inner
 def _advance_penalised(search: Search, sums: Floats, n_days: int, soft_floor: float) -> None:
     """Advance a search with the kernel's results in its lane, after subtracting any penalty (see `Options`)."""
-    value = -0.5 * (LOG_2 * sums[SUM_LOG2_H, search.lane] + sums[SUM_E, search.lane] + n_days)
+    value = -0.5 * (LOG_2 * sums[SUM_LOG2_H, search.lane] + sums[SUM_LOSS, search.lane] + n_days)
     xi_pos = search.trial[XI_POS]
     if xi_pos < soft_floor:
         shortfall = math.log(soft_floor / xi_pos)
         value -= shortfall * shortfall
         # The sums hold twice the gradient and twice the curvature.
         sums[GRADIENT + XI_POS, search.lane] += 4 * shortfall / xi_pos
-        sums[FISHER_ROWS[XI_POS, XI_POS], search.lane] += 4 * (1 + shortfall) / (xi_pos * xi_pos)
+        sums[fisher_row(XI_POS, XI_POS, len(search.point)), search.lane] += 4 * (1 + shortfall) / (xi_pos * xi_pos)
     advance(search, value, sums)
 
 
@@ -72,12 +72,12 @@ def _is_merging(search: Search, better: Search) -> bool:
     if not better.value + better.predicted_gain > search.value + search.predicted_gain - 0.1:
         return False
     distance = 0.0
-    for i in range(5):
+    for i in range(len(search.point)):
         gap = search.trial[i] - better.trial[i]
         # The Fisher distance overlooks a gap in a flat direction, but from its far end a search may find a way up.
-        if abs(gap) > 0.02 + 0.25 * better.trial[i]:
+        if i <= GAMMA_NEG and abs(gap) > 0.02 + 0.25 * better.trial[i]:
             return False
-        for j in range(5):
+        for j in range(len(search.point)):
             distance += gap * better.fisher[i, j] * (search.trial[j] - better.trial[j])
     return distance < MERGE_DISTANCE
 
@@ -108,7 +108,7 @@ def _try_to_start(search: Search, started: Search, min_xi_pos: float) -> bool:
         base = started[_best_index(started, search.base)]
         if not (base.predicted_gain < BASE_TOLERANCE or base.evaluations >= MAX_EVALUATIONS):
             return False
-        for i in range(5):
+        for i in range(len(search.point)):
             if math.isnan(search.trial[i]):
                 search.trial[i] = base.point[i]
     search.trial[XI_POS] = max(search.trial[XI_POS], min_xi_pos)
@@ -145,22 +145,28 @@ def iterate(
             search.lane = n_points
             n_points += 1
             points[SAMPLE, search.lane] = group.sample
-            for i in range(5):  # For an offset, the search has u = 1 / (1 + gamma) and the kernel wants 1 / gamma.
-                points[i, search.lane] = search.trial[i] if i < GAMMA_POS else search.trial[i] / (1 - search.trial[i])
+            for i, coordinate in enumerate(search.trial):
+                # For an offset, the search has u = 1 / (1 + gamma) and the kernel wants 1 / gamma.
+                is_offset = GAMMA_POS <= i <= GAMMA_NEG
+                points[COORDINATES + i, search.lane] = coordinate / (1 - coordinate) if is_offset else coordinate
     return n_points
 
 
 class Multistart:
     """Runs local searches on up to MAX_SAMPLES samples of one length.
 
-    Its methods take tables of starts, which `starts` describes, and return arrays of finished `SEARCH` records.
+    Its methods take tables of starts, which `starts` describes, and return arrays of finished search records.
     """
 
     def __init__(self, samples: Sequence[Floats], options: Options) -> None:
-        self.likelihood = Likelihood(samples, options.p, options.start)
+        self.likelihood = Likelihood(samples, options)
         self._soft_floor = options.soft_floor
-        # The bounds have a row for each restriction, since a tied coordinate takes those of the one that it copies.
-        self._lower, self._upper = (bound[TIED_TO] for bound in options.bounds())
+        # A new search under each restriction. A tied coordinate takes the bounds of the one that it copies.
+        self._blanks = np.zeros(len(RESTRICTIONS), search_type(options.size))
+        self._blanks["restriction"] = range(len(RESTRICTIONS))
+        self._blanks["tied_to"] = [(*ties, *range(len(ties), options.size)) for ties in TIES.values()]
+        self._blanks["lower"], self._blanks["upper"] = (bound[self._blanks["tied_to"]] for bound in options.bounds())
+        self._blanks["min_scale"] = (*MIN_SCALE, *(EXTRAS[name].step for name in options.extra_names))
 
     def best_from(self, starts: Mapping[int, Floats]) -> Search:
         """Explore from each sample's table of starts, which must cover every restriction, and polish the winners.
@@ -171,9 +177,11 @@ class Multistart:
         groups = self._run(searches, {sample: len(table) for sample, table in starts.items()}, exploring=True)
         winners = []
         for _, first, end, _ in groups.tolist():
-            winners += [first + _best_index(searches[first:end], restriction) for restriction in range(len(TIED_TO))]
+            winners += [
+                first + _best_index(searches[first:end], restriction) for restriction in range(len(RESTRICTIONS))
+            ]
         best = searches.take(winners)
-        self._run(best, dict.fromkeys(starts, len(TIED_TO)), exploring=False)
+        self._run(best, dict.fromkeys(starts, len(RESTRICTIONS)), exploring=False)
         return best.reshape(len(starts), -1)
 
     def polish(self, sample: int, restriction: int, points: Floats) -> Search:
@@ -183,17 +191,15 @@ class Multistart:
         return searches
 
     def _new_searches(self, starts: Floats) -> Search:
-        searches = np.zeros(len(starts), SEARCH)
-        searches["restriction"], searches["base"], searches["trial"] = starts[:, 0], starts[:, 1], starts[:, 2:]
-        searches["lower"] = self._lower[searches["restriction"]]
-        searches["upper"] = self._upper[searches["restriction"]]
+        searches = self._blanks.take(starts[:, 0].astype(int))
+        searches["base"], searches["trial"] = starts[:, 1], starts[:, 2:]
         return searches
 
     def _run(self, searches: Search, sizes: Mapping[int, int], exploring: bool) -> np.ndarray:
         """Run the searches until all have stopped, and return their groups. `sizes` counts them by sample, in order."""
         ends = zip(sizes, accumulate(sizes.values()), strict=True)
         groups = np.array([(sample, end - sizes[sample], end, 0) for sample, end in ends], GROUP)
-        points = blank_points(MAX_CONCURRENT * len(groups))
+        points = self.likelihood.blank_points(MAX_CONCURRENT * len(groups))
         sums = points  # A placeholder: nothing is running in the first round, so it is not read.
         while n_points := iterate(searches, groups, exploring, self.likelihood.n_days, self._soft_floor, sums, points):
             sums = self.likelihood.sums(points, n_points, use_float32=exploring)

@@ -18,8 +18,16 @@ import numpy as np
 
 from almsim._types import Floats
 from almsim.alm.params import FULL, JOINT, NESTINGS
+from almsim.estimation.kernel.layout import COORDINATES, SAMPLE
+from almsim.estimation.optimiser.extra_starts import first_extras, no_clustering_grid
 from almsim.estimation.optimiser.multistart import POLISH_TOLERANCE, Multistart
-from almsim.estimation.optimiser.starts import crossed_starts, first_starts, inactive_branch_starts, thorough_starts
+from almsim.estimation.optimiser.starts import (
+    crossed_starts,
+    first_starts,
+    inactive_branch_starts,
+    thorough_starts,
+    with_extras,
+)
 from almsim.estimation.optimiser.trust_region import Search
 from almsim.estimation.options import Options
 
@@ -33,6 +41,8 @@ LARGE_SQUARE = 25.0
 OUTLIER_SQUARE = 80.0
 # and this fraction of the gain over a constant variance. Strong clustering outweighs a smaller one.
 OUTLIER_FRACTION = 0.2
+# A t likelihood gives large residuals little weight, so they must be this many times larger to count.
+T_ALLOWANCE = 3.5
 # Searches disagree if a model's best one ends this far below that of a model nested in it.
 DISAGREEMENT = 0.05
 # A search replaces the best one only if it gains this much, and so is not the same optimum found again.
@@ -48,13 +58,16 @@ class GlobalSearch:
     """
 
     def __init__(self, samples: Sequence[Floats], options: Options) -> None:
+        self._options = options
         self.multistart = Multistart(samples, options)
         self.mean_squares = self.multistart.likelihood.mean_squares
         self._n_days = self.multistart.likelihood.n_days
         is_short = len(samples[0]) < SHORT_LENGTH
-        self.best = self.multistart.best_from(dict.fromkeys(range(len(samples)), first_starts(options.p, is_short)))
-        if hard := self._find_hard_samples(samples, has_floor=options.floor > 0):
-            self._try_starts(dict.fromkeys(hard, thorough_starts(options.p, is_short)))
+        starts = [with_extras(first_starts(options.p, is_short), first_extras(sample, options)) for sample in samples]
+        self.best = self.multistart.best_from(dict(enumerate(starts)))
+        if hard := self._find_hard_samples(samples):
+            thorough = thorough_starts(options.p, is_short)
+            self._try_starts({index: with_extras(thorough, self.best["point"][index, FULL, 5:]) for index in hard})
             self.cross_check(hard)
 
     def quasi_loglik(self, searches: Search) -> Floats:
@@ -91,17 +104,31 @@ class GlobalSearch:
             self._enforce_nesting(sample)
         return improved
 
-    def _find_hard_samples(self, samples: Sequence[Floats], has_floor: bool) -> list[int]:
+    def _values_without_clustering(self) -> Floats:
+        """Return about each scaled sample's highest log-likelihood with a constant variance around its trend."""
+        if self._options.is_paper_model:
+            return np.full(len(self.best), -0.5 * self._n_days)
+        # There is no formula, so take the best of a small grid around the symmetric fit, in one pass of the kernel.
+        grid = no_clustering_grid(self.best["point"][:, JOINT], self._options)
+        likelihood = self.multistart.likelihood
+        n_points = grid.shape[0] * grid.shape[1]
+        points = likelihood.blank_points(n_points)
+        points[SAMPLE, :n_points] = np.repeat(range(len(grid)), grid.shape[1])
+        points[COORDINATES:][: self._options.size, :n_points] = grid.reshape(n_points, -1).T
+        values = likelihood.values(likelihood.sums(points, n_points, use_float32=True))
+        return np.asarray(np.fmax.reduce(values[:n_points].reshape(len(grid), -1), axis=1))
+
+    def _find_hard_samples(self, samples: Sequence[Floats]) -> list[int]:
         """Return the samples that need the thorough search. The checks may themselves improve `best`."""
         disagrees = np.array([self._enforce_nesting(sample) for sample in range(len(samples))])
         # The first return has no residual, but it enters the mean square at which the filter starts.
         first_square = np.array([returns[0] for returns in samples]) ** 2 / self.mean_squares
         largest_square = np.maximum(self.best["largest_square"].max(axis=1), first_square)
-        # On the scaled returns, a constant variance has a log-likelihood of about -n / 2.
-        clustering = self.best["value"][:, JOINT] + 0.5 * self._n_days
+        largest_square /= T_ALLOWANCE if self._options.shape_names else 1
+        clustering = self.best["value"][:, JOINT] - self._values_without_clustering()
         has_outlier = largest_square > np.maximum(OUTLIER_SQUARE, OUTLIER_FRACTION * clustering)
         is_hard = has_outlier | (clustering < WEAK_CLUSTERING) | disagrees | ~self.converged().all(axis=1)
-        needs_check = ~is_hard & ((largest_square > LARGE_SQUARE) | has_floor)
+        needs_check = ~is_hard & ((largest_square > LARGE_SQUARE) | (self._options.floor > 0))
         return is_hard.nonzero()[0].tolist() + self._restart(needs_check.nonzero()[0].tolist(), crossed_starts)
 
     def _restart(self, samples: list[int], *rules: Callable[[Floats], Floats]) -> list[int]:

@@ -4,7 +4,7 @@ The likelihood has several modes. Under the `level` restriction there is one at 
 them all along gamma_pos when xi_pos is zero or small. A short series has others besides, and so has one with weak
 clustering or an outlier.
 
-A *table of starts* has one row (restriction, base, five coordinates) for each search, in the order in which they
+A *table of starts* has one row (restriction, base, coordinates) for each search, in the order in which they
 begin. The coordinates are the optimiser's (see `estimation/options.py`). `Start` explains the base.
 """
 
@@ -128,6 +128,11 @@ def thorough_starts(p: float, is_short: bool) -> Floats:
     return _table([*([] if is_short else _wide()), *_scattered(), *_ALONG_GAMMA_POS, *_ALONG_GAMMA_NEG], p)
 
 
+def with_extras(starts: Floats, extras: Floats) -> Floats:
+    """Add the further coordinates to a table of starts. Those with a base borrow them, and the others take `extras`."""
+    return np.hstack([starts, np.where(starts[:, [1]] == NO_BASE, extras, np.nan)])
+
+
 def inactive_branch_starts(optima: Floats) -> Floats:
     """Return a table of starts that give each inactive branch a tiny amplitude, at both ends of its offset's range.
 
@@ -142,7 +147,7 @@ def inactive_branch_starts(optima: Floats) -> Floats:
             point[AMPLITUDES if restriction == LEVEL else xi_index] = xi
             point[gamma_index] = 1 / (1 + gamma)
             rows.append([restriction, NO_BASE, *point])
-    return np.array(rows, float).reshape(-1, 7)
+    return np.array(rows, float).reshape(-1, 2 + optima.shape[1])
 
 
 def crossed_starts(optima: Floats) -> Floats:
@@ -151,11 +156,11 @@ def crossed_starts(optima: Floats) -> Floats:
     Where a restriction ties two values that differ, each of them is tried, and for the amplitudes their mean too.
     """
     rows = set()
-    for (mu, xi_pos, xi_neg, u_pos, u_neg), restriction in itertools.product(optima.tolist(), _RESTRICTIONS):
+    for (mu, xi_pos, xi_neg, u_pos, u_neg, *extras), restriction in itertools.product(optima.tolist(), _RESTRICTIONS):
         tied_amplitudes = [(xi, xi) for xi in (xi_pos, xi_neg, (xi_pos + xi_neg) / 2)]
         amplitudes = tied_amplitudes if restriction in (JOINT, LEVEL) else [(xi_pos, xi_neg)]
         offsets = [(u_pos, u_pos), (u_neg, u_neg)] if restriction in (JOINT, MEMORY) else [(u_pos, u_neg)]
-        rows |= {(restriction, NO_BASE, mu, *xis, *us) for xis, us in itertools.product(amplitudes, offsets)}
+        rows |= {(restriction, NO_BASE, mu, *xis, *us, *extras) for xis, us in itertools.product(amplitudes, offsets)}
     return np.array(sorted(rows), float)
 
 

@@ -13,27 +13,30 @@ One iteration (`advance`) does this:
 
 The caller evaluates the likelihood and decides when to stop, so that many searches can share a pass of the kernel.
 
-A search moves in the coordinates of `estimation/options.py`. It always has five of them: a coordinate that the
-restriction ties to another copies that one's steps. The code uses explicit loops and keeps its scratch space in the
-search's record, because `@inner` functions cannot allocate arrays.
+A search moves in the coordinates of `estimation/options.py`. It has all of them under every restriction: a coordinate
+that the restriction ties to another copies that one's steps. The code uses explicit loops and keeps its scratch space
+in the search's record, because `@inner` functions cannot allocate arrays.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from almsim._jit import inner
 from almsim._types import Floats
-from almsim.alm.params import GAMMA_POS, MU, TIES
-from almsim.estimation.kernel.layout import FISHER_ROWS, GRADIENT, MAX_E, SUM_E, SUM_E_SQUARED
+from almsim.alm.params import GAMMA_NEG, GAMMA_POS, MU
+from almsim.estimation.kernel.layout import GRADIENT, MAX_EXCESS, SUM_EXCESS, SUM_EXCESS_SQUARED, fisher_row
 
-# TIED_TO[restriction, i] is the coordinate whose value coordinate i takes. That is i itself, unless it is tied.
-TIED_TO = np.array(list(TIES.values()))
+Search = Any  # A record of a type from `search_type`, or an array of them.
 
-Search = Any  # A record of the type SEARCH, or an array of them.
-SEARCH = np.dtype(
-    [
+
+@cache
+def search_type(size: int) -> np.dtype:
+    """Return the type of the record that holds a search in `size` coordinates. numba compiles anew for each size."""
+    fields = [
         ("restriction", "i8"),  # an index into RESTRICTIONS
+        ("tied_to", "i8", size),  # the coordinate whose value each one takes: itself, unless the restriction ties it
         ("base", "i8"),  # see `starts.Start`
         ("lane", "i8"),  # its column in the kernel's tables; see `multistart`
         ("evaluations", "i8"),  # of the likelihood, in the current precision
@@ -41,18 +44,23 @@ SEARCH = np.dtype(
         ("predicted_gain", "f8"),  # m(step)
         ("radius", "f8"),  # the half-width of the trust region, in units of `_scale`
         ("step_length", "f8"),  # the largest coordinate of `step`, in the same units
+        ("min_scale", "f8", size),  # the `_scale` of each coordinate at 0
         # Of the squared standardised residuals z^2 at `point`: the largest, and the sums of e = z^2 - 1 and of e^2.
         *((name, "f8") for name in ("largest_square", "sum_e", "sum_e_squared")),
         # The parameters' bounds, the best point so far, and the next point to try: trial = point + step.
-        *((name, "f8", 5) for name in ("lower", "upper", "point", "gradient", "step", "trial", "trial_gradient")),
+        *((name, "f8", size) for name in ("lower", "upper", "point", "gradient", "step", "trial", "trial_gradient")),
         # F, C, B, and the Cholesky factor of B.
-        *((name, "f8", (5, 5)) for name in ("fisher", "correction", "curvature", "cholesky")),
+        *((name, "f8", (size, size)) for name in ("fisher", "correction", "curvature", "cholesky")),
         # Scratch space. The function that fills each one explains it.
-        *((name, "f8", 5) for name in ("chain", "model_change", "damped_change", "min_step", "max_step", "direction")),
-        ("status", "i8", 5),
-    ],
-    align=True,
-)
+        *(
+            (name, "f8", size)
+            for name in ("chain", "model_change", "damped_change", "min_step", "max_step", "direction")
+        ),
+        ("status", "i8", size),
+    ]
+    return np.dtype(fields, align=True)
+
+
 # The status of a coordinate while the model is maximised. The first three are the sign of the limit that it is at.
 AT_MIN, FREE, AT_MAX, TIED = -1, 0, 1, 2
 # After a larger change in log-likelihood the optimum is still far away, and the correction C is discarded.
@@ -61,8 +69,8 @@ MAX_GAIN_FOR_BFGS = 3.0
 # achieves more than the second.
 POOR_RATIO, GOOD_RATIO = 0.2, 0.6
 MAX_RADIUS = 3.0
-# The `_scale` of each coordinate at 0.
-MIN_SCALE = np.array([0.03, 0.06, 0.06, 0.1, 0.1])
+# The `_scale` of the first five coordinates at 0.
+MIN_SCALE = (0.03, 0.06, 0.06, 0.1, 0.1)
 
 
 @inner
@@ -71,8 +79,8 @@ def initialise(search: Search) -> None:
     search.value = -np.inf
     search.predicted_gain = np.inf
     search.radius = 1.0
-    for i in range(5):
-        start = search.trial[TIED_TO[search.restriction, i]]
+    for i in range(len(search.point)):
+        start = search.trial[search.tied_to[i]]
         search.trial[i] = search.point[i] = min(max(start, search.lower[i]), search.upper[i])
 
 
@@ -87,25 +95,26 @@ def resume(search: Search) -> None:
 @inner
 def _scale(search: Search, i: int) -> float:
     """Return the length of a long but sensible step in coordinate i."""
-    return float(0.6 * search.point[i] + MIN_SCALE[i])
+    return float(search.min_scale[i] + (0.6 * search.point[i] if i <= GAMMA_NEG else 0.0))
 
 
 @inner
 def _set_to_diagonal(matrix: Floats, value: float) -> None:
     """Overwrite `matrix` with `value` times the identity matrix."""
-    for i in range(5):
-        for j in range(5):
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
             matrix[i, j] = value if i == j else 0.0
 
 
 @inner
 def _read_gradient(search: Search, sums: Floats) -> None:
     """Convert the kernel's gradient into `trial_gradient`. A tied coordinate's part goes to the one that it copies."""
-    for i in range(5):
+    for i in range(len(search.point)):
         # For an offset the kernel's coordinate is u / (1 - u), where u is the search's. `chain` is its derivative.
-        search.chain[i] = 1.0 if i < GAMMA_POS else 1 / ((1 - search.trial[i]) * (1 - search.trial[i]))
+        is_offset = GAMMA_POS <= i <= GAMMA_NEG
+        search.chain[i] = 1 / ((1 - search.trial[i]) * (1 - search.trial[i])) if is_offset else 1.0
         search.trial_gradient[i] = 0.0
-        search.trial_gradient[TIED_TO[search.restriction, i]] += 0.5 * search.chain[i] * sums[GRADIENT + i, search.lane]
+        search.trial_gradient[search.tied_to[i]] += 0.5 * search.chain[i] * sums[GRADIENT + i, search.lane]
 
 
 @inner
@@ -115,11 +124,11 @@ def _read_fisher(search: Search, sums: Floats) -> None:
     The diagonal is raised a little, so that the matrix stays positive definite despite single-precision rounding.
     """
     _set_to_diagonal(search.fisher, 1e-9)
-    for i in range(5):
-        for j in range(5):
-            entry = sums[FISHER_ROWS[i, j], search.lane]
+    for i in range(len(search.point)):
+        for j in range(len(search.point)):
+            entry = sums[fisher_row(i, j, len(search.point)), search.lane]
             entry *= 0.5 * search.chain[i] * search.chain[j] * (1.00002 if i == j else 1.0)
-            search.fisher[TIED_TO[search.restriction, i], TIED_TO[search.restriction, j]] += entry
+            search.fisher[search.tied_to[i], search.tied_to[j]] += entry
 
 
 @inner
@@ -133,9 +142,9 @@ def _update_correction(search: Search) -> None:
     The weight is 1 if s'y > 0.2 s'Bs. Otherwise it makes s'r = 0.2 s'Bs, which keeps B positive definite.
     """
     sbs = sy = 0.0
-    for i in range(5):
+    for i in range(len(search.point)):
         search.model_change[i] = 0.0
-        for j in range(5):
+        for j in range(len(search.point)):
             search.model_change[i] += (search.fisher[i, j] + search.correction[i, j]) * search.step[j]
         sbs += search.step[i] * search.model_change[i]
         sy += search.step[i] * (search.gradient[i] - search.trial_gradient[i])
@@ -144,10 +153,10 @@ def _update_correction(search: Search) -> None:
     weight = 1.0 if sy > 0.2 * sbs else 0.8 * sbs / (sbs - sy)
     sr = weight * sy + (1 - weight) * sbs
     bs, r = search.model_change, search.damped_change
-    for i in range(5):
+    for i in range(len(search.point)):
         r[i] = weight * (search.gradient[i] - search.trial_gradient[i]) + (1 - weight) * bs[i]
-    for i in range(5):
-        for j in range(5):
+    for i in range(len(search.point)):
+        for j in range(len(search.point)):
             search.correction[i, j] += r[i] * r[j] / sr - bs[i] * bs[j] / sbs
 
 
@@ -155,7 +164,7 @@ def _update_correction(search: Search) -> None:
 def _model_slope(search: Search, i: int) -> float:
     """Return coordinate i of g - Bs, the model's gradient at the current step."""
     slope = search.gradient[i]
-    for j in range(5):
+    for j in range(len(search.point)):
         slope -= search.curvature[i, j] * search.step[j]
     return float(slope)
 
@@ -167,7 +176,7 @@ def _newton_direction(search: Search) -> bool:
     The other coordinates get a row of the identity matrix and a slope of 0, so they do not move.
     """
     # Factor B = LL' and solve with L, row by row.
-    for i in range(5):
+    for i in range(len(search.point)):
         for j in range(i + 1):
             both_free = search.status[i] == FREE and search.status[j] == FREE
             entry = search.curvature[i, j] if both_free else 1.0 * (i == j)
@@ -181,8 +190,8 @@ def _newton_direction(search: Search) -> bool:
             entry -= search.cholesky[i, k] * search.direction[k]
         search.direction[i] = entry / search.cholesky[i, i]
     # Solve with L'.
-    for i in range(4, -1, -1):
-        for k in range(i + 1, 5):
+    for i in range(len(search.point) - 1, -1, -1):
+        for k in range(i + 1, len(search.point)):
             search.direction[i] -= search.cholesky[k, i] * search.direction[k]
         search.direction[i] /= search.cholesky[i, i]
     return True
@@ -193,12 +202,12 @@ def _move_until_blocked(search: Search) -> bool:
     """Add `direction` to `step`, but stop at the first limit and fix that coordinate there. Return whether it hit."""
     fraction = 1.0
     blocked = -1
-    for i in range(5):
+    for i in range(len(search.point)):
         room = (search.max_step[i] if search.direction[i] > 0 else search.min_step[i]) - search.step[i]
         if search.direction[i] != 0 and room / search.direction[i] < fraction:
             fraction = max(room / search.direction[i], 0.0)
             blocked = i
-    for i in range(5):
+    for i in range(len(search.point)):
         search.step[i] += fraction * search.direction[i]
     if blocked >= 0:
         search.status[blocked] = AT_MAX if search.direction[blocked] > 0 else AT_MIN
@@ -212,22 +221,22 @@ def _maximise_model(search: Search) -> bool:
 
     The bounds and the trust region together confine the step to a box, from `min_step` to `max_step`.
     """
-    for i in range(5):
+    for i in range(len(search.point)):
         half_width = search.radius * _scale(search, i)
         search.min_step[i] = max(search.lower[i] - search.point[i], -half_width)
         search.max_step[i] = min(search.upper[i] - search.point[i], half_width)
         search.step[i] = 0.0
-        search.status[i] = FREE if TIED_TO[search.restriction, i] == i else TIED
-        for j in range(5):
+        search.status[i] = FREE if search.tied_to[i] == i else TIED
+        for j in range(len(search.point)):
             search.curvature[i, j] = search.fisher[i, j] + search.correction[i, j]
     search.min_step[MU] = max(search.min_step[MU], -0.8 * search.point[MU])  # mu falls by at most 80% in one step.
-    for _ in range(20):
+    for _ in range(4 * len(search.point)):
         if not _newton_direction(search):
             return False
         if _move_until_blocked(search):
             continue
         # This is the maximum over the free coordinates. Free another one if the model rises away from its limit.
-        for i in range(4, -1, -1):
+        for i in range(len(search.point) - 1, -1, -1):
             if search.status[i] != TIED and search.status[i] * _model_slope(search, i) < -1e-10:
                 search.status[i] = FREE
                 break
@@ -247,10 +256,10 @@ def _propose_trial(search: Search) -> None:
     if not solved:
         search.radius = 0.0
         return
-    for i in range(5):
+    for i in range(len(search.point)):
         search.predicted_gain += 0.5 * search.step[i] * (search.gradient[i] + _model_slope(search, i))
         search.step_length = max(search.step_length, abs(search.step[i]) / _scale(search, i))
-        moved = search.point[i] + search.step[TIED_TO[search.restriction, i]]
+        moved = search.point[i] + search.step[search.tied_to[i]]
         search.trial[i] = min(max(moved, search.lower[i]), search.upper[i])
 
 
@@ -277,10 +286,10 @@ def advance(search: Search, trial_value: float, sums: Floats) -> None:
 
     if gain > 0:
         search.value = trial_value
-        search.largest_square = sums[MAX_E, search.lane] + 1
-        search.sum_e = sums[SUM_E, search.lane]
-        search.sum_e_squared = sums[SUM_E_SQUARED, search.lane]
-        for i in range(5):
+        search.largest_square = sums[MAX_EXCESS, search.lane] + 1
+        search.sum_e = sums[SUM_EXCESS, search.lane]
+        search.sum_e_squared = sums[SUM_EXCESS_SQUARED, search.lane]
+        for i in range(len(search.point)):
             search.point[i] = search.trial[i]
             search.gradient[i] = search.trial_gradient[i]
     _propose_trial(search)

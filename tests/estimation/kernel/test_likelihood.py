@@ -1,37 +1,43 @@
 """The kernel's likelihood and derivatives, against the plain recursion."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import almsim
+from almsim.alm.mean_and_trend import MEANS
+from almsim.alm.model import AlmModel
 from almsim.alm.params import from_array
-from almsim.alm.recursion import gaussian_terms, quasi_loglik, variance_path
 from almsim.estimation.kernel import layout, likelihood
 from almsim.estimation.kernel.layout import MAX_SAMPLES
-from tests.support import PARAMS
+from almsim.estimation.options import Options
+from tests.support import PARAMS, gaussian_terms, quasi_loglik, variance_path
 
 STARTS = st.sampled_from(["paper", "balanced"])
+RICHEST = {"mean": "ar1", "distribution": "skewt", "trend": 2}
 
 
-def kernel_sums(returns, params, dtype, lane=0, neighbours=0):
+def kernel_sums(returns, params, dtype, lane=0, neighbours=0, **model):
     """Run the kernel with `params` in `lane`, beside random points on `neighbours` other samples."""
     rng = np.random.default_rng(lane)
     samples = [*(rng.permutation(returns) for _ in range(neighbours)), returns]
-    kernel = likelihood.Likelihood(samples, params.p, "paper")
-    points = likelihood.blank_points(lane + 1)
-    points[: layout.SAMPLE] = rng.uniform(0.05, 0.3, points[: layout.SAMPLE].shape)
+    kernel = likelihood.Likelihood(samples, Options(params.p, **model))
+    points = kernel.blank_points(lane + 1)
+    points[layout.COORDINATES :] = rng.uniform(0.05, 0.3, points[layout.COORDINATES :].shape)
     points[layout.SAMPLE] = rng.integers(len(samples), size=points.shape[1])
     mu = params.mu / kernel.mean_squares[-1]
-    points[:, lane] = mu, params.xi_pos, params.xi_neg, 1 / params.gamma_pos, 1 / params.gamma_neg, neighbours
+    point = neighbours, mu, params.xi_pos, params.xi_neg, 1 / params.gamma_pos, 1 / params.gamma_neg
+    points[:, lane] = np.append(point, np.full(len(points) - len(point), 0.1))
     return kernel.sums(points, lane + 1, use_float32=dtype == np.float32)[:, lane]
 
 
 @given(PARAMS, STARTS, st.integers(100, 1500))
 def test_the_value_is_the_plain_recursions(returns, params, start, n):
     sample = np.where(np.arange(n) % 17 == 3, 0, returns[:n])
-    value = likelihood.evaluate(sample, params.to_array()[None], params.p, start).value[0]
+    value = likelihood.evaluate(sample, params.to_array()[None], Options(params.p, start)).value[0]
     assert value == pytest.approx(quasi_loglik(sample, params, start), rel=1e-11)
 
 
@@ -39,7 +45,7 @@ def test_the_value_is_the_plain_recursions(returns, params, start, n):
 def test_the_gradient_matches_finite_differences(returns, params, start):
     theta = params.to_array()
     sample = returns[:500]
-    gradient = likelihood.evaluate(sample, theta[None], params.p, start).gradient[0] * theta
+    gradient = likelihood.evaluate(sample, theta[None], Options(params.p, start)).gradient[0] * theta
     moved = [
         [quasi_loglik(sample, from_array(theta * np.exp(sign * step), params.p), start) for sign in (1, -1)]
         for step in 1e-5 * np.eye(5)
@@ -55,7 +61,7 @@ def test_the_score_products_are_those_of_each_returns_term(returns, start):
         return gaussian_terms(returns, variance_path(returns, from_array(theta * np.exp(shift), 1.2), start))[1:]
 
     scores = np.array([terms(step) - terms(-step) for step in 1e-5 * np.eye(5)]) / 2e-5
-    products = likelihood.evaluate(returns, theta[None], 1.2, start).score_products[0]
+    products = likelihood.evaluate(returns, theta[None], Options(1.2, start)).score_products[0]
     np.testing.assert_allclose(products, scores @ scores.T, rtol=1e-6)
 
 
@@ -73,7 +79,7 @@ def test_the_fisher_matrix_is_the_outer_product_of_log_variance_derivatives(retu
         ]
     )
     np.testing.assert_allclose(
-        kernel_sums(scaled, params(point), np.float64)[layout.FISHER : layout.SUM_E_SQUARED],
+        kernel_sums(scaled, params(point), np.float64)[layout.GRADIENT + 5 :],
         (slopes @ slopes.T)[np.tril_indices(5)],
         rtol=1e-6,
     )
@@ -88,24 +94,53 @@ def test_single_precision_is_close_to_double(returns, params):
     np.testing.assert_allclose(single[:2], double[:2], rtol=relative_error, atol=len(returns) * relative_error)
 
 
-@pytest.mark.parametrize("p", [1.2, 3.5, 4.0])
-def test_single_precision_derivatives_are_close_to_double(returns, p):
+@pytest.mark.parametrize(("p", "model"), [(1.2, {}), (3.5, {}), (4.0, {}), (1.2, RICHEST)])
+def test_single_precision_derivatives_are_close_to_double(returns, p, model):
     """A fit would hide a fault here, since it ends in double precision."""
     params = almsim.Params(1e-5, 0.05, 0.2, 9.0, 3.0, p)
-    single, double = (kernel_sums(returns, params, dtype) for dtype in (np.float32, np.float64))
-    derivatives = slice(layout.GRADIENT, layout.SUM_E_SQUARED)
-    np.testing.assert_allclose(single[derivatives], double[derivatives], rtol=1e-3)
+    single, double = (kernel_sums(returns, params, dtype, **model) for dtype in (np.float32, np.float64))
+    np.testing.assert_allclose(single[layout.GRADIENT :], double[layout.GRADIENT :], rtol=1e-3)
 
 
 def test_a_soft_floor_subtracts_its_penalty_only_below_it(returns):
     thetas = np.array([[1e-5, xi_pos, 0.2, 9.0, 3.0] for xi_pos in (0.01, 0.1)])
-    plain, penalised = (likelihood.evaluate(returns, thetas, 1.2, "paper", floor) for floor in (0.0, 0.05))
+    plain = likelihood.evaluate(returns, thetas, Options())
+    penalised = likelihood.evaluate(returns, thetas, Options(floor=0.05, floor_kind="penalty"))
     np.testing.assert_allclose(plain.value - penalised.value, [np.log(5) ** 2, 0])
     np.testing.assert_allclose(penalised.gradient - plain.gradient, [[0, 200 * np.log(5), 0, 0, 0], [0] * 5])
 
 
+@pytest.mark.parametrize("model", [{}, RICHEST])
 @given(PARAMS, st.integers(1, 40), st.integers(0, MAX_SAMPLES - 1), st.sampled_from([np.float32, np.float64]))
-def test_neither_position_nor_neighbours_change_a_lane(returns, params, lane, neighbours, dtype):
-    assert (
-        kernel_sums(returns, params, dtype, lane, neighbours).tobytes() == kernel_sums(returns, params, dtype).tobytes()
-    )
+def test_neither_position_nor_neighbours_change_a_lane(returns, model, params, lane, neighbours, dtype):
+    alone = kernel_sums(returns, params, dtype, **model)
+    assert kernel_sums(returns, params, dtype, lane, neighbours, **model).tobytes() == alone.tobytes()
+
+
+def combinations():
+    """Every mean and distribution, with and without a trend. Each compiles a kernel, so most are marked slow."""
+    for mean, distribution, trend in itertools.product(MEANS, ("gaussian", "t", "skewt"), (0, 1, 2, 6)):
+        is_quick = (mean, distribution, trend) in (("constant", "t", 0), ("ar1", "skewt", 2), ("ar1", "gaussian", 1))
+        yield pytest.param(mean, distribution, trend, marks=() if is_quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("start", ["paper", "balanced"])
+@pytest.mark.parametrize(("mean", "distribution", "trend"), list(combinations()))
+def test_every_models_value_and_derivatives_match_the_plain_filter(returns, start, mean, distribution, trend):
+    options = Options(1.2, start, mean=mean, distribution=distribution, trend=trend)
+    sample = returns[:800] + 0.001
+    extras = np.random.default_rng(trend).uniform(0.05, 0.3, len(options.extra_names))
+    theta = np.append([1e-5, 0.05, 0.2, 9.0, 3.0], extras)
+    scales = likelihood.log_scales(theta)
+
+    def terms(at):
+        parts = options.model_parts(options.to_coefficients(at[5:], np.mean(sample**2)))
+        model = AlmModel(from_array(at[:5], 1.2), start, *parts)
+        path = model.filter(sample)
+        return model.distribution.quasi_loglik_terms(path.residuals, path.variance)[1:]
+
+    scores = np.array([terms(theta + step) - terms(theta - step) for step in 1e-6 * np.diag(scales)]) / 2e-6
+    value, gradient, products = (each[0] for each in likelihood.evaluate(sample, theta[None], options))
+    assert value == pytest.approx(terms(theta).sum(), rel=1e-11)
+    np.testing.assert_allclose(gradient * scales, scores.sum(axis=1), rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(products, scores @ scores.T, rtol=1e-5, atol=1e-4)

@@ -9,12 +9,11 @@ import pytest
 
 import almsim
 from almsim.alm.params import RESTRICTIONS
-from almsim.alm.recursion import quasi_loglik
 from almsim.estimation.kernel.likelihood import Likelihood
 from almsim.estimation.optimiser.search import GlobalSearch
 from almsim.estimation.options import Options
 from almsim.estimation.qml import audit, maximise, maximise_all
-from tests.support import TYPICAL
+from tests.support import TYPICAL, quasi_loglik
 
 pytestmark = pytest.mark.filterwarnings("ignore::almsim.AlmsimWarning")
 
