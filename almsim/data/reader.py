@@ -52,10 +52,10 @@ def _name_in_errors(file: TableFile, source: str = "") -> Iterator[None]:
 
 def _span(dates: pd.DatetimeIndex) -> str:
     """Give the first and the last date, and the frequency if the median step of the latest dates is a usual one."""
-    stamps = dates.to_numpy()
-    steps = np.sort(np.diff(stamps[-100:])) / np.timedelta64(1, "D")
-    names = [name for name, (low, high) in _FREQUENCIES.items() if len(steps) and low <= steps[len(steps) // 2] <= high]
-    return ", ".join([" to ".join(np.datetime_as_string(stamps[[0, -1]], "D")), *names])
+    latest = dates.values[-60:].astype("datetime64[h]").view(np.int64)
+    step = int(np.sort(latest[1:] - latest[:-1])[len(latest) // 2 - 1]) / 24 if len(latest) > 1 else 0
+    names = [name for name, (low, high) in _FREQUENCIES.items() if low <= step <= high]
+    return ", ".join([f"{str(dates.values[0])[:10]} to {str(dates.values[-1])[:10]}", *names])
 
 
 def with_description(frame: pd.DataFrame, source: str, method: str) -> pd.DataFrame:

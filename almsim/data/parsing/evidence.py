@@ -92,7 +92,7 @@ def _are_one_asset(first: Floats, second: Floats) -> bool:
         return False
     gaps = np.log(first[both] / second[both])
     move, gap, gap_move = (np.quantile(np.abs(x), 0.75) for x in (np.diff(np.log(first[both])), gaps, np.diff(gaps)))
-    return bool(gap <= min(2 * move, 1.6 * gap_move) or gap_move < 0.15 * move)
+    return bool((gap <= 2 * move and not is_persistent(gaps)) or gap_move < 0.15 * move)
 
 
 def name_of_closing_prices(names: list[str]) -> str | None:
