@@ -5,6 +5,7 @@ compares what `prepare` returns with the store's record, and computes a few stor
 """
 
 import itertools
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -64,6 +65,7 @@ class SpotCheck:
         self._recomputed: Counter[Index] = Counter()
         self._gross_differences: Counter[str] = Counter()
         self._has_continuous_results = False
+        self._deadline = math.inf
         self._obstacle = "it would take too long"
         # The fields that cannot be compared, because their randomness does not come from the replication's stream.
         self.unrepeatable: set[str] = {name for run in manifest.runs for name in run.get("unrepeatable", ())}
@@ -99,18 +101,18 @@ class SpotCheck:
         for index in self._cells if self._digests else ():
             if index in self._prepared and cell_key(self._manifest.settings_at(index)) in self._digests:
                 yield from self._changed_inputs(index)
-        deadline = None
         for part, index in itertools.product(PASSES, self._in_spread_order()):
-            if (deadline and time.monotonic() > deadline) or (part is PASSES[-1] and self._has_continuous_results):
+            if time.monotonic() > self._deadline or (part is PASSES[-1] and self._has_continuous_results):
                 break
             try:
                 if part is PASSES[0]:
                     yield from self._changed_inputs(index)
-                if seconds_each < (budget if deadline else MAX_REPEAT_SECONDS):
+                if seconds_each < (budget if self._recomputed else MAX_REPEAT_SECONDS):
                     yield from self._changed_results(index, self._choose_numbers(index)[part])
             except AlmsimError as error:  # If the run needs this cell, it will meet the error itself.
                 self._obstacle = f"of an error ({str(error).rstrip('.')})"
-            deadline = deadline or time.monotonic() + budget  # The first cell also loads code, which does not count.
+            # The clock starts after the first cell, which also loads code.
+            self._deadline = min(self._deadline, time.monotonic() + budget)
         # An optimiser may end elsewhere on another machine. So a built-in experiment has changed only if most do.
         for name, count in self._gross_differences.most_common(1):
             if count >= 3 and 2 * count > self._recomputed.total():
@@ -158,9 +160,14 @@ class SpotCheck:
         study = self._study
         stream = stream_key(study.experiment.sample_settings(self._manifest.settings_at(index)))
         piece = Piece(self._prepared[index], stream, np.array([number]))
-        batch = Batch([piece], study.seed, self._dimensions, isolated=self._isolated, time_limit=study.time_limit)
+        limit = min(study.time_limit or math.inf, MAX_REPEAT_SECONDS)
+        batch = Batch([piece], study.seed, self._dimensions, isolated=self._isolated, time_limit=limit)
+        began = time.monotonic()
         with limit_to_one_thread():
-            return run_task(study.experiment, batch, lambda: False)
+            outcome = run_task(study.experiment, batch, lambda: False)
+        if outcome.failures and time.monotonic() - began > limit:  # This machine may be slower than the workers.
+            raise AlmsimError(f"a replication took over {limit:g} s")
+        return outcome
 
     def _stored(self, index: Index, number: int) -> dict[str, Any]:
         """Return a replication's stored values, without the fields that were added after it was computed."""
@@ -171,6 +178,8 @@ class SpotCheck:
     def _changed_results(self, index: Index, numbers: NDArray[np.int64]) -> Iterator[str]:
         """Compute replications of a cell again, and compare them with the stored ones."""
         for number in numbers.tolist() if index in self._prepared else ():
+            if time.monotonic() > self._deadline:
+                return
             stored = self._stored(index, number)
             outcome = self._compute(index, number)
             self._recomputed[index] += 1

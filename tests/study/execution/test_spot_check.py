@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -177,3 +178,12 @@ def test_a_subclass_of_a_built_in_experiment_is_the_users_code(monkeypatch):
     assert run(1, 12).attrs["runs"][-1]["computed"] == 18
     with pytest.raises(almsim.StoreError, match="your code changed"):
         run(2, 13)
+
+
+@pytest.mark.slow
+def test_a_replication_that_is_too_slow_here_is_unchecked_and_not_refused(monkeypatch):
+    monkeypatch.setenv("PAUSE", "0")
+    study = experiment(lambda cell, rng: time.sleep(float(os.environ["PAUSE"])) or rng.normal())
+    quiet_run(study, 1)
+    monkeypatch.setenv("PAUSE", "60")
+    assert "took over 0.1 s" in quiet_run(study, 1, time_limit=0.1).attrs["runs"][-1]["unchecked"]
