@@ -56,7 +56,9 @@ def _paired_samples(
         for element in np.ndindex(*list(sizes.values())[n_axes:]):
             index = cell_index + element
             base_index = (*index[:axis], reference_position, *index[axis + 1 :])
-            if not manifest.requested[base_index[:n_axes]]:
+            base_cell = base_index[:n_axes]
+            # A cell that is not marked as wrong must show no figure that rests on one which is.
+            if not manifest.requested[base_cell] or (base_cell in manifest.wrong and cell_index not in manifest.wrong):
                 continue
             numbers, sample = numbers_and_sample(index)
             base_numbers, base_sample = numbers_and_sample(base_index)

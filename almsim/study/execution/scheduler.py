@@ -138,7 +138,7 @@ class Scheduler:
         if self._repeated and (seconds is None or seconds > self._repeat_budget):
             return False
         self._repeated.add(index)
-        self._repeat_budget -= seconds or 0.0
+        self._repeat_budget -= max(seconds or 0.0, 0.001)  # Comparing the results takes time too.
         return True
 
     def _requeue_lost(self, batch: Batch, queue: WorkQueue) -> None:

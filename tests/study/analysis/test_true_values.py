@@ -53,3 +53,10 @@ def test_size_adjusted_power_is_that_of_the_exact_test():
     assert abs(found["power"] - norm.sf(norm.isf(0.05) - 2)) < 3 * found["power_mcse"] <= 3 * 0.025
     assert found["power_mcse"] > 1.3 * np.sqrt(found["power"] * (1 - found["power"]) / found["power_count"])
     assert 500 < null["done"] < 5000 and "power" in almsim.plot(results)
+
+
+def test_a_recomputed_cell_takes_no_critical_value_from_a_wrong_one():
+    statistics = {"power": Statistic.size_adjusted_power("x", "effect", 0)}
+    quiet_run(experiment(lambda _, rng: rng.random(), statistics=statistics), design={"effect": [0, 1]}, store="s")
+    edited = experiment(lambda _, rng: rng.random() / 2, statistics=statistics)
+    assert quiet_run(edited, design={"effect": 1}, store="s", recompute=True)["summary"]["power"].isnull().all()
