@@ -1,5 +1,7 @@
 """Fits with a mean, heavy tails and a trend, and what a `Fit` offers."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,6 +107,18 @@ def test_resampled_residuals_keep_their_skew():
     forecast = fit.forecast(tail=0.01, innovations="residual").iloc[0]
     breaches = fit.standardised_residuals < -forecast["value_at_risk"] / forecast["variance"] ** 0.5
     assert breaches.mean() == pytest.approx(0.01, abs=0.001)
+
+
+@pytest.mark.parametrize(("fitted_units", "new_units", "count"), [(1, 100, 1), (1, 100, 3), (100, 1, 2), (100, 1, 50)])
+def test_even_a_few_new_returns_in_other_units_draw_a_warning(fitted_units, new_units, count):
+    returns = almsim.simulate(TYPICAL, 1000, 3)
+    fit, later = almsim.fit(fitted_units * returns), returns.std() * np.resize([-1, 0.3, 0.7, -0.1], count)
+    with pytest.warns(almsim.AlmsimWarning, match="Is one in percent"):
+        fit.filter(new_units * later)
+    with pytest.warns(almsim.AlmsimWarning, match="Is one in percent"):
+        fit.forecast(new_returns=new_units * later)
+    with warnings.catch_warnings(action="error"):
+        fit.filter(fitted_units * later)
 
 
 def test_a_confidence_level_given_as_the_tail_is_explained(rich):

@@ -16,15 +16,16 @@ from almsim._types import Floats
 from almsim.data.parsing.table import Table
 
 MIN_WIDE_COLUMNS = 64
-# A cell with one of these characters needs `to_cell` to clean it, which the fast path does not call.
+MIN_LINES = 10  # A shorter table is quick anyway.
+# A cell with quotes, spaces or control characters needs `to_cell` to clean it, which the fast path does not call.
 _NEEDS_CLEANING = "\"'= \t\v\f\x1a\x1c\x1d\x1e\x1f"
 
 
 class _LazyRow(UserList[Any]):
     """A list of cells that splits its line only when it must.
 
-    The search for the table asks every row for its length, its first cell, its number of empty cells, and whether it
-    equals the headings. These can mostly be answered from the text.
+    The code that locates the table in the file asks every row for its length, its first cell, its number of empty
+    cells, and whether it equals the headings. These can mostly be answered from the text.
     """
 
     def __init__(self, text: str, separator: str) -> None:
@@ -41,7 +42,7 @@ class _LazyRow(UserList[Any]):
         return self._length
 
     def __getitem__(self, index: Any) -> Any:
-        is_split = "data" in self.__dict__  # From then on, a cell may have been rewritten.
+        is_split = "data" in self.__dict__  # Once split, cells may have been edited, so the text may be stale.
         return self.text[: self.text.index(self.separator)] if index == 0 and not is_split else self.data[index]
 
     def count(self, item: Any) -> int:
@@ -62,7 +63,7 @@ def lazy_rows(text: str, separator: str) -> list[Any] | None:
         return None
     lines = (text.replace("\r\n", "\n") if "\r" in text else text).removesuffix("\n").split("\n")
     body = text[len(lines[0]) :]
-    if len(lines) < 10 or not body.isascii() or any("\r" in line for line in lines):
+    if len(lines) < MIN_LINES or not body.isascii() or any("\r" in line for line in lines):
         return None
     if any(character in body for character in _NEEDS_CLEANING if character != separator):
         return None
@@ -70,7 +71,7 @@ def lazy_rows(text: str, separator: str) -> list[Any] | None:
 
 
 def parse_lazy_columns(table: Table) -> dict[int, Floats]:
-    """Parse the columns that hold only finite numbers and gaps, by position. Return {} unless all rows are lazy."""
+    """Return {position: values} for the columns of only finite numbers and gaps. It is {} unless all rows are lazy."""
     rows: list[Any] = [row.cells for row in table.body]
     if not all(isinstance(row, _LazyRow) for row in rows):
         return {}
@@ -78,9 +79,10 @@ def parse_lazy_columns(table: Table) -> dict[int, Floats]:
     data = "\n".join(lines).encode()
     if b"x" in data or b"X" in data:  # Arrow would take 0x1F for a number.
         return {}
+    block_size = 2**22 + 2 * max(map(len, lines))  # Arrow fails on a line that is longer than a block.
     parsed = csv.read_csv(
         pa.BufferReader(data),
-        csv.ReadOptions(autogenerate_column_names=True, block_size=2**22 + 2 * max(map(len, lines))),
+        csv.ReadOptions(autogenerate_column_names=True, block_size=block_size),
         csv.ParseOptions(delimiter=rows[0].separator, quote_char=False),
         csv.ConvertOptions(null_values=["", "NA", "NaN", "nan", "null", "."]),
     )

@@ -14,6 +14,23 @@ from almsim.data.series.checks import LOOKS_LIKE_PRICES, check_returns, finite_v
 from almsim.data.series.indexes import as_series, ordered_dates
 from almsim.errors import AlmsimWarning, InputError
 
+# Percent and decimal returns differ by a factor of 100. Returns in the same units very rarely differ by this much.
+UNITS_FACTOR = 12
+
+
+def _size_ratio(new: Floats, old: Floats) -> float | None:
+    """Return how many times as large the `new` returns are as the `old`, or None if too few of them are nonzero."""
+    new_sizes, old_sizes = np.abs(new[new != 0]), np.abs(old[old != 0])
+    if not (len(new_sizes) and len(old_sizes)):
+        return None
+    # Volatility clusters, so anything between the whole sample's size and that of its last returns is usual.
+    smaller, larger = sorted((np.median(old_sizes), np.median(old_sizes[-20:])))
+    if np.median(new_sizes) > larger:
+        return float(np.median(new_sizes) / larger)
+    # One return is often tiny by chance, and so may be most of a few. So among a few the largest counts.
+    size = np.median(new_sizes) if len(new_sizes) >= 10 else new_sizes.max()
+    return min(float(size / smaller), 1.0) if len(new_sizes) > 1 else None
+
 
 def _in_zone(dates: pd.DatetimeIndex, zone: object) -> pd.DatetimeIndex:
     """Express dates in a zone. Dates without a zone, and dates without a time, are taken to be local there already."""
@@ -53,8 +70,7 @@ class Sample:
         is_far_above_zero = new.min() > (25 if len(new) > 1 else 75) * scale
         if is_far_above_zero or (len(new) >= 30 and new.min() > 0 and np.ptp(new) > 0):
             raise InputError(f"new_returns is never negative: {LOOKS_LIKE_PRICES}")
-        ratio = np.median(np.abs(new)) / scale
-        if len(new) >= 5 and ratio > 0 and not 0.02 < ratio < 15:
+        if (ratio := _size_ratio(new, self.values)) and not 1 / UNITS_FACTOR < ratio < UNITS_FACTOR:
             message = f"new_returns is typically {ratio:.3g} times the size of the fitted returns. Is one in percent?"
             warnings.warn(message, AlmsimWarning, stacklevel=4)
 
