@@ -25,6 +25,7 @@ from almsim.data.parsing.evidence import name_of_closing_prices
 from almsim.data.parsing.layout import find_table
 from almsim.data.parsing.markets import Market, split_markets
 from almsim.data.parsing.table import Table
+from almsim.data.parsing.vocabulary import heading_meaning
 from almsim.data.quality import position_describer, warn_of_suspect_returns
 from almsim.data.returns.bars import intraday_returns, is_intraday, with_own_rows
 from almsim.data.returns.daily import DailyReader
@@ -105,6 +106,12 @@ def _can_stream(head: Grid, options: ReadOptions) -> bool:
     return is_intraday(_table_in(replace(head, rows=head.rows[:600]), options)) and head.separator != " "
 
 
+def _warn_of_other_markets(file: TableFile, column: str) -> None:
+    doubt = f"column {column!r} is read for its heading, but the rest of the table could be markets of their own"
+    advice = "Settle it with data.column, or name the markets in data.symbol."
+    warnings.warn(f"{file.name}: {doubt}. {advice}", AlmsimWarning, stacklevel=3)
+
+
 def _file_loaders(file: TableFile, options: ReadOptions) -> dict[str, FileLoader]:
     """Return a loader for each market in one file. The file is read whole, unless it is bars of a single market."""
     with _name_in_errors(file):
@@ -119,6 +126,11 @@ def _file_loaders(file: TableFile, options: ReadOptions) -> dict[str, FileLoader
         if not grid.is_whole and not (only_table and is_intraday(with_own_rows(only_table, options))):
             grid = read_grid(file, options, whole=True)
             markets = split_markets(_table_in(grid, options), file.stem, options)
+    # A close beside one other series, such as the VIX or a rate, is more often one asset's file than a wide table.
+    is_pair = len(markets) == 2 and options.symbol is None and all(each.table.neighbours for each in markets.values())
+    if is_pair and (close := name_of_closing_prices(list(markets))) and heading_meaning(close).is_exact:
+        _warn_of_other_markets(file, close)
+        return _file_loaders(file, replace(options, column=close))
     sources = {name: f"{file.name}, {name}" if name and len(markets) > 1 else file.name for name in markets}
     return {name: FileLoader(file, grid, market, options, sources[name]) for name, market in markets.items()}
 
@@ -229,8 +241,7 @@ def read_returns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         return first()
     if all(loader.file is first.file and loader.market.column for loader in loaders.values()):
         if first.market.table.neighbours and (name := name_of_closing_prices(list(loaders))):
-            doubt = f"column {name!r} is read for its heading, but the others behave as markets of their own"
-            warnings.warn(f"{first.file.name}: {doubt}. Settle it with data.column.", AlmsimWarning, stacklevel=2)
+            _warn_of_other_markets(first.file, name)
             return loaders[name]()
         names = list_names([loader.market.column for loader in loaders.values()])
         setting = "column" if first.market.table.neighbours else "symbol"

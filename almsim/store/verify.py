@@ -104,8 +104,10 @@ def check_all(store: Store) -> None:
     faults: list[Damage] = []
     documents, coordinate_chunks = replications_group(store.manifest)
     for key, expected in coordinate_chunks.items():
-        with _collecting(faults):
-            _check_coordinate(store, key, expected, documents[key.rpartition("/")[0]])
+        path = key.rpartition("/")[0]
+        if path in store.documents:  # A setting that the experiment has gained since has no file yet.
+            with _collecting(faults):
+                _check_coordinate(store, key, expected, documents[path])
     for market in store.manifest.sources:
         with _collecting(faults):
             store.sources()[market]

@@ -95,6 +95,14 @@ def test_a_released_verdicts_half_lives_are_not_shown_until_they_are_recomputed(
     assert stored(store, "summary")["estimate"].variable.equals(stored("new.zarr", "summary")["estimate"].variable)
 
 
+def test_a_setting_that_a_released_store_lacks_is_no_damage(capsys):
+    store = unpacked("power", 2)
+    assert main([*COMMANDS["power"], "replications=6", "cluster=serial", f"store={store}"]) == 0
+    assert main(["verify", store]) == 0
+    printed = capsys.readouterr()
+    assert "Repairing" not in printed.out + printed.err and stored(store)["mean"] == "zero"
+
+
 def test_a_released_merged_store_extends_and_takes_in_its_own_part():
     store, part = unpacked("merged", 2), unpacked("part1", 2)
     before = stored(store)

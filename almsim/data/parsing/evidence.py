@@ -62,7 +62,7 @@ def is_series(cells: list[Cell]) -> bool:
 def _behaviour(values: Floats) -> str:
     """Say whether values behave as "prices", "returns", "amounts" such as volumes, a "constant" or "times".
 
-    Return "" if they are too few to tell.
+    Moving "averages" are smoother than any price. Return "" if the values are too few to tell.
     """
     values = values[~np.isnan(values)]
     if len(values) < MIN_VALUES:
@@ -76,6 +76,8 @@ def _behaviour(values: Floats) -> str:
         return "times"
     if len(logs) < max(MIN_VALUES, len(values) / 2):
         return "amounts"
+    if len(logs) >= END_ROWS // 2 and np.mean(np.diff(logs) != 0) > 0.8 and is_persistent(np.diff(logs)):
+        return "averages"
     # Prices move little from row to row, or else further over eight rows. Amounts jump as far at once as they ever do.
     step, long_step = (np.median(np.abs(logs[lag:] - logs[:-lag])) for lag in (1, 8))
     return "prices" if step < 0.08 or long_step > 1.8 * step else "amounts"

@@ -22,7 +22,7 @@ def random_walks(rng, n_rows, n_columns):
 
 def check_names_do_not_matter(seed):
     rng = np.random.default_rng(seed)
-    n_columns = rng.choice([2, 3, 4, 6, 12, 30, 70])
+    n_columns = rng.choice([3, 4, 6, 12, 30, 70])
     prices = random_walks(rng, rng.choice([200, 400]), n_columns)
     # The words of the dates' parts and the companies are few, so they are drawn more often.
     pool = [*rng.choice(WORDS, 2 * n_columns), *rng.choice([*DATE_PARTS, *COMPANIES], n_columns), "open", "close"]
@@ -88,6 +88,20 @@ def test_a_close_beside_another_market_is_read_with_a_warning_but_a_ticker_is_no
         assert_right(read(FRAME.assign(Gold=UNRELATED).to_csv(index=False)))
     with pytest.raises(almsim.InputError, match="several markets"):
         read(FRAME.assign(GLD=UNRELATED).rename(columns={"Close": "NAV"}).to_csv(index=False))
+
+
+def test_a_close_beside_one_other_series_stays_one_market_unless_both_are_named():
+    FRAME.assign(VIX=UNRELATED).to_csv("index.csv", index=False)
+    with pytest.warns(almsim.AlmsimWarning, match=r"'Close' is read for its heading.*data\.symbol"):
+        assert_right(almsim.read_markets("index.csv")["index"])
+    assert list(almsim.read_markets("index.csv", symbol=["Close", "VIX"])) == ["Close", "VIX"]
+
+
+def test_moving_averages_are_not_markets():
+    close = pd.Series(random_walks(np.random.default_rng(0), 600, 1)[:, 0], pd.bdate_range("2015", periods=600))
+    averages = {f"SMA{days}": close.rolling(days).mean() for days in (20, 50, 200)}
+    pd.DataFrame({"Close": close, **averages}).to_csv("chart.csv", index_label="Date")
+    np.testing.assert_allclose(almsim.read_markets("chart.csv")["chart"]["return"], np.diff(np.log(close)))
 
 
 def test_a_repeated_name_does_not_hand_the_table_to_a_company_called_price():
