@@ -12,7 +12,6 @@ from almsim.errors import InputError
 from almsim.report.narrative.caveats import counted, named_cells
 from almsim.report.render.terminal import describe
 from almsim.schema.labels import cell_text
-from almsim.schema.selection import split_list
 from almsim.store.reader import Store
 from almsim.store.storage import lock
 from almsim.store.storage.files import open_files
@@ -54,9 +53,7 @@ def drop(arguments: Namespace) -> None:
             print_lines("  ...")
         return arguments.yes or _ask_yes_or_no("Remove them for good?")
 
-    pairs = parse_pairs(arguments.selection)
-    selection = {name: split_list(text) if text.startswith("[") else text for name, text in pairs.items()}
-    if not managing.drop_if(arguments.store, selection, arguments.experiment, confirm):
+    if not managing.drop_if(arguments.store, parse_pairs(arguments.selection), arguments.experiment, confirm):
         raise InputError("Nothing was removed. To go ahead without being asked, add --yes.")
     print("Removed.")
 

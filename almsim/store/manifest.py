@@ -59,6 +59,7 @@ class Manifest:
     corrections: list[Correction] = field(default_factory=list)
     wrong: set[Index] = field(default_factory=set)  # cells that rest on a fit which a correction has changed
     fields_since: dict[str, int] = field(default_factory=dict)  # for each field added later, the first numerics with it
+    dropped_labels: list[str] = field(default_factory=list)  # those that could be taken for a list, such as "a,b"
 
     @property
     def length(self) -> int:
@@ -167,6 +168,8 @@ class Manifest:
         for name in ("fields", "statistics", "tables"):
             document[name] = {key: asdict(spec) for key, spec in document[name].items()}
         document["corrections"] = [asdict(correction) for correction in self.corrections]
+        if not self.dropped_labels:  # Earlier releases do not know this entry, and can read a store without it.
+            del document["dropped_labels"]
         return document | {"requested": self.requested.ravel().tolist(), "wrong": sorted(self.wrong)}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from almsim.errors import InputError, StoreError, unknown
-from almsim.schema.selection import label_indices
+from almsim.schema.selection import label_indices, split_list
 from almsim.store.layout.packing import packed
 from almsim.store.layout.relayout import rewrite, with_new_keys
 from almsim.store.manifest import FORMAT_VERSION, Manifest
@@ -30,8 +30,9 @@ def _selected_cells(manifest: Manifest, selection: Mapping[str, Any]) -> NDArray
     for name, labels in selection.items():
         if name not in manifest.settings:
             raise unknown("dimension", name, manifest.axes)
-        # A text is one label. If "a,b" became a list once that label is gone, a repeated call would drop other cells.
-        positions[name] = label_indices(name, manifest.settings[name], [labels] if isinstance(labels, str) else labels)
+        # If the label "a,b" became a list once it is gone, a repeated call would drop other cells.
+        was_label = isinstance(labels, str) and labels in manifest.dropped_labels
+        positions[name] = label_indices(name, manifest.settings[name], [labels] if was_label else labels)
     selected = np.zeros(manifest.requested.shape, bool)
     selected[np.ix_(*(np.array(positions[axis], int) for axis in manifest.axes))] = True
     selected &= manifest.requested > 0
@@ -53,6 +54,9 @@ def _without(manifest: Manifest, dropped: NDArray[np.bool_]) -> Manifest:
         kept_positions.append(np.flatnonzero(~is_emptied))
         settings[axis] = [settings[axis][position] for position in kept_positions[-1]]
     rest = replace(manifest, settings=settings, requested=requested[np.ix_(*kept_positions)])
+    labels = [label for axis in manifest.axes for label in manifest.settings[axis] if label not in settings[axis]]
+    like_lists = [label for label in labels if isinstance(label, str) and split_list(label) != [label]]
+    rest.dropped_labels = [*manifest.dropped_labels, *like_lists]
     rest.format_version = FORMAT_VERSION
     dropped_markets = set(manifest.settings.get("market", ())) - set(settings.get("market", ()))
     rest.sources = {market: source for market, source in manifest.sources.items() if market not in dropped_markets}

@@ -33,5 +33,5 @@ def test_a_label_with_a_comma_is_never_taken_for_a_list():
     almsim.drop("s", a="a,b")
     with pytest.raises(almsim.InputError, match="Unknown a 'a,b'"):
         almsim.drop("s", a="a,b")
-    assert main(["drop", "s", "a=a,b", "--yes"]) == 1 and main(["drop", "s", "a=[a,c]", "--yes"]) == 0
+    assert main(["drop", "s", "a=a,b", "--yes"]) == 1 and main(["drop", "s", "a=a,c", "--yes"]) == 0
     assert almsim.open_results("s")["summary"]["a"].values.tolist() == ["b"]
