@@ -27,7 +27,7 @@ def code_named_in(config: Config) -> Code:
     name = built_in_name(config)
     if not name:
         return load_code(config["code"])
-    if not (config.get("code") or config.get("name")):
+    if not (config.get("code") or config.get("name")):  # `name` is then the text "None".
         raise InputError(
             "The config names no experiment. A file in the group `experiment` begins with `# @package _global_`, "
             "and has either `code: study.py:MyStudy` or `defaults: [nullsize]`."
@@ -47,6 +47,7 @@ def _with_defaults(config: Config) -> Config:
     defaults = shipped.defaults("config.yaml") | {"data": shipped.defaults("data/file.yaml")}
     if name:
         defaults |= shipped.defaults(f"experiment/{name}.yaml")
+    # The cluster's keys depend on its kind, so they stay out of `defaults`, and `_cluster` checks them.
     complete = defaults | {"cluster": shipped.defaults("cluster/local.yaml")} | config
     for group in ("design", "data", "cluster"):
         if not isinstance(complete[group], dict):
@@ -60,6 +61,7 @@ def _with_defaults(config: Config) -> Config:
     for key in sorted(complete.keys() - defaults.keys()):
         if close := get_close_matches(key, defaults, n=1, cutoff=0.8):
             warnings.warn(f"The setting {key} has no effect. Did you mean {close[0]}?", AlmsimWarning, stacklevel=2)
+    # Without a name, a study is called after the CLASS of FILE.py:CLASS.
     return complete | {"name": complete["name"] or complete["code"].rpartition(":")[2]}
 
 
@@ -81,8 +83,8 @@ def _cases(config: Config) -> list[dict[str, Any]]:
         example = "[{n: 500, df: 5}, {n: 900, df: 8}]"
         raise InputError(f"cases must be a list of settings, such as {example}, not {cases!r:.60}.")
     extra_names = set().union(*cases) - config["design"].keys()
-    # A class given in Python has no file that lists its settings.
-    if extra_names and not str(config["code"]).startswith(CLASS_PREFIX):
+    is_class_from_python = str(config["code"]).startswith(CLASS_PREFIX)
+    if extra_names and not is_class_from_python:  # Such a class has no file that lists its settings.
         raise unknown("setting in cases", min(extra_names), config["design"])
     return [case | {"market": market_names(case["market"])} if "market" in case else case for case in cases]
 

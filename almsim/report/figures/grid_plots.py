@@ -1,4 +1,7 @@
-"""Plots of any statistic over the grid of cells: curves with error bars, and a heat map."""
+"""Plots of any statistic over the grid of cells: curves with error bars, and a heat map.
+
+Here `axes` is always a matplotlib panel. The settings that span the grid are called dimensions.
+"""
 
 from __future__ import annotations
 
@@ -26,9 +29,10 @@ if TYPE_CHECKING:
 MIN_FILLED = 0.9
 
 
-def _numeric_axes(summary: xr.Dataset, name: str) -> list[str]:
-    """Return the axes of the grid that take several numeric values, the longest first."""
-    dims = [str(dim) for dim in summary["done"].dims if dim in summary[name].dims]
+def _numeric_dims(summary: xr.Dataset, name: str) -> list[str]:
+    """Return the dimensions of the grid that take several numeric values, the longest first."""
+    grid_dims = summary["done"].dims  # The count of finished replications has one value for each cell.
+    dims = [str(dim) for dim in grid_dims if dim in summary[name].dims]
     numeric = [dim for dim in dims if style.is_numeric(summary, dim) and summary[dim].count() > 1]
     return sorted(numeric, key=lambda dim: -summary.sizes[dim])
 
@@ -52,25 +56,29 @@ def _draw_line(axes: Axes, line: xr.Dataset, name: str, x: np.ndarray, is_rate: 
 def _x_dimension(summary: xr.Dataset, name: str) -> str | None:
     """Choose the dimension for the horizontal axis, or return None if the statistic varies along none.
 
-    The user's choice comes first, and then the longest numeric axis. Methods, tests and parameters come last, since
-    they are better as lines or panels. So does the dimension that the user chose for the lines.
+    The user's choice comes first, and then the longest numeric dimension. Methods, tests and parameters come last,
+    since they are better as lines or panels. The dimension that the user chose for the lines is the last resort.
     """
     view = view_of(summary)
     if view.x in summary[name].dims:
         return view.x
     dims = [str(dim) for dim in summary[name].dims if summary.sizes[dim] > 1]
     settings = [dim for dim in dims if dim not in ("method", "test", "parameter")]
-    candidates = [dim for dim in _numeric_axes(summary, name) + settings + dims if dim != view.lines]
+    candidates = [dim for dim in _numeric_dims(summary, name) + settings + dims if dim != view.lines]
     return next(iter(candidates + dims), None)
 
 
 def curves(summary: xr.Dataset, name: str, against_level: bool, is_rate: bool) -> Iterator[Plot]:
-    """Plot a statistic along one dimension, with a line for each label of a second and panels for the others."""
+    """Plot a statistic along one dimension, with a line for each label of a second and panels for the others.
+
+    `against_level` and `is_rate` are as for `plot_over_grid`.
+    """
     x_dim = _x_dimension(summary, name)
     if x_dim is None or not summary[name].count():
         return
     has_numeric_x = style.is_numeric(summary, x_dim) and bool(summary[x_dim].notnull().all())
     summary = summary.sortby(x_dim) if has_numeric_x else summary
+    # Cells that differ only in a setting without effect have the same results, and are drawn once.
     summary = summary.assign({name: mask_duplicate_cells(summary, name).assign_attrs(summary[name].attrs)})
     other_dims = [str(dim) for dim in summary[name].dims if dim != x_dim]
     line_dims = style.line_dimension(summary, other_dims)
@@ -102,8 +110,8 @@ def curves(summary: xr.Dataset, name: str, against_level: bool, is_rate: bool) -
 
 
 def heat_map(summary: xr.Dataset, name: str) -> Iterator[Plot]:
-    """Plot a statistic in colour over the two longest numeric axes, if it has two and nearly fills them."""
-    numeric = _numeric_axes(summary, name)
+    """Plot a statistic in colour over the two longest numeric dimensions, if it has two and nearly fills them."""
+    numeric = _numeric_dims(summary, name)
     if len(numeric) < 2 or not summary[name].count():
         return
     x, y = numeric[:2]
@@ -112,7 +120,8 @@ def heat_map(summary: xr.Dataset, name: str) -> Iterator[Plot]:
     if any(summary[name].isel(panel).notnull().mean() < MIN_FILLED for panel in indexers[: style.MAX_PANELS]):
         return
     low, high = min(summary[name].min().item(), 0), summary[name].max().item()
-    is_p_value = f"{name}_low" in summary and f"{name}_low_mcse" not in summary  # Only a p-value has such a bound.
+    # A bootstrap p-value comes with a bound NAME_low. A statistic that merely has such a name has a standard error.
+    is_p_value = f"{name}_low" in summary and f"{name}_low_mcse" not in summary
     format_value = format_p_value if is_p_value else "{:.2f}".format
     panels = Panels(summary, indexers)
     for axes, panel in panels:
@@ -134,7 +143,7 @@ def heat_map(summary: xr.Dataset, name: str) -> Iterator[Plot]:
 def plot_over_grid(summary: xr.Dataset, name: str, against_level: bool = False, is_rate: bool = True) -> Iterator[Plot]:
     """Yield those of the curves, the heat map and the nested-loop plot of a statistic that suit the grid.
 
-    `against_level` adds a line at the nominal level. `is_rate` says that the statistic lies between 0 and 1.
+    `against_level` adds a line at the tests' nominal level. `is_rate` says that the statistic lies between 0 and 1.
     """
     yield from curves(summary, name, against_level, is_rate)
     yield from heat_map(summary, name)

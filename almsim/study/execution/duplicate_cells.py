@@ -54,9 +54,10 @@ class DuplicateCells:
         self._cells = cells
         manifest = writer.manifest
         groups: dict[tuple[int, ...], list[Index]] = defaultdict(list)
-        # A study that is split into parts divides each cell differently, so duplicates there hold other replications.
+        # In one part of a split study, duplicate cells get different replication numbers, so nothing can be copied.
         if overrides(experiment, "unused_settings") and manifest.part.total == 1:
-            reusable = [index for index in manifest.cells() if may_reuse and index not in manifest.wrong]
+            # `manifest.wrong` lists the cells whose stored results are known to be incorrect.
+            reusable = [index for index in manifest.cells() if index not in manifest.wrong] if may_reuse else []
             for index in dict.fromkeys([*cells, *reusable]):
                 if unused := _unused_axes(manifest, experiment, index):
                     # Duplicates have the same index once their positions along the unused axes are masked.
@@ -75,8 +76,8 @@ class DuplicateCells:
     def copy_results(self, is_committed: bool) -> None:
         """Give each cell of the run the replications that it lacks and one of its duplicates has.
 
-        `is_committed` says whether the store's present layout has been committed. Nothing may be written to one that
-        has not, so it is committed before the first copy.
+        `is_committed` says whether the store's root file already describes the arrays' present shapes and chunks.
+        Nothing may be written until it does, so it is committed before the first copy.
         """
         fields = self._writer.manifest.per_replication
         for target in sorted(self._groups.keys() & self._cells.keys(), key=self._writer.locate):
@@ -89,7 +90,7 @@ class DuplicateCells:
                 if len(numbers) == 0:
                     continue
                 if not is_committed:
-                    self._writer.commit(None)
+                    self._writer.commit(summary=None)
                     is_committed = True
                 columns = {name: self._writer.cell(name, source)[numbers] for name in fields}
                 self._writer.add(target, self._cells[target].constants, numbers, columns)

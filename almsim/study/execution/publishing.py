@@ -19,22 +19,23 @@ def publish(
     try:
         summary = summarise(writer, experiment, give_up=give_up)
     except SummaryAbandoned:
-        writer.commit(None)
+        writer.commit(summary=None)
     except Exception as error:
         if isinstance(error, StoreError) and not isinstance(error, Damage):
             raise
-        # A mistake in the experiment's own `summarise` must cost no results, so commit the declared statistics.
-        writer.commit(summarise(writer))
-        if final:
+        # The experiment's own `summarise` has a mistake, or met damage in a field that it reads. Neither may cost any
+        # results, so commit just the experiment's `statistics`, which need none of its code.
+        writer.commit(summarise(writer, experiment=None))
+        if final:  # Otherwise the run goes on, and reports the error when it ends.
             raise InputError(f"The results are stored, but summarise() raised {error!r}.") from error
     else:
         writer.commit(summary, final)
 
 
 def reset_damaged_blocks(writer: Writer) -> None:
-    """Reset the damaged blocks, so that their replications run again. The summary is invalidated first."""
+    """Reset the damaged blocks (`writer.lost`), so that their replications run again. The summary goes first."""
     if writer.lost:
-        writer.commit(None)
+        writer.commit(summary=None)
     for block in list(writer.lost):
         writer.clear(block)
         del writer.lost[block]
