@@ -1,12 +1,13 @@
 """Turning what an experiment returns for a field into an array, without changing or misplacing any value."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from almsim.errors import InputError, first_few
+from almsim.errors import AlmsimWarning, InputError, first_few
 from almsim.schema.fields import FILL, Field
 from almsim.schema.labels import Label, tidy
 
@@ -39,10 +40,14 @@ def _in_order(values: NDArray[Any], axis: int, given: Any, dim: str, labels: Seq
     if getattr(given, "start", None) == 0 and -1 in positions:
         return values  # A RangeIndex has pandas' default numbers, which are no labels.
     if -1 in positions or len(set(positions)) < len(positions) or (len(positions) < len(labels) and not optional):
-        raise _Unfit(
-            f"its labels are {first_few(given, 8)}, and those of the dimension {dim} are {first_few(labels, 8)}. "
-            "To match them by position, return a plain array"
-        )
+        both = f"its labels are {first_few(given, 8)}, and those of the dimension {dim} are {first_few(labels, 8)}"
+        # A library has its own names, such as statsmodels' x1. The order may be right if no known label is misplaced.
+        is_in_place = all(position in (-1, place) for place, position in enumerate(positions))
+        if isinstance(given, list) or len(positions) != len(labels) or not is_in_place:  # A list is a dict's keys.
+            raise _Unfit(f"{both}. To match them by position, return a plain array")
+        message = f"A result is stored by position (return a plain array if that is meant): {both}."
+        warnings.warn(message, AlmsimWarning, stacklevel=2)
+        return values
     if len(positions) == len(labels):
         return values.take(np.argsort(positions), axis)
     ordered = np.full((*values.shape[:axis], len(labels), *values.shape[axis + 1 :]), np.nan)

@@ -50,6 +50,13 @@ def is_surely_new(location: str | None, experiment: str) -> bool:
     return "://" not in location and not Path(location).expanduser().exists()
 
 
+def _given(settings: object) -> object:
+    """Leave out the null settings, since an older store lacks those that were added since."""
+    if not isinstance(settings, dict):
+        return settings
+    return {name: value for name, value in settings.items() if value is not None}
+
+
 def _count_shared_cells(store: Store, wanted: Manifest, data_settings: object) -> int | None:
     """Return how many cells of the run the store's grid has, or None if the run does not belong in this store.
 
@@ -60,7 +67,7 @@ def _count_shared_cells(store: Store, wanted: Manifest, data_settings: object) -
     if stored.part != wanted.part:
         return None
     shared_data = stored.source_checksums.items() & wanted.source_checksums.items()
-    if not shared_data and stored.runs[0]["config"].get("data") != data_settings:
+    if not shared_data and _given(stored.runs[0]["config"].get("data")) != _given(data_settings):
         return None
     stored_labels = {name: set(tidy_labels(labels)) for name, labels in stored.settings.items()}
     shared = {name: len(set(tidy_labels(labels)) & stored_labels[name]) for name, labels in wanted.settings.items()}

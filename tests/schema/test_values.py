@@ -57,7 +57,7 @@ def test_values_are_matched_by_label_and_kept(value, spec, expected):
         (np.nan, {"dtype": "bool"}, "bool, which cannot hold nan"),
         (2**53 + 1, {}, "float64, which cannot hold"),
         (np.complex128(1 + 2j), {}, "declared as float64"),
-        (pd.Series({"a": 1, "c": 2}), {"dims": ("term",)}, "its labels are a, c, and those of the dimension term"),
+        (pd.Series({"b": 1, "c": 2}), {"dims": ("term",)}, "its labels are b, c, and those of the dimension term"),
         (pd.Series([1, 2], ["a", "a"]), {"dims": ("term",)}, "its labels are a, a"),
         ({"a": 1}, {"dims": ("term",)}, "its labels are a,"),
     ],
@@ -65,6 +65,14 @@ def test_values_are_matched_by_label_and_kept(value, spec, expected):
 def test_a_value_that_would_change_is_refused(value, spec, message, per_cell):
     with pytest.raises(almsim.InputError, match=message):
         stored_value(value, per_cell=per_cell, **spec)
+
+
+def test_a_series_with_a_librarys_own_labels_is_stored_by_position_and_flagged():
+    fields = {"x": Field("x", dims=("term",))}
+    study = experiment(lambda cell, rng: {"x": pd.Series({"a": 1, "x1": 2})}, fields, dimensions=lambda *_: LABELS)
+    with pytest.warns(almsim.AlmsimWarning, match="stored by position.*its labels are a, x1"):
+        results = almsim.run(study, replications=2, cluster="serial")
+    np.testing.assert_array_equal(results["replications"]["x"], [[1, 2], [1, 2]])
 
 
 def test_each_method_of_a_comparison_is_matched_by_label():

@@ -20,7 +20,10 @@ from almsim.study.analysis.cell_reader import CellReader
 MIN_REPLICATIONS = 10  # With fewer, a pattern may be chance.
 MAX_FIELD_SIZE = 64  # A field with more values in each replication is not searched for copies.
 FALSE_ALARM_PROBABILITY = 1e-9
-_COPIES_ADVICE = "so the standard errors are too small. Draw all randomness from rng, and seed nothing yourself"
+_COPIES_ADVICE = (
+    "so the standard errors are too small. Draw all randomness from rng, and seed nothing yourself. "
+    "If nothing is random, set runs_once"
+)
 
 
 def count_copies(values: Floats) -> int:

@@ -20,7 +20,7 @@ from almsim.provenance import NUMERICS
 from almsim.schema.fields import DONE, FAILED, FILL
 from almsim.schema.values import ROUNDING, Dimensions, field_value, is_continuous
 from almsim.store.manifest import NUMERICS_VARIABLE
-from almsim.study.execution.cell_copy import CellCopy
+from almsim.study.execution.cell_copy import MAX_COPIED_BYTES, CellCopy
 from almsim.study.execution.failures import is_environment_error, user_code_location
 from almsim.study.execution.heartbeat import Heartbeat
 from almsim.study.execution.streams import GlobalGenerators, random_stream
@@ -256,6 +256,8 @@ class _Worker:
             if self._should_stop():  # A library may have turned the interruption into an error of its own.
                 raise KeyboardInterrupt from None
             cause = f"{type(error).__name__}: {error}"
+            if self._is_guarded and isinstance(error, ValueError) and ("read-only" in cause or "writable" in cause):
+                cause += f" (an array of the cell is read-only if it is over {MAX_COPIED_BYTES // 2**20} MB)"
             if is_environment_error(error):
                 notes = " ".join(getattr(error, "__notes__", ()))
                 raise InputError(f"replicate() cannot run: {cause} {notes}".strip()) from error
