@@ -70,8 +70,8 @@ def test_a_value_that_would_change_is_refused(value, spec, message, per_cell):
 def test_a_series_with_a_librarys_own_labels_is_stored_by_position_and_flagged():
     fields = {"x": Field("x", dims=("term",))}
     study = experiment(lambda cell, rng: {"x": pd.Series({"a": 1, "x1": 2})}, fields, dimensions=lambda *_: LABELS)
-    with pytest.warns(almsim.AlmsimWarning, match="stored by position.*its labels are a, x1"):
-        results = almsim.run(study, replications=2, cluster="serial")
+    results = quiet_run(study, 2)
+    assert "stored by position" in " ".join(str(almsim.tables(results)).split())
     np.testing.assert_array_equal(results["replications"]["x"], [[1, 2], [1, 2]])
 
 
