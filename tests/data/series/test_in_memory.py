@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 
@@ -17,7 +18,7 @@ from tests.support import TYPICAL
 @pytest.fixture(params=["arrow", "polars"])
 def table_of(request):
     """A function that makes a table of the library's from a dict of columns."""
-    return pa.table if request.param == "arrow" else pytest.importorskip("polars").DataFrame
+    return pa.table if request.param == "arrow" else pl.DataFrame
 
 
 def test_a_column_gives_the_same_fit(table_of, returns):
@@ -62,7 +63,6 @@ def test_a_run_takes_a_table(table_of, returns):
 
 
 def test_polars_is_never_imported():
-    pytest.importorskip("polars")
     code = "import sys, almsim; almsim.fix(almsim.simulate({0}, 600), {0}); sys.exit('polars' in sys.modules)"
     subprocess.run([sys.executable, "-c", code.format(f"almsim.{TYPICAL!r}")], check=True)
 
