@@ -65,7 +65,11 @@ class Filtered:
     @cached_property
     def loglik(self) -> float:
         """The log-likelihood of all returns but the first, with all its constants."""
-        return self._model.quasi_loglik(self._returns) - (self.nobs - 1) * math.log(2 * math.pi) / 2
+        return self._with_constant(self._model.quasi_loglik(self._returns))
+
+    def _with_constant(self, quasi_loglik: float) -> float:
+        """Add the Gaussian constant in 2 pi, which the paper leaves out, for each return but the first."""
+        return quasi_loglik - (self.nobs - 1) * math.log(2 * math.pi) / 2
 
     @property
     def coefficients(self) -> pd.Series:

@@ -74,7 +74,7 @@ class Fit(Filtered):
         self.restriction = restriction
         self.floor, self.floor_kind = optima.options.floor, optima.options.floor_kind
         self.quasi_loglik = float(optima.quasi_loglik[row])
-        self.loglik = self.quasi_loglik - (self.nobs - 1) * math.log(2 * math.pi) / 2
+        self.loglik = self._with_constant(self.quasi_loglik)
         estimated = len(set(TIES[restriction])) + len(self._extras)
         self.aic = 2 * estimated - 2 * self.loglik
         self.bic_comparable = estimated * math.log(self.nobs - 1) - 2 * self.loglik

@@ -27,8 +27,7 @@ class SkewedT(StudentT):
 
     def _moments(self) -> tuple[float, float]:
         """Return the mean and the standard deviation of the stretched t, before it is standardised."""
-        log_ratio = math.lgamma((self.df + 1) / 2) - math.lgamma(self.df / 2)
-        mean = 4 * self.skew * math.exp(log_ratio) * math.sqrt((self.df - 2) / math.pi) / (self.df - 1)
+        mean = 4 * self.skew * math.exp(self._log_gamma_ratio()) * math.sqrt((self.df - 2) / math.pi) / (self.df - 1)
         return mean, math.sqrt(1 + 3 * self.skew**2 - mean**2)
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:

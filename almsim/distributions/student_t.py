@@ -26,9 +26,11 @@ class StudentT(Distribution):
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.standard_t(self.df, size) * math.sqrt((self.df - 2) / self.df)
 
+    def _log_gamma_ratio(self) -> float:
+        return math.lgamma((self.df + 1) / 2) - math.lgamma(self.df / 2)
+
     def log_density(self, z: Floats) -> Floats:
-        log_ratio = math.lgamma((self.df + 1) / 2) - math.lgamma(self.df / 2)
-        log_constant = log_ratio - math.log(math.pi * (self.df - 2)) / 2
+        log_constant = self._log_gamma_ratio() - math.log(math.pi * (self.df - 2)) / 2
         return np.asarray(log_constant - (self.df + 1) / 2 * np.log1p(z**2 / (self.df - 2)))
 
     def quasi_loglik_terms(self, residuals: Floats, variance: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,11 +41,11 @@ class FittedModel:
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     extras: dict[str, float] = field(default_factory=dict)  # the coefficients of the mean, distribution and trend
 
-    @property
+    @cached_property
     def mean_and_trend(self) -> MeanAndTrend:
         return self.settings.options.model_parts(self.extras)[0]
 
-    @property
+    @cached_property
     def distribution(self) -> Distribution:
         return self.settings.options.model_parts(self.extras)[1]
 
@@ -52,6 +53,11 @@ class FittedModel:
     def residuals(self) -> Floats:
         """The returns less their conditional means."""
         return self.mean_and_trend.residuals(self.series, len(self.series))
+
+    @cached_property
+    def scale(self) -> float:
+        """The root mean square of the series without its mean and trend."""
+        return root_mean_square(self.split(self.series)[0])
 
     def split(self, series: Floats) -> tuple[Floats, Floats]:
         """Return `series`, which begins with the fitted one, without its mean and trend; and the trend's factors."""
@@ -182,15 +188,12 @@ class ScaledModel(VolatilityModel):
 
     def filter(self, fitted: FittedModel, series: Floats) -> Floats:
         shocks, trend_factors = fitted.split(series)
-        scale = root_mean_square(fitted.split(fitted.series)[0])
-        variance = self.variance(fitted.parameters, shocks / scale, fitted.settings.unconditional)
-        return variance * scale**2 * trend_factors
+        variance = self.variance(fitted.parameters, shocks / fitted.scale, fitted.settings.unconditional)
+        return variance * fitted.scale**2 * trend_factors
 
     def simulate(self, fitted: FittedModel, innovations: Distribution, burn: int, rng: np.random.Generator) -> Floats:
-        scale = root_mean_square(fitted.split(fitted.series)[0])
-        dgp = RivalDgp(
-            self, fitted.parameters, innovations, len(fitted.series), burn, fitted.mean_and_trend, scale, 1.0
-        )
+        length = len(fitted.series)
+        dgp = RivalDgp(self, fitted.parameters, innovations, length, burn, fitted.mean_and_trend, fitted.scale, 1.0)
         return dgp.sample(rng)
 
     def fit_for_simulation(self, returns: Floats) -> tuple[Floats, Floats]:
