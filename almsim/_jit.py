@@ -4,13 +4,34 @@ They give every compiled function the same options. They also put off importing 
 code is first called, so that a command that only reads a store never imports it.
 """
 
+import contextlib
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from almsim._threads import shared
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@shared
+@contextlib.contextmanager
+def _compiling_enabled() -> Iterator[None]:
+    """Compile even under NUMBA_DISABLE_JIT=1, which then affects only the user's own functions.
+
+    The estimator's vector instructions do not exist in Python.
+    """
+    import numba
+
+    config: Any = numba.config
+    was_disabled = config.DISABLE_JIT
+    config.DISABLE_JIT = 0
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = was_disabled
 
 
 class _LazyDispatcher:
@@ -30,12 +51,13 @@ class _LazyDispatcher:
 
         # With NumPy's error model, a division by zero gives inf or NaN instead of raising.
         options: Any = {"no_cfunc_wrapper": True, "error_model": "numpy"}
-        if self._is_inner:
-            # It needs no cache of its own, since its machine code becomes part of each caller's.
-            options |= {"no_cpython_wrapper": True, "_nrt": False}
-            return numba.njit(**options)(self._function)
-        dispatcher = numba.njit(**options, nogil=True)(self._function)
-        attach_cache(dispatcher)
+        # An inner function needs no cache of its own, since its machine code becomes part of each caller's.
+        options |= {"no_cpython_wrapper": True, "_nrt": False} if self._is_inner else {"nogil": True}
+        with _compiling_enabled():
+            dispatcher = numba.njit(**options)(self._function)
+        if not self._is_inner:
+            attach_cache(dispatcher)
+            dispatcher.compile = _compiling_enabled()(dispatcher.compile)
         return dispatcher
 
     @property

@@ -1,8 +1,9 @@
 """The on-disk cache of compiled code.
 
-It extends numba's own cache in four ways:
+It extends numba's own cache in five ways:
 
 - An edit to any file with compiled code starts a new cache, so stale machine code never runs.
+- Each kind of processor has a cache of its own, since the nodes of a cluster often share a home folder.
 - A damaged entry is noticed by its checksum, and compiled again.
 - When several processes need the same function at once, one compiles it and the others wait and load it.
 - Loading an entry does not import numba's compiler.
@@ -12,14 +13,13 @@ import contextlib
 import hashlib
 import os
 import pickle
-import sys
-import time
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import locket
 import numba
 from numba.core import caching, serialize
 from numba.core.runtime import rtsys
@@ -40,13 +40,14 @@ def compiled_sources() -> list[Path]:
 
 
 @cache
-def _cache_folder() -> str:
-    """Return the cache's folder, whose name is a checksum of every file with compiled code.
+def _cache_folder(processor: str) -> str:
+    """Return the cache's folder, whose name is a checksum of the processor, numba, and every file with compiled code.
 
     numba alone notices an edit to a function's own file, but not to the files of the functions that it calls.
+    It tells processors apart, but numbers their files in one sequence, so two that save at once can swap their code.
     The folder lies outside the install, which may be read-only.
     """
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(f"{processor} {numba.__version__}".encode())
     for source in compiled_sources():
         digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("almsim")
@@ -75,17 +76,8 @@ def _file_lock(path: Path) -> Iterator[None]:
     The system frees the lock of a process that dies.
     """
     with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            with contextlib.suppress(OSError):
-                file = stack.enter_context(path.open("a"))
-                deadline = time.monotonic() + LOCK_TIMEOUT_SECONDS
-                while time.monotonic() < deadline:
-                    with contextlib.suppress(BlockingIOError):  # Another process holds the lock.
-                        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                        break
-                    time.sleep(0.05)
+        with contextlib.suppress(OSError, locket.LockError):
+            stack.enter_context(locket.lock_file(path, timeout=LOCK_TIMEOUT_SECONDS))
         yield
 
 
@@ -109,7 +101,9 @@ class _Cache(caching.FunctionCache):
             # numba's public `load_overload` first imports everything that compiling needs. Calling its private loader
             # instead saves 12% of a small run's time, and numba has no documented setting that does the same.
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            cached = self._load_overload(signature, context)
+            # Where locks do not work, two processes may have saved different signatures under one name.
+            return cached if cached is None or cached.signature.args == tuple(signature) else None
         except Exception:
             with contextlib.suppress(OSError):
                 self.flush()
@@ -119,9 +113,7 @@ class _Cache(caching.FunctionCache):
         """Return the cached code. After a miss, wait for any process that is compiling it, and look again."""
         if (cached := self._read(signature, context)) is not None:
             return cached
-        # Machines that share the folder but have different processors need different code, and so different locks.
-        processor = zlib.crc32(repr(context.codegen().magic_tuple()).encode())
-        self.held_locks.enter_context(_file_lock(Path(self.cache_path, f"{self._function_name}-{processor:x}.lock")))
+        self.held_locks.enter_context(_file_lock(Path(self.cache_path, f"{self._function_name}.lock")))
         return self._read(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -133,7 +125,7 @@ def attach_cache(dispatcher: Any) -> None:
     """Make a numba dispatcher use this cache. numba's settings are left as they were, for the user's own code."""
     config: Any = numba.config
     previous_folder = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder()
+    config.CACHE_DIR = _cache_folder(repr(dispatcher.targetctx.codegen().magic_tuple()))
     try:
         function_cache = dispatcher._cache = _Cache(dispatcher.py_func)
     except RuntimeError:  # No folder is writable, so every process compiles for itself.

@@ -46,6 +46,15 @@ def _version(package: str) -> str:
         return "not installed"
 
 
+@cache
+def machine() -> dict[str, str]:
+    """Return this machine's system and processor, whose mathematical libraries decide the last digits of a result."""
+    from llvmlite.binding import get_host_cpu_name
+
+    system = " ".join(filter(None, [platform.system(), platform.release(), *platform.libc_ver()]))
+    return {"system": system, "processor": f"{platform.machine()} {get_host_cpu_name()}"}
+
+
 def new_run(config: Mapping[str, Any]) -> dict[str, Any]:
     """Return the record of a run that starts now. Its `ended` stays None if the process is killed."""
     return {
@@ -53,6 +62,7 @@ def new_run(config: Mapping[str, Any]) -> dict[str, Any]:
         "ended": None,
         "config": dict(config),
         "versions": versions(),
+        **machine(),
         "computed": 0,
         "failures": [],
         "warnings": {},

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+import pytest
 import xarray as xr
 from hypothesis import strategies as st
 
@@ -32,6 +33,10 @@ PARAMS = st.builds(
     st.floats(0.05, 100),
     st.floats(1.01, 6),
 )
+
+ON_WINDOWS = sys.platform == "win32"
+needs_signals = pytest.mark.skipif(ON_WINDOWS, reason="on Windows one process cannot send another a POSIX signal")
+needs_shell = pytest.mark.skipif(ON_WINDOWS, reason="runs a POSIX shell script; Windows has no such job queues")
 
 gaussian_terms = Gaussian().quasi_loglik_terms
 

@@ -25,7 +25,7 @@ LAYERS = [
     {"alm"},
     {"distributions"},
     {"schema"},
-    {"checks", "errors", "provenance", "yaml_text", "_types", "_discovery", "_jit", "_jit_cache"},
+    {"checks", "errors", "provenance", "yaml_text", "_types", "_discovery", "_jit", "_jit_cache", "_paths", "_threads"},
 ]
 SOURCES = sorted((ROOT / "almsim").rglob("*.py"))
 

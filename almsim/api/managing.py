@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from almsim._paths import expand_wildcards
 from almsim.api.arguments import AnyExperiment, Location, Results, location_of, open_context, user_code
 from almsim.api.viewing import open_results
 from almsim.designs import built_in
@@ -50,7 +51,8 @@ def _summarising_experiment(store: Store, experiment: AnyExperiment | None) -> E
 
 def merge_into(out: Location, stores: Sequence[Results], experiment: AnyExperiment | None) -> list[str]:
     """Merge `stores` into `out`, and return remarks for the user on what they lacked."""
-    inputs = [open_checked(location_of(store), thoroughly=True) for store in stores]
+    locations = [location for store in stores for location in expand_wildcards(location_of(store))]
+    inputs = [open_checked(location, thoroughly=True) for location in locations]
     if not inputs:
         raise InputError("merge needs at least one store to read.")
     files = open_files(out)
@@ -75,7 +77,7 @@ def merge(out: Location, *stores: Results | Sequence[Results], experiment: AnyEx
     out
         The store to write. If it exists, it is added to.
     *stores
-        Paths, URLs or results, or a list of them. They are left as they are.
+        Paths, patterns such as `parts/*.zarr`, URLs or results, or a list of them. They are left as they are.
     experiment
         The YAML file or the class of your own experiment, if its `summarise` adds figures.
 

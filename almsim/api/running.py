@@ -16,6 +16,7 @@ from almsim.api.arguments import (
     location_of,
     with_warnings,
 )
+from almsim.api.guest import as_guest
 from almsim.checks import check_count, check_number
 from almsim.config.user_code.loading import Code
 from almsim.errors import InputError, unknown
@@ -92,13 +93,14 @@ def run(
     """
     from almsim.config.keywords import request_from
 
-    request = request_from(experiment, overrides, settings)
-    context, requested = run_request(request, client, progress)
-    with_warnings(context.select(requested))
+    with as_guest():
+        request = request_from(experiment, overrides, settings)
+        context, requested = run_request(request, client, progress)
+        with_warnings(context.select(requested))
+        results = results_tree(context.store, context.summary)
     if not request.study.built_in:
         location = os.path.abspath(context.store.files.location)
         CODE_BY_STORE[location] = Code(request.study.experiment, request.study.versions)
-    results = results_tree(context.store, context.summary)
     grid = context.store.manifest.grid
     # Tables and figures of the results leave out the labels that only earlier runs asked for.
     asked = {
@@ -109,6 +111,7 @@ def run(
     return results
 
 
+@as_guest()
 def required_sample_size(
     experiment: AnyExperiment = "power",
     overrides: Sequence[str] | None = None,
@@ -179,6 +182,7 @@ def _checked_bounds(between: Any, setting: str) -> tuple[float, float]:
     return bounds[0], bounds[1]
 
 
+@as_guest()
 def resume_store(
     store: Results,
     overrides: Sequence[str] | None,

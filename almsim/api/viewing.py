@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from almsim.api.arguments import AnyExperiment, Location, Results, code_to_run, location_of, open_context, with_warnings
+from almsim.api.guest import as_guest
 from almsim.checks import check_count
 from almsim.errors import AlmsimWarning, InputError, unknown
 from almsim.report.context import ReportContext
@@ -65,7 +66,8 @@ def replay(store: Results, replication: int = 0, *, experiment: AnyExperiment | 
     Returns
     -------
     xarray.Dataset
-        Its fields and its `sample`. `attrs["agreement"]` says how it compares with what is stored.
+        Its fields and its `sample`. `attrs["agreement"]` says how it compares with what is stored:
+        it begins with "identical", "the same but for rounding", "differs" or "not yet stored".
 
     Examples
     --------
@@ -75,7 +77,7 @@ def replay(store: Results, replication: int = 0, *, experiment: AnyExperiment | 
     opened = Store.open(location_of(store))
     number = check_count("replication", replication, 0, 10**9)
     code = code_to_run(store, opened.manifest, experiment, "replay")
-    with code.in_use():
+    with as_guest(), code.in_use():
         return replay_one(opened, code.experiment, code.versions, number, cell)
 
 

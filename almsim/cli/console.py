@@ -1,5 +1,8 @@
 """What the commands share: reading KEY=VALUE arguments, and printing."""
 
+import io
+import os
+import sys
 from typing import Any, TextIO
 
 from almsim.errors import InputError
@@ -22,6 +25,17 @@ def parse_number(name: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{name} must be a number, not {text!r}.") from None
+
+
+def use_full_character_set() -> None:
+    """Make sure that any symbol or name can be printed, in an escaped form if need be.
+
+    Windows encodes redirected output in a code page that lacks most of them. UTF-8 takes its place.
+    """
+    encoding = "utf-8" if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING") else None
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def print_lines(*lines: str, file: TextIO | None = None) -> None:

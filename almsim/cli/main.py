@@ -9,9 +9,10 @@ from typing import Any
 
 from almsim import __version__
 from almsim.cli import startup
-from almsim.cli.console import print_lines
+from almsim.cli.console import print_lines, use_full_character_set
 from almsim.config import shipped
 from almsim.errors import AlmsimError, AlmsimWarning
+from almsim.study.execution.signals import claim_process
 
 HELP = """\
 almsim: simulation studies of the ALM-GARCH volatility model
@@ -24,7 +25,7 @@ Experiments:
   FILE.yaml    your own
 
 Settings (--cfg prints them all for an experiment). A cell is one combination of design settings.
-  design.KEY=VALUE   a setting of the experiment; a list, [a,b], or a range(0,1,0.25) becomes a dimension
+  design.KEY=VALUE   a setting of the experiment; a list, "[a,b]", or a "range(0,1,0.25)" becomes a dimension
   exclude=RULE       cells to leave out, such as "n < 1000 and df == 5"; see also cases
   replications=N     how many samples to simulate for each cell; with precision=SE, the most
   data.path=PATH     a file of prices or returns, or a folder of them
@@ -52,7 +53,7 @@ Other commands (each takes --help):
 Examples:
   python -m almsim experiment=nullsize
   python -m almsim experiment=verdict data.path=prices.csv
-  python -m almsim experiment=nullsize design.market=sp500 design.p=[1.2,2.0] replications=499
+  python -m almsim experiment=nullsize design.market=sp500 "design.p=[1.2,2.0]" replications=499
   python -m almsim experiment=bootstrap data.path=prices.csv
   python -m almsim samplesize design.delta=0.5 design.test=joint --power 0.8
 """
@@ -103,13 +104,13 @@ def _dispatch(argv: list[str], owns_process: bool) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status.
 
-    Without `arguments`, almsim is the program: it reads sys.argv, and may use the shortcuts in `startup`.
+    Without `arguments`, almsim is the program: it reads sys.argv, handles signals, and uses `startup`'s shortcuts.
     """
     owns_process = arguments is None
     if owns_process:
         startup.collect_garbage_rarely()
-    if hasattr(sys.stdout, "reconfigure"):  # A market's name may have letters that the terminal cannot encode.
-        sys.stdout.reconfigure(errors="backslashreplace")
+        use_full_character_set()
+        claim_process()
     with warnings.catch_warnings(action="default", category=AlmsimWarning):
         warnings.showwarning = _print_warning
         try:

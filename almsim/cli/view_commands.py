@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from almsim._paths import expand_wildcards
 from almsim.api import viewing
 from almsim.api.arguments import open_context
 from almsim.cli.console import parse_number, parse_pairs, print_lines
@@ -115,7 +116,7 @@ def report(arguments: Namespace) -> None:
     """Write a self-contained HTML page, with LaTeX and CSV tables and PDF and PNG figures. KEY=VALUE selects."""
     # After the first store, KEY=VALUE is a selection, unless a store has that very name.
     pairs = [text for text in arguments.stores[1:] if re.match(r"[\w.]+=", text) and not os.path.exists(text)]
-    stores = [text for text in arguments.stores if text not in pairs]
+    stores = [path for text in arguments.stores if text not in pairs for path in expand_wildcards(text)]
     selection, level = _selection_and_level(pairs, arguments.level)
     page = viewing.report_stores(stores, arguments.out, {}, arguments.experiment, level, _layout(arguments), selection)
     print_lines(f"Report: {page}")

@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from almsim._threads import shared, waiting
 from almsim.errors import AlmsimError, ClusterError
 
 # A task takes a batch, and a function that tells it whether to stop early.
@@ -37,6 +38,12 @@ def limit_to_one_thread() -> AbstractContextManager[Any]:
     return limits
 
 
+@shared
+def thread_limits_kept() -> Any:
+    """Put the limits on BLAS threads back as they are now when the block ends."""
+    return _thread_pools(len(sys.modules)).limit(limits=None)
+
+
 def result_or_error(work: Callable[[], Any]) -> Any:
     """Do some work in a worker's process. An error that the driver should raise is returned, to be sent there."""
     try:
@@ -58,6 +65,10 @@ class Executor:
     def __init__(self) -> None:
         self._queue: deque[tuple[Task, Any]] = deque()
         self.versions: list[dict[str, str]] = []
+
+    def when_ready(self) -> "Executor":
+        """Wait for workers that are starting. Return this executor, or a serial one if they cannot start."""
+        return self
 
     def request_workers(self, workers: int) -> None:
         """Tell the cluster how many workers the remaining work could keep busy."""
@@ -82,6 +93,8 @@ class Executor:
         if not self._queue:
             return []
         task, batch = self._queue.popleft()
+        with waiting():  # A run in another thread may go on between two batches.
+            pass
         with limit_to_one_thread():
             return [(batch, task(batch, should_stop))]
 
@@ -96,6 +109,7 @@ class Executor:
 
 def run_all(executor: Executor, task: Task, work: Sequence[Any]) -> list[Any]:
     """Run `task` on each item of `work`, and return the outcomes in the same order."""
+    executor = executor.when_ready()
     submitted = 0
     outcomes: dict[int, Any] = {}  # by the id of the item
     try:

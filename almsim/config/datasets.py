@@ -10,6 +10,7 @@ import numpy as np
 
 from almsim.alm.params import RESTRICTIONS
 from almsim.config import shipped
+from almsim.data.names import composed
 from almsim.data.series.checks import check_returns
 from almsim.designs.shared.base import Design
 from almsim.errors import InputError, unknown
@@ -22,7 +23,7 @@ Loaders = Mapping[str, Callable[[], Any]]  # for each market, a function that re
 
 def market_names(markets: Any) -> list[str]:
     """Return a market's name, or several, as a list of texts. YAML reads a name such as 7203 as a number."""
-    return list(map(str, as_list(markets)))
+    return [composed(str(market)) for market in as_list(markets)]
 
 
 def _select_markets(markets: list[str] | None, available: Mapping[str, Any]) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from almsim.checks import check_choice, check_number
+from almsim.data.names import composed
 from almsim.errors import InputError
 
 HOUR = 3600  # seconds
@@ -67,7 +68,7 @@ class ReadOptions:
     def symbols(self) -> list[str]:
         """Return `symbol` as a list of names, which is empty if it is not set."""
         symbols = self.symbol if isinstance(self.symbol, list | tuple) else [self.symbol]
-        return [str(symbol) for symbol in symbols if symbol is not None]
+        return [composed(str(symbol)) for symbol in symbols if symbol is not None]
 
     def day_end_seconds(self) -> int:
         """Return the time at which a trading day ends, in seconds after midnight.

@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from almsim._paths import local_path, when_released
 from almsim.errors import InputError, unknown
 from almsim.report.context import ReportContext
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.selection import label_indices, positions, positions_where
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Manifest
-from almsim.store.storage.files import open_files
+from almsim.store.storage.files import READ_TIMEOUT_SECONDS, open_files
 
 MAX_FRAME_VALUES = 2**19  # of one field, in the part of an export that is in memory at once
 
@@ -39,16 +40,15 @@ def write_atomically(target: str | Path, write: Callable[[Path], Any]) -> None:
 
     A failed write therefore leaves any earlier file as it was.
     """
-    text = str(target).removeprefix("file://")
-    if "://" in text:
-        _upload(text, write)
+    if (text := local_path(target)) is None:
+        _upload(str(target), write)
         return
-    path = Path(text).expanduser()
+    path = Path(text)
     partial = path.parent / f".{path.name}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write(partial)
-        partial.replace(path)
+        when_released(lambda: partial.replace(path), READ_TIMEOUT_SECONDS)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:

@@ -65,7 +65,8 @@ class Progress(Observer):
         self._start_time = self._first_batch_time = self._last_line_time = 0.0
 
     def note(self, text: str) -> None:
-        print(printable(text), flush=True)
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # A market's name may have letters that it lacks.
+        print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
     def expect(self, count: int, stored: int, noun: str) -> None:
         """Announce the run and start the bar. A later call, when the run adds replications, only raises the total."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -22,7 +23,7 @@ UNUSED = "unused_"
 def _matches(label: Any, wanted: Any) -> bool:
     """Return whether `wanted`, which may be text from a command line, stands for this label."""
     if isinstance(label, str):
-        return label == str(wanted)
+        return normalize("NFC", label) == normalize("NFC", str(wanted))  # Accents can be encoded in two ways.
     if isinstance(label, bool):
         return str(label).lower() == str(wanted).lower()
     if is_null(label):

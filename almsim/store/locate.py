@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from almsim._paths import local_path
 from almsim.errors import StoreError
 from almsim.schema.labels import Label, tidy_labels
 from almsim.store.encoding.root import ROOT, SPARE
@@ -47,7 +48,8 @@ def is_surely_new(location: str | None, experiment: str) -> bool:
     """Decide, before a run has a plan, whether it is certain to start a new store. For a URL it never is."""
     if location is None:
         return not _default_stores(experiment)
-    return "://" not in location and not Path(location).expanduser().exists()
+    path = local_path(location)
+    return path is not None and not Path(path).exists()
 
 
 def _given(settings: object) -> object:

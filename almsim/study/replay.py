@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from almsim.errors import InputError, StoreError, unknown
-from almsim.provenance import NUMERICS
+from almsim.cluster.base import limit_to_one_thread
+from almsim.errors import InputError, StoreError, first_few, unknown
+from almsim.provenance import NUMERICS, machine
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.selection import position
+from almsim.schema.values import ROUNDING
 from almsim.store.layout.extension import code_difference, same_code, with_earlier_settings
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Index, Manifest, field_attributes
 from almsim.store.reader import Store
@@ -30,19 +32,41 @@ def _selected_cell(manifest: Manifest, selection: Mapping[str, Any]) -> Index:
     return tuple(positions.get(axis, 0) for axis in manifest.axes)
 
 
+def _is_rounding(now: Any, stored: Any) -> bool:
+    """Decide whether two values of a field differ only as the results of two systems do. Counts must be equal."""
+    return bool(now.dtype.kind == "f" and np.allclose(now, stored, **ROUNDING))
+
+
+def _largest_gap(now: Any, stored: Any) -> float:
+    finite = np.isfinite(stored)
+    return float(np.abs(np.asarray(now)[finite] - np.asarray(stored)[finite]).max(initial=0.0))
+
+
+def _other_machines(manifest: Manifest) -> str:
+    """Return a clause on the machines unlike this one that have computed for a store, or "" if none is recorded."""
+    records = [record for run in manifest.runs if run["computed"] for record in run.get("worker_versions") or [run]]
+    *names, here = [f"{each['system']}, {each['processor']}" for each in [*records, machine()] if "system" in each]
+    others = sorted(set(names) - {here})
+    return f"; the store has runs on {first_few(others, 3, ' and ')}, and this is {here}" if others else ""
+
+
 def _describe_agreement(store: Store, index: Index, number: int, values: Mapping[str, Any]) -> str:
-    """Say how the recomputed `values` compare with the stored ones, bit for bit."""
+    """Say how the recomputed `values` compare with the stored ones."""
     stored = {name: store.cell(name, index, count=number + 1, first=number)[0] for name in values}
     if stored["status"] == PENDING:
         return "not yet stored"
     numerics = int(store.cell(NUMERICS_VARIABLE, index, count=number + 1, first=number)[0])
     # A field that was added after the replication was stored has no stored value to compare.
     comparable = [name for name in values if store.manifest.fields_since.get(name, 0) <= numerics]
-    different = [name for name in comparable if not np.array_equal(values[name], stored[name], equal_nan=True)]
-    if not different:
+    unequal = [name for name in comparable if not np.array_equal(values[name], stored[name], equal_nan=True)]
+    if not unequal:
         return "identical"
     reason = f", as stored by numerics {numerics}; these are numerics {NUMERICS}" if 0 < numerics < NUMERICS else ""
-    return f"differs in {', '.join(different)}{reason}"
+    reason += _other_machines(store.manifest)
+    if different := [name for name in unequal if not _is_rounding(values[name], stored[name])]:
+        return f"differs in {', '.join(different)}{reason}"
+    gap = max(_largest_gap(values[name], stored[name]) for name in unequal)
+    return f"the same but for rounding (by at most {gap:.0e}){reason}"
 
 
 def replay_one(
@@ -65,7 +89,8 @@ def replay_one(
     cell = prepare_cell(experiment, settings, store.sources(), manifest.seed)
     stream = stream_key(experiment.sample_settings(settings))
     labels = {**experiment.dimensions([cell]), **manifest.dimensions}
-    outcome = run_batch(experiment, Batch([Piece(cell, stream, np.array([number]))], manifest.seed, labels))
+    with limit_to_one_thread():  # as in a run
+        outcome = run_batch(experiment, Batch([Piece(cell, stream, np.array([number]))], manifest.seed, labels))
     values = {name: column[0] for name, column in outcome.columns.items() if name != NUMERICS_VARIABLE}
 
     specs = {**experiment.fields, "status": STATUS}

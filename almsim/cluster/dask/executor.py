@@ -4,11 +4,11 @@ almsim pickles tasks, batches and outcomes itself, and hands Dask only bytes. Th
 nor the user's code.
 """
 
+import asyncio
 import contextlib
 import itertools
 import pickle
 import queue
-import threading
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
@@ -17,9 +17,17 @@ from functools import cache
 from typing import Any
 
 from almsim import provenance
+from almsim._threads import waiting
 from almsim.cluster.base import Executor, LostBatch, Task
 from almsim.cluster.dask.worker_side import fetch
-from almsim.cluster.dask.workers import Note, WorkerMonitor, WorkerSource, scheduler_errors
+from almsim.cluster.dask.workers import (
+    CannotStartError,
+    Note,
+    WorkerMonitor,
+    WorkerSource,
+    ask_scheduler,
+    scheduler_errors,
+)
 from almsim.cluster.pickling import dumps
 from almsim.errors import AlmsimError, AlmsimWarning, ClusterError
 
@@ -27,8 +35,6 @@ from almsim.errors import AlmsimError, AlmsimWarning, ClusterError
 MAX_INLINE_BYTES = 4096
 # Only the versions of these can change the result of a replication.
 _NUMERICAL_PACKAGES = ("python", "numpy", "scipy", "numba", "arch", "pandas")
-# There are several, since one may be held up by a worker that has vanished.
-_DOWNLOAD_THREADS = 3
 
 
 @dataclass(frozen=True)
@@ -71,13 +77,6 @@ def _pickled(value: Any) -> bytes:
         raise ClusterError(f"The experiment cannot be sent to workers ({error}). Try cluster=serial.") from error
 
 
-def _result_or_error(future: Any) -> Any:
-    try:
-        return future.result()
-    except BaseException as error:  # A cancelled future raises an error that is not an Exception.
-        return error
-
-
 def _warn_if_different(worker: dict[str, str], driver: dict[str, str]) -> None:
     """Warn if a worker's numerical libraries have other versions than the driver's."""
     if different := [name for name in _NUMERICAL_PACKAGES if worker[name] != driver[name]]:
@@ -89,8 +88,8 @@ def _warn_if_different(worker: dict[str, str], driver: dict[str, str]) -> None:
 class DaskExecutor(Executor):
     """Runs batches on the workers of a Dask client. `note` and `timeout` are those of `WorkerMonitor`.
 
-    A batch is a Dask future. When the future finishes it enters `_finished`. Background threads download its result
-    into `_downloaded`, and `collect` takes it from there.
+    A batch is a Dask future. When it finishes, the client's own thread downloads its result into `_downloaded`,
+    and `collect` takes it from there.
     """
 
     is_serial = False
@@ -99,24 +98,32 @@ class DaskExecutor(Executor):
         super().__init__()
         self._client = client
         self._source = source
-        self._monitor = WorkerMonitor(client, source, note, timeout)
+        self._monitor = WorkerMonitor(self._threads_by_worker, source, note, timeout)
+        self._ready: Executor | None = None
         # These two make keys unique on a scheduler that other runs may be using.
         self._run_id = uuid.uuid4().hex
         self._counter = itertools.count()
         self._shared_tasks: dict[Task, _Reference] = {}
-        self._running: dict[Any, Any] = {}  # the batch of each future
-        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._downloaded: queue.SimpleQueue[list[tuple[Any, Any]]] = queue.SimpleQueue()
-        for _ in range(_DOWNLOAD_THREADS):
-            threading.Thread(target=self._download_results, daemon=True).start()
+        self._running: dict[Any, tuple[Any, Any]] = {}  # for each future, its batch and its download
+        self._downloaded: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
 
     def close(self) -> None:
-        """Stop the background threads, and remove the shared values from the scheduler."""
-        for _ in range(_DOWNLOAD_THREADS):
-            self._finished.put(None)
+        """Remove the shared values from the scheduler."""
         with contextlib.suppress(Exception):  # The scheduler may be gone.
             set_metadata = self._client.scheduler.set_metadata
             self._client.sync(set_metadata, keys=["almsim", self._run_id], value=None, callback_timeout=2)
+
+    def _threads_by_worker(self) -> dict[str, int]:
+        return dict(ask_scheduler(self._client, self._client.nthreads))
+
+    def when_ready(self) -> Executor:
+        if self._ready is None:
+            try:
+                self._source.wait_for_start(lambda: len(self._threads_by_worker()))
+                self._ready = self
+            except CannotStartError as error:
+                self._ready = error.fall_back()
+        return self._ready
 
     def request_workers(self, workers: int) -> None:
         self._source.request(workers)
@@ -131,8 +138,7 @@ class DaskExecutor(Executor):
     def _upload(self, data: bytes) -> _Reference:
         """Leave a pickled value with the scheduler, from which each worker fetches it once."""
         key = ("almsim", self._run_id, str(next(self._counter)))
-        with scheduler_errors():
-            self._client.set_metadata(list(key), data)
+        ask_scheduler(self._client, lambda: self._client.set_metadata(list(key), data))
         return _Reference(fetch, key)
 
     def submit(self, task: Task, batches: Sequence[Any]) -> None:
@@ -143,33 +149,28 @@ class DaskExecutor(Executor):
         with scheduler_errors():
             futures = self._client.map(_worker_function(provenance.build()), work, key=keys)
         for future, batch in zip(futures, batches, strict=True):
-            self._running[future] = batch
-            future.add_done_callback(self._finished.put)
+            download = asyncio.run_coroutine_threadsafe(self._download(future), self._client.loop.asyncio_loop)
+            self._running[future] = batch, download
 
-    def _download_results(self) -> None:
-        """Download the results of finished futures, as many as are waiting in one request, until a None arrives."""
-        while (first := self._finished.get()) is not None:
-            futures = [first]
-            with contextlib.suppress(queue.Empty):
-                while (future := self._finished.get_nowait()) is not None:
-                    futures.append(future)
-                self._finished.put(None)  # Put the signal to stop back, and act on it after this download.
-            try:
-                results = self._client.gather(futures)
-            except BaseException:  # Find out which of them failed.
-                results = [_result_or_error(future) for future in futures]
-            self._downloaded.put(list(zip(futures, results, strict=True)))
+    async def _download(self, future: Any) -> None:
+        """Wait for a future, and queue its result or its error."""
+        try:
+            result = await future
+        except BaseException as error:  # A cancelled future raises an error that is not an Exception.
+            result = error
+        self._downloaded.put((future, result))
 
     def collect(self, should_stop: Callable[[], bool]) -> list[tuple[Any, Any]]:
         downloaded = []
-        with contextlib.suppress(queue.Empty):
-            downloaded += self._downloaded.get(timeout=0.2)
+        with waiting(), contextlib.suppress(queue.Empty):
+            downloaded.append(self._downloaded.get(timeout=0.2))
             while True:
-                downloaded += self._downloaded.get_nowait()
+                downloaded.append(self._downloaded.get_nowait())
         outcomes = []
         for future, result in downloaded:
             if future in self._running:  # It has not been cancelled.
-                outcomes.append((self._running.pop(future), self._outcome(result)))
+                batch, _ = self._running.pop(future)
+                outcomes.append((batch, self._outcome(result)))
                 future.release()
         return outcomes
 
@@ -208,7 +209,8 @@ class DaskExecutor(Executor):
         return [pickle.loads(data) for data in answers.values()]
 
     def cancel(self) -> None:
-        for future in self._running:
+        for future, (_, download) in self._running.items():
             with contextlib.suppress(Exception):  # The scheduler may be gone.
+                download.cancel()
                 future.release()
         self._running.clear()

@@ -1,78 +1,87 @@
-"""A Dask cluster on this machine."""
+"""A Dask cluster on this machine.
 
-import asyncio
+Its scheduler and its workers are processes of their own. Dask's `LocalCluster` would run the scheduler inside the
+user's program and change its environment variables, and it waits for ever for workers that cannot start.
+"""
+
 import contextlib
-import logging
+import multiprocessing
+import os
 import tempfile
-from collections.abc import Sequence
-from typing import Any
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from subprocess import Popen
 
-from almsim.cluster.dask.spawning import ctrl_c_deferred, hide_main_script, use_standard_start_method
-from almsim.cluster.dask.workers import WorkerSource
-from almsim.cluster.settings import LOOPBACK, ONE_THREAD, Cluster
-from almsim.errors import ClusterError
+from almsim._threads import waiting
+from almsim.cluster import processes
+from almsim.cluster.dask.local_processes import ADDRESS_FILE, be_scheduler, be_worker
+from almsim.cluster.dask.workers import CannotStartError, WorkerSource
+from almsim.cluster.settings import Cluster
 
 
 class LocalWorkers(WorkerSource):
-    """Starts a local cluster's workers in the background, so that the driver can go on until it needs them."""
+    """Starts a scheduler and its workers in the background, and replaces workers that die. `stack` will end them all.
 
-    def __init__(self, local: Any, workers: int | None) -> None:
+    Workers first import the modules in `preload`.
+    """
+
+    def __init__(self, cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> None:
         from dask.system import CPU_COUNT
 
-        local.scale(workers or CPU_COUNT)
-        self._started = asyncio.run_coroutine_threadsafe(_workers_started(local), local.loop.asyncio_loop)
+        if multiprocessing.current_process().daemon:
+            raise CannotStartError("this is a worker of a multiprocessing.Pool, or another daemonic process")
+        self._preload = list(preload)
+        self._started: list[Popen[bytes]] = []
+        try:
+            self._folder = stack.enter_context(tempfile.TemporaryDirectory("", "almsim-", ignore_cleanup_errors=True))
+            stack.callback(self._end_all)
+            self._scheduler = self._start(be_scheduler, cluster.dashboard)
+            self._workers = [self._start(be_worker, self._preload) for _ in range(cluster.workers or CPU_COUNT)]
+        except OSError as error:
+            raise CannotStartError(str(error)) from error
+
+    def _start(self, role: Callable[..., None], argument: object) -> Popen[bytes]:
+        self._started.append(processes.start_function(role, os.getpid(), self._folder, argument))
+        return self._started[-1]
+
+    def _end_all(self) -> None:
+        for process in reversed(self._started):
+            processes.end(process)
+
+    def _wait_until(self, condition: Callable[[], bool]) -> bool:
+        """Wait as long as a start may take, and return whether the condition came true."""
+        deadline = time.monotonic() + processes.START_SECONDS
+        while not condition():
+            if time.monotonic() > deadline:
+                return False
+            with waiting():
+                time.sleep(0.02)
+        return True
+
+    def scheduler_address(self) -> str:
+        """Wait until the scheduler listens, and return its address."""
+        file = Path(self._folder, ADDRESS_FILE)
+        if not self._wait_until(lambda: file.exists() or self._scheduler.poll() is not None):
+            raise CannotStartError(f"the scheduler did not start within {processes.START_SECONDS:g} s")
+        if not file.exists():
+            raise CannotStartError(f"the scheduler ended with {processes.describe_exit(self._scheduler.returncode)}")
+        return file.read_text()
+
+    def wait_for_start(self, count_connected: Callable[[], int]) -> None:
+        def alive() -> list[Popen[bytes]]:
+            return [worker for worker in self._workers if worker.poll() is None]
+
+        self._wait_until(lambda: count_connected() >= len(alive()))
+        if not alive():
+            raise CannotStartError(f"they ended with {processes.describe_exit(self._workers[0].returncode)}")
+        if not count_connected():
+            raise CannotStartError(f"none connected within {processes.START_SECONDS:g} s")
+        self._workers = alive()  # If some could not start, as when memory is short, others would not either.
 
     def request(self, workers: int) -> None:
-        """Wait until the workers have started. Their number is fixed, so `workers` has no effect."""
-        try:
-            self._started.result()
-        except Exception as error:
-            raise ClusterError(f"Cannot start cluster=local: {error}") from error
-
-
-def local_cluster(cluster: Cluster, stack: contextlib.ExitStack, preload: Sequence[str]) -> Any:
-    """Start a scheduler on the loopback address, as yet without workers. `stack` will stop it and its workers."""
-    from distributed import LocalCluster
-
-    hide_main_script(stack)
-    use_standard_start_method(stack)
-    scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="almsim-", ignore_cleanup_errors=True))
-    with ctrl_c_deferred():
-        local = LocalCluster(
-            n_workers=0,  # They start once `stack` holds the cluster, so that a signal cannot leave them behind.
-            threads_per_worker=1,
-            host=LOOPBACK,
-            dashboard_address=f"{LOOPBACK}:{cluster.dashboard or 0}",
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            # Dask must not retry a batch whose worker died. almsim does, and finds the replication that killed it.
-            scheduler_kwargs={"dashboard": cluster.dashboard is not None, "allowed_failures": 0},
-            dashboard=False,
-            silence_logs=logging.CRITICAL + 1,
-            local_directory=scratch,
-            memory_limit=0,
-            env=ONE_THREAD,
-            preload=list(preload),
-        )
-        stack.enter_context(local)
-    stack.callback(_stop_workers, local)
-    return local
-
-
-async def _workers_started(local: Any) -> None:
-    """Wait until the workers have started.
-
-    A signal cancels whatever is being awaited, and a cluster whose start was cancelled cannot be closed.
-    The shield keeps the cancellation from reaching the start itself.
-    """
-    await asyncio.shield(local._correct_state())
-
-
-def _stop_workers(local: Any) -> None:
-    """Stop the workers within half a second. Dask would wait longer for replications that nobody wants any more."""
-
-    async def stop() -> None:
-        await _workers_started(local)
-        await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in local.workers.values()), return_exceptions=True)
-
-    with contextlib.suppress(Exception):
-        local.sync(stop)
+        """Replace the workers that have died. Their number is fixed, so `workers` has no effect."""
+        for index, worker in enumerate(self._workers):
+            if worker.poll() is not None:
+                with contextlib.suppress(OSError):  # A run that is left without workers ends by its timeout.
+                    self._workers[index] = self._start(be_worker, self._preload)

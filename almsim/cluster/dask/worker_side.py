@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 
 from almsim.cluster.base import LostBatch, limit_to_one_thread, result_or_error
-from almsim.provenance import versions
+from almsim.provenance import machine, versions
 
 # A job's script sets this environment variable to the time, in seconds since 1970, at which its workers retire:
 # they take no more work, because the job's walltime is about to end.
@@ -74,5 +74,5 @@ def _outcome(work: bytes) -> Any:
 
 
 def run_on_worker(work: bytes) -> bytes:
-    """Run a pickled (task, batch), and return its outcome and this worker's library versions, pickled."""
-    return bytes(cloudpickle.dumps((result_or_error(lambda: _outcome(work)), versions())))
+    """Run a pickled (task, batch), and return its outcome and this worker's versions and machine, pickled."""
+    return bytes(cloudpickle.dumps((result_or_error(lambda: _outcome(work)), versions() | machine())))

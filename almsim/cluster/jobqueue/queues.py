@@ -28,6 +28,8 @@ from almsim.errors import ClusterError
 MAX_FAILED_STARTS = 3
 # A job whose workers have all been gone for this long will not bring them back, and is cancelled.
 MAX_DISCONNECTED_SECONDS = 120.0
+# The run stops if it has had no worker, and no answer from the queue, for this long.
+MAX_SILENT_SECONDS = 1800.0
 # How much of a failed job's log the error shows.
 LOG_LINES = 15
 
@@ -69,6 +71,7 @@ class JobManager(WorkerSource):
         self._failed_starts = 0
         self._has_had_workers = False
         self._created_at = self._next_listing_at = self._next_submission_at = time.monotonic()
+        self._last_news_at = self._created_at  # when a worker was last connected, or the queue answered
         self._error: Exception | None = None  # what stopped the thread
         self._first_submission = threading.Event()
         self._stopping = threading.Event()
@@ -150,7 +153,12 @@ class JobManager(WorkerSource):
             # List every second at first, and every 20 s after ten minutes, to spare the site's queue.
             self._next_listing_at = now + min(max(1.0, (now - self._created_at) / 30), 20.0)
             if (states := self._queue.states()) is not None:
+                self._last_news_at = now
                 self._apply_listing(states, connected_jobs)
+        if connected_jobs or not self._jobs:
+            self._last_news_at = now
+        elif now - self._last_news_at > MAX_SILENT_SECONDS:
+            raise ClusterError(f"No worker is connected, and the queue has not answered for {MAX_SILENT_SECONDS:g} s.")
 
     def _apply_listing(self, states: dict[str, JobState], connected_jobs: set[str]) -> None:
         """Update each job from the queue's listing, and remove those that have left the queue."""
@@ -182,7 +190,8 @@ class JobManager(WorkerSource):
     def _log_tail(self, job_id: str) -> str:
         """Return the last lines of a job's logs, such as almsim-17.err or almsim.o17, with its errors last."""
         folder = Path(self._settings["log_directory"])
-        files = [path for path in folder.glob("*") if re.search(rf"(^|[-.oe]){job_id}(\D|$)", path.name)]
+        number = job_id.partition("@")[0]
+        files = [path for path in folder.glob("*") if re.search(rf"(^|[-.oe]){number}(\D|$)", path.name)]
         lines = []
         for path in sorted(files, reverse=True):
             lines += path.read_bytes()[-20_000:].decode(errors="replace").splitlines()

@@ -1,9 +1,10 @@
 """Cancels a run's jobs when the run ends, however it ends. It is a script of its own, so it outlives a SIGKILL.
 
 It reads a line +ID for each job submitted and -ID for each that has gone, until its input closes. Its arguments
-are the queue's command to cancel jobs.
+are the queue's command to cancel jobs. An option that the command needs for a job stands before its ID.
 """
 
+import contextlib
 import subprocess
 import sys
 
@@ -14,5 +15,10 @@ if __name__ == "__main__":
             jobs.add(line[1:].strip())
         else:
             jobs.discard(line[1:].strip())
-    if jobs:
-        subprocess.run([*sys.argv[1:], *sorted(jobs)], capture_output=True, timeout=120)
+    ids_by_option: dict[str, list[str]] = {}
+    for job in sorted(jobs):
+        option, _, job_id = job.rpartition(" ")
+        ids_by_option.setdefault(option, []).append(job_id)
+    for option, ids in ids_by_option.items():
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            subprocess.run([*sys.argv[1:], *option.split(), *ids], capture_output=True, timeout=120)

@@ -19,6 +19,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from almsim._paths import local_path
 from almsim.config import shipped
 from almsim.config.hydra.compose import Config, group_choices, isolated_hydra, resolve_config
 from almsim.config.hydra.experiment_files import CHECKSUM_SUFFIX, restore_job_texts
@@ -66,8 +67,8 @@ def _locate_files(config: Config, runtime: Any) -> None:
     They are relative to where the command was typed, even after hydra.job.chdir. Code may also lie beside its config.
     """
     origin = "" if runtime.cwd == os.getcwd() else runtime.cwd
-    if origin and (data_path := config.get("data", {}).get("path")):
-        config["data"]["path"] = os.path.join(origin, os.path.expanduser(data_path))
+    if origin and (data_path := local_path(config.get("data", {}).get("path") or "")):
+        config["data"]["path"] = os.path.join(origin, data_path)
     code_file, _, class_name = str(config.get("code")).rpartition(":")
     for folder in [origin, *_config_folders(runtime, "experiment")]:
         if code_file and os.path.isfile(path := os.path.join(folder, code_file)):

@@ -8,11 +8,15 @@ from typing import Any
 import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
+from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.basecontainer import BaseContainer
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from almsim._threads import turn
 from almsim.config import shipped
 from almsim.config.hydra.experiment_files import CHECKSUM_SUFFIX, register
 from almsim.config.hydra.overrides import GROUPS, parse_override, translate
@@ -54,25 +58,41 @@ def _input_error(error: Exception, default_config: Callable[[], Config] | None) 
 
 
 @contextlib.contextmanager
-def isolated_hydra(default_config: Callable[[], Config] | None = None) -> Iterator[None]:
-    """Use Hydra from a clean state, and raise its errors as InputError.
-
-    Hydra's state is global, and the caller may be a Hydra application itself, so the state is restored afterwards.
-    `default_config` composes the chosen groups without other overrides. It is called to list the keys that exist.
-    """
-    saved_hydra = GlobalHydra.instance().hydra
+def _hydra_state_kept() -> Iterator[None]:
+    """Set aside all that Hydra keeps for the whole process, and put it back when the block ends."""
+    global_hydra = GlobalHydra.instance().hydra
+    version_base = VersionBase.instance().version_base
+    job_name = JobRuntime().get("name")
+    # Hydra registers resolvers, such as `now`, over the caller's own. OmegaConf has no public way to read them.
+    resolvers = dict(BaseContainer._resolvers)
     repository = ConfigStore.instance().repo
-    saved_experiments = dict(repository.get("experiment", {}))
+    set_aside = {name: repository.pop(name) for name in repository.keys() & {"config.yaml", "experiment"}}
+    # The caller's schema for a config called "config" is not meant for almsim's. Its experiments can be chosen.
+    if "experiment" in set_aside:
+        repository["experiment"] = dict(set_aside["experiment"])
     GlobalHydra.instance().clear()
     try:
         yield
-    except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise _input_error(error, default_config) from error
     finally:
-        GlobalHydra.instance().hydra = saved_hydra
+        GlobalHydra.instance().hydra = global_hydra
+        VersionBase.instance().version_base = version_base
+        JobRuntime().set("name", job_name)
+        BaseContainer._resolvers = resolvers
         repository.pop("experiment", None)
-        if saved_experiments:
-            repository["experiment"] = saved_experiments
+        repository.update(set_aside)
+
+
+@contextlib.contextmanager
+def isolated_hydra(default_config: Callable[[], Config] | None = None) -> Iterator[None]:
+    """Use Hydra from a clean state, since the caller may be a Hydra application itself. Raise errors as InputError.
+
+    `default_config` composes the chosen groups without other overrides. It is called to list the keys that exist.
+    """
+    with turn(), _hydra_state_kept():
+        try:
+            yield
+        except (HydraException, OmegaConfBaseException, YAMLError) as error:
+            raise _input_error(error, default_config) from error
 
 
 def group_choices(overrides: Sequence[str]) -> list[str]:

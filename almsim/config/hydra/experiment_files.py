@@ -4,6 +4,7 @@ Hydra only finds files in its config folders. Anything else is read here and reg
 """
 
 import hashlib
+import io
 import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from almsim.cluster.settings import JOB_TEXTS
 from almsim.config import shipped
 from almsim.errors import InputError
-from almsim.yaml_text import as_written
+from almsim.yaml_text import as_written, read_text
 
 # A registered experiment's name ends in a checksum of its settings, so that files of the same name do not collide.
 CHECKSUM_SUFFIX = r"(?<=\w)_[0-9a-f]{8}$"
@@ -26,8 +27,12 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no experiment file {path}.")
     try:
-        loaded = OmegaConf.load(path)
-    except (OSError, UnicodeError) as error:
+        text = io.StringIO(read_text(path))
+        text.name = str(path)  # for YAML's messages
+        loaded = OmegaConf.load(text)
+    except UnicodeError as error:
+        raise InputError(f"Cannot read {path}: save it as UTF-8 ({error}).") from error
+    except OSError as error:
         raise InputError(f"Cannot read {path}: {error}.") from error
     if not isinstance(loaded, DictConfig):
         raise InputError(f"{path} must hold settings, such as: code: study.py:MyStudy")

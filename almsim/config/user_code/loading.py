@@ -18,6 +18,7 @@ from typing import Any
 
 import cloudpickle
 
+from almsim._threads import shared
 from almsim.config.naming import CLASS_PREFIX
 from almsim.config.user_code.fingerprint import Fingerprint
 from almsim.designs.shared.corrections import SEARCH
@@ -30,6 +31,19 @@ from almsim.study.maintenance.corrections import VersionedExperiment, built_in_v
 # A run may fill a cache or a list that its code refers to. That changes its checksum, though not the code.
 # This maps the checksum after a run to the version before it.
 _VERSION_BEFORE_RUN: dict[str, str] = {}
+
+
+@shared
+@contextlib.contextmanager
+def _pickled_by_value(module: ModuleType) -> Iterator[None]:
+    if module.__name__ in cloudpickle.list_registry_pickle_by_value():
+        yield
+        return
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
 
 
 @dataclass(frozen=True)
@@ -50,15 +64,12 @@ class Code:
     @contextlib.contextmanager
     def in_use(self) -> Iterator[None]:
         """Pickle the user's modules by value for the length of a run."""
-        registered = cloudpickle.list_registry_pickle_by_value()
-        added = [module for module in self.modules if module.__name__ not in registered]
-        for module in added:
-            cloudpickle.register_pickle_by_value(module)
         try:
-            yield
+            with contextlib.ExitStack() as stack:
+                for module in self.modules:
+                    stack.enter_context(_pickled_by_value(module))
+                yield
         finally:
-            for module in added:
-                cloudpickle.unregister_pickle_by_value(module)
             if self.remember_version:
                 _VERSION_BEFORE_RUN[Fingerprint(self.experiment).version] = self.versions[0]
 

@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from almsim._paths import local_path
+from almsim.data.names import composed
 from almsim.errors import InputError
 
 MAX_BYTES = 4 * 2**30  # for intraday bars, which are streamed
@@ -72,7 +74,7 @@ class TableFile:
         path = PurePosixPath(self.name)
         while path.suffix.lower() in _ALL_SUFFIXES:
             path = path.with_suffix("")
-        return path.name
+        return composed(path.name)
 
     @property
     def has_general_format(self) -> bool:
@@ -128,7 +130,7 @@ def _unpack(path: Path) -> list[TableFile]:
 
 def list_table_files(location: str) -> list[TableFile]:
     """Return the table files in a file, an archive or a folder. Subfolders are not searched."""
-    root = Path(location).expanduser()
+    root = Path(local_path(location) or location)
     if root.is_dir():
         paths = [path for path in sorted(root.iterdir()) if path.is_file() and _is_data_file(path.name, _ALL_SUFFIXES)]
     elif root.is_file():

@@ -9,6 +9,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
+from almsim.data.names import composed
 from almsim.data.options import ReadOptions
 from almsim.data.parsing.cells import as_text
 from almsim.data.parsing.columns import columns_in_role, numeric_columns
@@ -197,7 +198,7 @@ def split_markets(table: Table, file_stem: str, options: ReadOptions) -> dict[st
 
     A single market is named after its file, unless it is one of the paper's.
     """
-    markets = _all_markets(table, options)
+    markets = {composed(name): market for name, market in _all_markets(table, options).items()}
     symbols = options.symbols()
     if symbols and markets:
         names = {symbol: _resolve_symbol(symbol, markets) for symbol in symbols}

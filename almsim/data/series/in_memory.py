@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from almsim.data.names import composed
 from almsim.data.quality import position_describer, warn_of_missing_weekday, warn_of_suspect_returns
 from almsim.data.reader import Loaders, with_description
 from almsim.data.series.checks import finite_vector
@@ -21,7 +22,7 @@ def _is_one_market(data: Any) -> bool:
 
 def _market_name(name: Any) -> str:
     """Return a column's label or a dict's key as text, joining the levels of a MultiIndex."""
-    return "_".join(map(str, name)) if isinstance(name, tuple) else str(name)
+    return composed("_".join(map(str, name)) if isinstance(name, tuple) else str(name))
 
 
 def _load(market: str, data: Any) -> pd.DataFrame:

@@ -6,12 +6,15 @@ and the zarr library neither exposes that order nor waits for the disk. Users re
 
 import json
 import struct
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
+
+with warnings.catch_warnings():  # It would leave a filter of its own in the user's program.
+    from numcodecs import VLenUTF8, Zstd
 
 Document = dict[str, Any]
 # The fill values as Zarr writes them in JSON.

@@ -4,9 +4,15 @@ import contextlib
 import errno
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
+from almsim._paths import local_path, when_released
 from almsim.errors import StoreError
+
+# How long to wait for another program to close a file, on Windows. A run has more to lose than a reader.
+WRITE_TIMEOUT_SECONDS = 60.0
+READ_TIMEOUT_SECONDS = 10.0
 
 
 def sync_folder(folder: Path) -> None:
@@ -90,11 +96,11 @@ class Files:
                     self._remove(key)
 
     def _read(self, key: str) -> bytes:
-        return Path(self.location, key).read_bytes()
+        return when_released(Path(self.location, key).read_bytes, READ_TIMEOUT_SECONDS)
 
     def _write(self, contents: Mapping[str, bytes], durable: bool) -> None:
         """Write each file under a temporary name and then rename it, so that no reader sees half of it."""
-        partial = Path(self.location, "partial.tmp")  # There is one writer, so one name is enough.
+        temporary = Path(self.location, "partial.tmp")  # There is one writer, so one name is enough.
         folders: set[Path] = set()  # those whose list of files changes
         try:
             for key, data in contents.items():
@@ -103,14 +109,16 @@ class Files:
                     target.parent.mkdir(parents=True, exist_ok=True)
                     folders.update(Path(self.location, above) for above in Path(key).parents)
                 folders.add(target.parent)
-                with partial.open("wb") as file:
+                with when_released(lambda: temporary.open("wb"), WRITE_TIMEOUT_SECONDS) as file:
                     file.write(data)
                     if durable:
                         file.flush()
                         os.fsync(file.fileno())
-                partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+                when_released(partial(temporary.replace, target), WRITE_TIMEOUT_SECONDS)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                when_released(temporary.unlink, READ_TIMEOUT_SECONDS)
+            raise
         if durable:
             for folder in folders:
                 sync_folder(folder)
@@ -132,7 +140,7 @@ class Files:
 
     def _remove(self, key: str) -> None:
         path = Path(self.location, key)
-        path.unlink()
+        when_released(path.unlink, WRITE_TIMEOUT_SECONDS)
         if path.parent != Path(self.location):
             with contextlib.suppress(OSError):  # The folder goes only if it is now empty.
                 path.parent.rmdir()
@@ -177,5 +185,5 @@ class ObjectFiles(Files):
 
 def open_files(location: str | os.PathLike[str]) -> Files:
     """Return the files at a path or URL. Nothing need exist there yet."""
-    text = os.fspath(location).removeprefix("file://")
-    return ObjectFiles(text) if "://" in text else Files(os.path.expanduser(text))
+    path = local_path(location)
+    return ObjectFiles(os.fspath(location)) if path is None else Files(path)

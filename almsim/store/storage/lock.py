@@ -20,7 +20,9 @@ from typing import Any
 
 import psutil
 
+from almsim._threads import waiting
 from almsim.errors import StoreError
+from almsim.store.encoding.root import ROOT
 from almsim.store.storage.files import Files, ObjectFiles, sync_folder
 
 # In a folder, LOCK carries the operating system's lock and CLAIM is the claim. In object storage, LOCK is the claim.
@@ -31,6 +33,10 @@ LEASE_SECONDS = 600.0
 
 class _Busy(StoreError):
     """Another writer holds the lock."""
+
+
+class _PerhapsDead(_Busy):
+    """The holder of the lock cannot be seen from here, and its claim never expires."""
 
 
 def _claim_key(files: Files) -> str:
@@ -84,6 +90,8 @@ def _is_running(holder: dict[str, Any]) -> bool:
         return bool(is_same_process and process.status() != psutil.STATUS_ZOMBIE)
     except (psutil.NoSuchProcess, KeyError, TypeError, ValueError):
         return False
+    except psutil.AccessDenied:  # It is another user's.
+        return True
 
 
 def _is_dead(files: Files, holder: dict[str, Any], has_system_lock: bool) -> bool:
@@ -124,7 +132,8 @@ def _claimed(files: Files) -> Iterator[Callable[[], None]]:
             if _is_dead(files, holder, has_system_lock) and files.read(key) == other_claim:
                 files.remove([key])
             if not files.create(key, claim):
-                raise _Busy(
+                is_unseen = isinstance(files, ObjectFiles) and holder.get("host") != socket.gethostname()
+                raise (_PerhapsDead if is_unseen else _Busy)(
                     f"Another run (process {holder.get('pid')} on {holder.get('host')}) is writing {files.location}. "
                     f"If it is dead: python -m almsim unlock {files.location}"
                 )
@@ -141,15 +150,24 @@ def writer_lock(files: Files, wait: bool = False) -> Iterator[Callable[[], None]
     """Hold the store's lock. If another writer has it, raise, or with `wait` try again until it is free.
 
     Yield a function that renews the lock, and that raises if the lock has been lost.
+    The wait for a writer that may be dead ends once the store has not changed for LEASE_SECONDS.
     """
+    last_state = None
+    next_look = 0.0
     with contextlib.ExitStack() as stack:
         while True:
             try:
                 renew = stack.enter_context(_claimed(files))
                 break
-            except _Busy:
+            except _Busy as error:
                 if not wait:
                     raise
+                if isinstance(error, _PerhapsDead) and (now := time.monotonic()) >= next_look:
+                    next_look = now + LEASE_SECONDS
+                    if (state := (files.read(LOCK), files.read(ROOT))) == last_state:
+                        raise
+                    last_state = state
+            with waiting():
                 time.sleep(0.5)
         yield renew
 

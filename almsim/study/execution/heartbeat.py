@@ -3,22 +3,21 @@
 A process that aborts, or hangs in compiled code, cannot report anything itself. So a worker writes to its heartbeat
 before each replication, and another process reads it: the scheduler, the parent of an isolated batch, or a watchdog.
 
-The watchdog is this file, run as a script beside a serial run. It imports nothing of almsim, so that it starts at once.
+The watchdog is this file, which `watchdog.py` runs as a script. To start at once, it imports nothing of almsim.
 """
 
 import contextlib
+import io
 import math
 import mmap
 import os
-import select
+import queue
 import signal
 import struct
-import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 # The file holds the four numbers of `Running`, and then the name of the cell, padded with zeros.
@@ -54,7 +53,7 @@ class Running(NamedTuple):
         return f"{self.name} has been running for {self.seconds:.0f} s. If it hangs, time_limit=SECONDS fails it."
 
 
-def _path(name: str) -> str:
+def path_of(name: str) -> str:
     """Return the path of a heartbeat in this machine's temporary folder. An absolute path is returned unchanged."""
     return os.path.join(tempfile.gettempdir(), name)
 
@@ -69,11 +68,12 @@ class Heartbeat(contextlib.ExitStack):
         super().__init__()
         self.callback(remove, name)
         try:
-            with open(_path(name), "x+b", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            with open(path_of(name), "x+b", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
                 file.truncate(_FILE_SIZE)
                 self._memory = mmap.mmap(file.fileno(), _FILE_SIZE)
         except OSError:  # The batch still runs, and writes to memory that no one reads.
             self._memory = mmap.mmap(-1, _FILE_SIZE)
+        self.callback(self._memory.close)  # Windows cannot delete a file that is mapped.
         if numba_events := sys.modules.get("numba.core.event"):
             self._pause_clock_while_compiling(numba_events)
 
@@ -107,14 +107,20 @@ class Heartbeat(contextlib.ExitStack):
 
 def remove(name: str) -> None:
     """Delete a heartbeat file, if it is on this machine."""
-    with contextlib.suppress(OSError):
-        os.unlink(_path(name))
+    for _ in range(100):
+        try:
+            os.unlink(path_of(name))
+            return
+        except PermissionError:  # On Windows, while another process reads it.
+            time.sleep(0.01)
+        except OSError:
+            return
 
 
 def read(name: str) -> Running | None:
     """Return the running replication, or None if the file is not on this machine or no replication has begun."""
     try:
-        with open(_path(name), "rb") as file:
+        with open(path_of(name), "rb") as file:
             data = file.read(_FILE_SIZE)
         began, overdue_after, row, number = _HEADER.unpack_from(data)
     except (OSError, struct.error):
@@ -128,37 +134,26 @@ def read_all(names: list[str]) -> list[Running]:
     return [running for running in map(read, names) if running]
 
 
-@contextlib.contextmanager
-def watchdog(name: str, report_overdue: bool) -> Iterator[None]:
-    """Keep a watchdog process beside this one while it runs replications itself. Windows goes without."""
-    if sys.platform == "win32":
-        yield
-        return
-    command = [sys.executable, "-I", "-S", __file__, _path(name), str(os.getpid()), str(int(report_overdue))]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as process:
-        assert process.stdin is not None
-        os.set_blocking(process.stdin.fileno(), False)
-        is_main_thread = threading.current_thread() is threading.main_thread()
-        # Python writes the number of each signal to this descriptor at once, even while it cannot run a handler.
-        previous_descriptor = signal.set_wakeup_fd(process.stdin.fileno()) if is_main_thread else None
-        try:
-            yield
-        finally:
-            if previous_descriptor is not None:
-                signal.set_wakeup_fd(previous_descriptor)
-            process.kill()
-
-
 def _watch(path: str, driver_pid: int, report_overdue: bool) -> None:
     """Be the watchdog: name a replication that is overdue or has crashed, and kill a driver that ignores SIGTERM.
 
-    Standard input delivers the numbers of the signals that the driver receives, and closes when the driver dies.
+    Standard input closes when the driver dies. If almsim is the program, it also delivers the numbers of its signals.
     """
     last_reported = None
     kill_times: dict[str, float] = {}  # for the replication that was running when SIGTERM came, by its name
+    received: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def receive() -> None:
+        while data := os.read(sys.stdin.fileno(), 64):
+            received.put(data)
+        received.put(b"")
+
+    threading.Thread(target=receive, daemon=True).start()  # Windows cannot wait for a pipe with a timeout.
     while True:
-        has_input, _, _ = select.select([sys.stdin], [], [], 0.5)
-        signals = os.read(sys.stdin.fileno(), 64) if has_input else None
+        try:
+            signals = received.get(timeout=0.5)
+        except queue.Empty:
+            signals = None
         running = read(path)
         if signals == b"":
             break
@@ -166,7 +161,7 @@ def _watch(path: str, driver_pid: int, report_overdue: bool) -> None:
             continue
         if signals and signal.SIGTERM in signals:
             kill_times = {running.name: time.monotonic() + GRACE_SECONDS}
-        if time.monotonic() > kill_times.get(running.name, math.inf):
+        if sys.platform != "win32" and time.monotonic() > kill_times.get(running.name, math.inf):
             os.kill(driver_pid, signal.SIGKILL)
             kill_times = {}
         if report_overdue and running.seconds > running.overdue_after and running.name != last_reported:
@@ -179,4 +174,7 @@ def _watch(path: str, driver_pid: int, report_overdue: bool) -> None:
 
 
 if __name__ == "__main__":
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=sys.argv[4], errors="backslashreplace")
     _watch(path=sys.argv[1], driver_pid=int(sys.argv[2]), report_overdue=sys.argv[3] == "1")

@@ -5,19 +5,22 @@ failures, and runs the batch again in a new child. A healthy child is kept for t
 """
 
 import contextlib
-import ctypes
 import functools
+import math
+import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from multiprocessing import Pipe
-from multiprocessing.connection import Connection
+from typing import Any
 
+from almsim.cluster import processes
 from almsim.cluster.base import limit_to_one_thread, result_or_error
 from almsim.cluster.pickling import dumps
 from almsim.errors import AlmsimError, ClusterError
@@ -25,20 +28,26 @@ from almsim.study.execution import heartbeat
 from almsim.study.execution.worker import Batch, Outcome, run_batch
 from almsim.study.experiment import Experiment
 
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Connection
+else:
+    from multiprocessing.connection import Connection
+
 IDLE_SECONDS = 20.0  # A child exits after this long without a batch.
 # The first replication in a process may import libraries, so it gets this long on top of the time limit.
 FIRST_GRACE_SECONDS = 5.0
 # The exit statuses of a child that something else may have killed: a person, or the system when memory is short.
-_EXTERNAL_KILLS = (-signal.SIGKILL, -signal.SIGTERM) if sys.platform != "win32" else ()
-_BOOT = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
+# On Windows the killer chooses the status: 1 for the Task Manager, 15 for psutil, and -1 for PowerShell.
+if sys.platform == "win32":
+    _EXTERNAL_KILLS = (1, 15, 0xFFFFFFFF)
+else:
+    _EXTERNAL_KILLS = (-signal.SIGKILL, -signal.SIGTERM)
 _this_thread = threading.local()  # Each thread of a worker has its own `child`.
 
 
-def serve(descriptor: int) -> None:
+def serve(parent: int, descriptor: int) -> None:
     """Be the child: run each batch that arrives on the pipe, and send back its outcome or an error."""
-    # prctl(PR_SET_PDEATHSIG) makes Linux kill the child when its parent dies, even inside compiled code.
-    with contextlib.suppress(OSError, AttributeError):
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)
+    processes.prepare_to_run_replications(parent)
     connection = Connection(descriptor)
     load_experiment = functools.lru_cache(maxsize=1)(pickle.loads)
 
@@ -60,9 +69,7 @@ class _Crash:
     exit_status: int  # negative for a signal
 
     def __str__(self) -> str:
-        with contextlib.suppress(ValueError):
-            return signal.Signals(-self.exit_status).name
-        return f"exit status {self.exit_status}"
+        return processes.describe_exit(self.exit_status)
 
 
 @dataclass(frozen=True)
@@ -78,17 +85,25 @@ class _Child:
     def __init__(self) -> None:
         self.connection, child_end = Pipe()
         with child_end:
-            command = [sys.executable, "-c", _BOOT, str(child_end.fileno()), *map(str, sys.path)]
-            self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, pass_fds=[child_end.fileno()], start_new_session=True
-            )
+            descriptor = child_end.fileno()
+            try:
+                self.process = processes.start_function(serve, os.getpid(), descriptor, **_passing_on(descriptor))
+            except OSError as error:
+                raise ClusterError(f"Cannot start a process for the replications: {error}.") from error
+
+
+def _passing_on(descriptor: int) -> dict[str, Any]:
+    """Return the options with which a new process inherits an end of a pipe, and no other process does."""
+    if sys.platform == "win32":
+        os.set_handle_inheritable(descriptor, True)
+        return {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [descriptor]})}
+    return {"pass_fds": [descriptor]}
 
 
 def end_child() -> None:
     """Kill this thread's child process, if it has one."""
     if child := vars(_this_thread).pop("child", None):
-        child.process.kill()
-        child.process.wait()
+        processes.end(child.process)
         child.connection.close()
 
 
@@ -101,16 +116,27 @@ def _run_in_child(pickled_experiment: bytes, batch: Batch) -> Outcome | _Crash |
     child = _this_thread.child
     try:
         child.connection.send((pickled_experiment, dumps(batch)))
+        must_begin_by = time.monotonic() + processes.START_SECONDS
         while not child.connection.poll(0.1):
-            if batch.time_limit and (running := heartbeat.read(batch.heartbeat_name)):
+            if child.process.poll() is not None and not child.connection.poll():
+                raise EOFError  # A process that the replication started may keep the pipe open.
+            if not batch.time_limit:
+                continue
+            if running := heartbeat.read(batch.heartbeat_name):
+                must_begin_by = math.inf
                 grace = FIRST_GRACE_SECONDS if is_new and running.row == 0 else 0
                 if running.seconds > batch.time_limit + grace:
                     end_child()
                     return _Timeout(running.row)
+            elif time.monotonic() > must_begin_by:
+                raise ClusterError(f"A process for the replications began none in {processes.START_SECONDS:g} s.")
         result: Outcome | AlmsimError = child.connection.recv()
     except (EOFError, ConnectionError):
         running = heartbeat.read(batch.heartbeat_name)
-        return _Crash(running.row if running else None, child.process.wait())
+        with contextlib.suppress(subprocess.TimeoutExpired):  # It may have closed the pipe and lived on.
+            child.process.wait(10)
+        end_child()
+        return _Crash(running.row if running else None, child.process.returncode)
     except BaseException:
         end_child()
         raise

@@ -1,12 +1,12 @@
 """The entry to the engine: a `Request` says what to run and where, and a `Runner` runs it."""
 
 import contextlib
-import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
+from unicodedata import normalize
 
 from almsim.cluster.base import Executor
 from almsim.cluster.connect import connect
@@ -93,7 +93,9 @@ class Runner(contextlib.ExitStack):
         plan = make_plan(study, self.prepare)
         self.location = store_location(plan, self.location)  # Later studies go into the same store.
         if stored_as := _stored_spellings(plan, self.location):
-            plan = make_plan(study, self.prepare, stored_as)
+            markets = stored_as.get("market", {})
+            sources = {str(markets.get(name, name)): source for name, source in study.sources.items()}
+            plan = make_plan(replace(study, sources=sources), self.prepare, stored_as)
         return plan, self.run_plan(plan)
 
     def run_plan(self, plan: Plan) -> Store:
@@ -105,7 +107,7 @@ class Runner(contextlib.ExitStack):
                 self._observer.note(str(note))
         # A user's code runs in the driver only if all of the run does.
         is_elsewhere = self._cluster_kind != "serial" or bool(plan.study.time_limit)
-        isolate_check = is_elsewhere and not plan.study.built_in and sys.platform != "win32"
+        isolate_check = is_elsewhere and not plan.study.built_in
         options = (self._wait, self._signals, self._in_process, isolate_check)
         return run_study(plan, self.location, self._get_executor, self._observer, *options)
 
@@ -113,6 +115,7 @@ class Runner(contextlib.ExitStack):
 def _stored_spellings(plan: Plan, location: str) -> Spellings:
     """Find the plan's labels that an older store has with a rounding error, as 0.30000000000000004 for 0.3.
 
+    It may also have a market whose accents are decomposed, as in the name of a file from a Mac.
     A cell's random stream depends on its exact labels, so the store's are the ones to go on with.
     """
     store = Store.find(open_files(location))
@@ -120,6 +123,8 @@ def _stored_spellings(plan: Plan, location: str) -> Spellings:
     for name, stored in store.manifest.settings.items() if store else ():
         absent = set(plan.values.get(name, ())) - set(stored)
         for label, tidied in zip(stored, tidy_labels(stored), strict=True):
+            if name == "market" and isinstance(label, str):
+                tidied = normalize("NFC", label)
             if tidied in absent:
                 spellings.setdefault(name, {})[tidied] = label
     return spellings

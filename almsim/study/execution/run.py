@@ -86,7 +86,7 @@ class _Run:
                 self.in_process.start_clock()
                 work = scheduler.run(Executor(), work, self._is_stopped, self.in_process.should_continue)
             if work and not self._is_stopped():
-                executor = self.get_executor()
+                executor = self.get_executor().when_ready()
                 self.writer.manifest.runs[-1]["worker_versions"] = executor.versions
                 scheduler.run(executor, work, self._is_stopped)
             missing.duplicates.copy_results(is_committed=True)

@@ -20,6 +20,7 @@ from almsim.study.execution.background_writer import BackgroundWriter
 from almsim.study.execution.isolation import end_child, run_task
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.streams import stream_key
+from almsim.study.execution.watchdog import watchdog
 from almsim.study.execution.work_queue import CellWork, WorkQueue, batch_seconds
 from almsim.study.execution.worker import Batch, Outcome, Piece
 from almsim.study.experiment import is_built_in
@@ -69,7 +70,7 @@ class Scheduler:
         with self._writer.writing(threaded=not executor.is_serial), contextlib.ExitStack() as stack:
             stack.callback(self._cancel_batches, executor)
             if executor.is_serial:
-                stack.enter_context(heartbeat.watchdog(self._serial_heartbeat, self._observer.listens))
+                stack.enter_context(watchdog(self._serial_heartbeat, self._observer.listens))
             while (queue.count or self._in_flight) and not should_stop() and should_continue(queue):
                 self._submit_batches(executor, queue)
                 for batch, outcome in executor.collect(should_stop):

@@ -5,10 +5,11 @@ A replication's `number` counts within its cell, and determines its random strea
 
 import contextlib
 import itertools
+import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,7 @@ from almsim.store.manifest import NUMERICS_VARIABLE
 from almsim.study.execution.cell_copy import MAX_COPIED_BYTES, CellCopy
 from almsim.study.execution.failures import is_environment_error, user_code_location
 from almsim.study.execution.heartbeat import Heartbeat
+from almsim.study.execution.signals import raise_if_from_handler
 from almsim.study.execution.streams import GlobalGenerators, random_stream
 from almsim.study.experiment import BatchedExperiment, Cell, Experiment, is_built_in
 
@@ -96,6 +98,27 @@ class _CellChanged(Exception):
     """Replications have changed values of their cell in place. The argument is the set of those values' names."""
 
 
+@contextlib.contextmanager
+def _sending_warnings_to(count: Callable[[Any, type[Warning]], None]) -> Iterator[None]:
+    """Give this thread's warnings to `count` until the block ends. Those of other threads are shown as before.
+
+    The filter is "always", whatever the caller's is. A caller's "error" filter would otherwise turn warnings into
+    failures that a run on a cluster does not have.
+    """
+    thread = threading.get_ident()
+    show = warnings.showwarning
+
+    def count_or_show(message: Any, category: type[Warning], *rest: Any) -> None:
+        if threading.get_ident() == thread:
+            count(message, category)
+        else:
+            show(message, category, *rest)
+
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = count_or_show  # type: ignore[assignment]
+        yield
+
+
 class _Worker:
     """Runs one batch, and collects its results, failures and warnings.
 
@@ -128,10 +151,7 @@ class _Worker:
             self._max_group_size = experiment.max_group_size
 
     def run(self) -> Outcome:
-        # Warnings are counted under the filter "always", whatever the caller's is. A caller's "error" filter would
-        # otherwise turn them into failures that a run on a cluster does not have.
-        with Heartbeat(self._batch.heartbeat_name) as heartbeat, warnings.catch_warnings(action="always"):
-            warnings.showwarning = self._count_warning  # type: ignore[assignment]
+        with Heartbeat(self._batch.heartbeat_name) as heartbeat, _sending_warnings_to(self._count_warning):
             try:
                 with self._generators if self._is_guarded else contextlib.nullcontext():
                     self._run_pieces(heartbeat)
@@ -214,7 +234,8 @@ class _Worker:
                     cell = self._begin(piece, number) | {"replication": number}
                     second = self._field_values(self._experiment.replicate(cell, rng))
                     different = {name for name in first if not np.allclose(first[name], second[name], **ROUNDING)}
-                except (Exception, SystemExit):
+                except (Exception, SystemExit) as error:
+                    raise_if_from_handler(error)
                     different = set() if self._should_stop() else {"status"}
             self._outcome.unrepeatable |= different
             self._outcome.ignored_rng |= rng.bit_generator.state == state
@@ -235,7 +256,8 @@ class _Worker:
             results = self._experiment.replicate_group(self._begin(piece, numbers[0]), rngs)
             # Draws from a global generator would depend on the grouping.
             has_failed = self._is_guarded and self._generators.were_used()
-        except Exception:
+        except Exception as error:
+            raise_if_from_handler(error)
             has_failed = True
         if has_failed:
             self._outcome.warnings = earlier_warnings  # The retries will raise the group's warnings again.
@@ -255,6 +277,7 @@ class _Worker:
         except (Exception, SystemExit) as error:
             if self._should_stop():  # A library may have turned the interruption into an error of its own.
                 raise KeyboardInterrupt from None
+            raise_if_from_handler(error)
             cause = f"{type(error).__name__}: {error}"
             if self._is_guarded and isinstance(error, ValueError) and ("read-only" in cause or "writable" in cause):
                 cause += f" (an array of the cell is read-only if it is over {MAX_COPIED_BYTES // 2**20} MB)"
@@ -293,7 +316,7 @@ class _Worker:
                 for row in np.flatnonzero((self._status == DONE) & has_nan).tolist():
                     self._record_failure(row, f"replicate() returned NaN for {name}")
 
-    def _count_warning(self, message: Any, category: type[Warning], *_: Any) -> None:
+    def _count_warning(self, message: Any, category: type[Warning]) -> None:
         """Count a warning instead of printing it, and keep the first message of its class on one short line."""
         count, first = self._outcome.warnings.get(category.__name__, (0, None))
         self._outcome.warnings[category.__name__] = (count + 1, first or " ".join(str(message).split())[:200])

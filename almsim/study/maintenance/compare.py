@@ -50,7 +50,7 @@ def _list_labels(labels: list[Label]) -> str:
 
 
 def _design_differences(first: Manifest, second: Manifest) -> Iterator[str]:
-    """Yield a sentence for each difference in the study, its settings, its data, or the packages of the last run."""
+    """Yield a sentence for each difference in the study, its settings or data, or what the last run ran on."""
     identity = ("experiment", "seed", "numerics", "level")
     pairs = {name: (getattr(first, name), getattr(second, name)) for name in identity}
     for name in {**first.settings, **second.settings}:
@@ -61,6 +61,9 @@ def _design_differences(first: Manifest, second: Manifest) -> Iterator[str]:
         pairs[f"The checksum of {name}"] = first.sources[name]["checksum"][:12], second.sources[name]["checksum"][:12]
     for name, version in first.runs[-1]["versions"].items():
         pairs[f"The version of {name}"] = version, second.runs[-1]["versions"].get(name)
+    for name in ("system", "processor"):
+        if name in first.runs[-1] and name in second.runs[-1]:  # Older releases did not record them.
+            pairs[f"The {name}"] = first.runs[-1][name], second.runs[-1][name]
     for subject, (in_first, in_second) in pairs.items():
         if in_first != in_second:
             yield f"{subject} is {in_first} in the first and {in_second} in the second."

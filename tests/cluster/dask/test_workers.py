@@ -16,7 +16,7 @@ class FakeCluster:
         self.threads = {}
         self.notes = []
         monkeypatch.setattr(workers, "time", self)
-        self.monitor = WorkerMonitor(self, self, self.notes.append, timeout)
+        self.monitor = WorkerMonitor(self.nthreads, self, self.notes.append, timeout)
 
     def monotonic(self):
         return self.now
@@ -46,7 +46,7 @@ def test_queued_jobs_are_reported_at_once_then_each_minute_and_when_they_start(m
 
 def test_without_a_queue_only_a_long_wait_is_reported_and_the_timeout_ends_it(monkeypatch):
     cluster = FakeCluster(monkeypatch, timeout=30)
-    cluster.wait(8)
+    cluster.wait(9)
     assert not cluster.notes
     cluster.wait(22)
     assert cluster.notes == ["Waiting: 0 workers connected."]

@@ -8,7 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from almsim.cluster.jobqueue.queue_commands import JobState, Queue
+from tests.support import needs_shell
 
+pytestmark = needs_shell
 JOB_CLASS = SimpleNamespace(job_id_regexp=r"(?P<job_id>\d+)", submit_command="true", cancel_command="true")
 QUEUED, RUNNING, BROKEN = JobState
 

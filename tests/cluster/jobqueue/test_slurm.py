@@ -97,9 +97,9 @@ def test_jobs_that_die_at_once_or_are_refused_stop_the_run(slurm):
         wait_until(lambda: not queued(), 30)
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_no_job_is_left_behind(slurm, number):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_no_job_is_left_behind(slurm, name):
     with started("-m", "almsim", *RUN, "cluster.job.job_extra_directives=['--begin=now+600']") as driver:
         wait_until(lambda: len(queued()) == 8)
-        driver.send_signal(number)
+        driver.send_signal(signal.Signals[name])
         wait_until(lambda: not queued(), 30)

@@ -1,11 +1,15 @@
 """The order in which files reach the disk."""
 
 import os
+import sys
 from pathlib import Path
+
+import pytest
 
 from tests.support import ZTEST, serial
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="names the synced files through /proc")
 def test_values_reach_the_disk_before_their_status(monkeypatch):
     events, fsync, replace = [], os.fsync, os.replace
     monkeypatch.setattr(

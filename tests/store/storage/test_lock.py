@@ -1,7 +1,6 @@
 """The lock that allows one writer."""
 
 import errno
-import fcntl
 import json
 import os
 import socket
@@ -13,7 +12,7 @@ import almsim
 from almsim.cli.main import main
 from almsim.store.storage import lock
 from almsim.store.storage.files import Files
-from tests.support import ZTEST, serial
+from tests.support import ON_WINDOWS, ZTEST, serial
 
 
 @pytest.mark.parametrize("flock", ["missing", "local to each node"])
@@ -22,7 +21,8 @@ def test_one_writer_without_a_shared_system_lock(flock, monkeypatch):
         if flock == "missing":
             raise OSError(errno.ENOSYS, "Function not implemented")
 
-    monkeypatch.setattr(fcntl, "flock", no_lock)
+    if not ON_WINDOWS:  # There the claim is the only lock.
+        monkeypatch.setattr("fcntl.flock", no_lock)
     with lock.writer_lock(Files("s")) as renew:
         monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
         with pytest.raises(almsim.StoreError, match=r"Another run .* unlock s"):

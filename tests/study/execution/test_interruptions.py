@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import almsim
-from tests.support import ZTEST, assert_same, done_in, dying_after, serial, started, stored, wait_until
+from tests.support import ZTEST, assert_same, done_in, dying_after, needs_signals, serial, started, stored, wait_until
 
 RUN = ["-m", "almsim", f"experiment={ZTEST}", "replications=400", "batch_size=10", "store=s"]
 
@@ -43,11 +43,13 @@ def test_sigkill_at_several_moments():
 
 
 @pytest.mark.parametrize(
-    "number",
-    [signal.SIGINT, *(pytest.param(each, marks=pytest.mark.slow) for each in (signal.SIGTERM, signal.SIGKILL))],
+    "name",
+    ["SIGINT", *(pytest.param(each, marks=pytest.mark.slow) for each in ("SIGTERM", "SIGKILL"))],
 )
 @pytest.mark.faults
-def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
+@needs_signals
+def test_a_signal_keeps_the_work_and_leaves_no_workers(name):
+    number = signal.Signals[name]
     with started(*RUN, env=os.environ | SLOW) as driver:
         seen = wait_until(lambda: done_in("s"))
         family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
@@ -68,6 +70,7 @@ def test_a_signal_keeps_the_work_and_leaves_no_workers(number):
 
 
 @pytest.mark.slow
+@needs_signals
 def test_a_signal_while_workers_start_is_a_clean_stop():
     with started("-m", "almsim", f"experiment={ZTEST}", "cluster.workers=2", "replications=1000000") as driver:
         wait_until(lambda: len(psutil.Process(driver.pid).children()) >= 3)
