@@ -1,8 +1,19 @@
-PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The environments of test-windows, test-arm and test-lowest go in here.
+OTHER_VENVS ?= .venv-others
+QUICK_AND_SYSTEMS := systems or not (slow or faults or slurm or sge or netns)
 
-.PHONY: run test test-faults test-slow lint benchmark
+IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.14; do \
+	$$name $(IS_RECENT) && echo $$name && exit; done; echo python3)
+
+.PHONY: run test test-faults test-slow test-windows test-arm test-lowest lint benchmark
+
+# An environment whose Python is too old, or has gone, is made again.
+ifneq ($(shell $(BIN)/python $(IS_RECENT) && echo usable),usable)
+.PHONY: $(BIN)/python $(VENV)/installed $(VENV)/installed-dev
+endif
 
 # For example: make run ARGS="replications=199 design.market=dax"
 run: $(VENV)/installed
@@ -17,6 +28,19 @@ test-faults: $(VENV)/installed-dev
 test-slow: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -m slow -s $(ARGS)
 
+# The quick suite under wine, with the slower tests of what differs between systems. See docs/systems.md.
+test-windows: $(VENV)/installed-dev $(OTHER_VENVS)/windows/installed
+	$(OTHER_VENVS)/windows/python -m pytest -rfEs -m "$(QUICK_AND_SYSTEMS)" $(ARGS)
+	OTHER_PYTHON=$(abspath $(OTHER_VENVS)/windows/python) $(BIN)/python -m pytest -s -m slow tests/test_other_system.py
+
+# qemu is too slow for the quick suite. These tests cover the compiled code and the stores.
+test-arm: $(VENV)/installed-dev $(OTHER_VENVS)/arm/installed
+	$(OTHER_VENVS)/arm/python -m pytest tests/alm tests/store/storage/test_files.py tests/store/test_layout.py $(ARGS)
+	OTHER_PYTHON=$(abspath $(OTHER_VENVS)/arm/python) $(BIN)/python -m pytest -s -m slow tests/test_other_system.py
+
+test-lowest: $(OTHER_VENVS)/lowest/installed
+	$(OTHER_VENVS)/lowest/bin/python -m pytest -n 2 -m "$(QUICK_AND_SYSTEMS)" $(ARGS)
+
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -27,7 +51,9 @@ benchmark: $(VENV)/installed
 	for name in kernel estimator release engine checks many_cells minute_bars wide_file verdict; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) $(IS_RECENT) || { echo "almsim needs Python 3.11 or newer, and $(PYTHON) is $$($(PYTHON) --version 2>&1)." \
+		"Install one, or name it: make run PYTHON=/path/to/python3.13" >&2; exit 1; }
+	$(PYTHON) -m venv $(if $(wildcard $(VENV)/pyvenv.cfg),--clear) $(VENV) || { rm -f $@; exit 1; }
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q -c constraints.txt -e .
@@ -36,3 +62,12 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q -c constraints.txt -e '.[dev]'
 	touch $@ $(VENV)/installed
+
+# uv can install for another system than its own.
+$(OTHER_VENVS)/uv/bin/uv: | $(BIN)/python
+	$(BIN)/python -m venv $(OTHER_VENVS)/uv
+	$(@D)/python -m pip install -q -c constraints.txt uv
+
+$(OTHER_VENVS)/%/installed: .ci/%.sh pyproject.toml constraints.txt | $(OTHER_VENVS)/uv/bin/uv
+	PATH="$(abspath $(OTHER_VENVS)/uv/bin):$$PATH" $< $(@D)
+	touch $@
