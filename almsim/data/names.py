@@ -1,6 +1,6 @@
 """The names of markets."""
 
-import unicodedata
+from unicodedata import normalize
 
 
 def composed(name: str) -> str:
@@ -8,4 +8,4 @@ def composed(name: str) -> str:
 
     The two forms look alike, and must be one market with one random stream.
     """
-    return unicodedata.normalize("NFC", name)
+    return normalize("NFC", name)

@@ -11,7 +11,6 @@ from almsim.errors import InputError, StoreError, first_few, unknown
 from almsim.provenance import NUMERICS, machine
 from almsim.schema.fields import DONE, PENDING
 from almsim.schema.selection import position
-from almsim.schema.values import ROUNDING
 from almsim.store.layout.extension import code_difference, same_code, with_earlier_settings
 from almsim.store.manifest import NUMERICS_VARIABLE, STATUS, Index, Manifest, field_attributes
 from almsim.store.reader import Store
@@ -19,6 +18,7 @@ from almsim.study.execution.streams import GlobalGenerators, random_stream, stre
 from almsim.study.execution.worker import Batch, Piece, run_batch
 from almsim.study.experiment import Experiment
 from almsim.study.plan import prepare_cell
+from almsim.study.rounding import is_close
 
 
 def _selected_cell(manifest: Manifest, selection: Mapping[str, Any]) -> Index:
@@ -30,11 +30,6 @@ def _selected_cell(manifest: Manifest, selection: Mapping[str, Any]) -> Index:
         raise InputError(f"Say which cell to replay, for example: {examples}")
     positions = {name: position(name, manifest.settings[name], value) for name, value in selection.items()}
     return tuple(positions.get(axis, 0) for axis in manifest.axes)
-
-
-def _is_rounding(now: Any, stored: Any) -> bool:
-    """Decide whether two values of a field differ only as the results of two systems do. Counts must be equal."""
-    return bool(now.dtype.kind == "f" and np.allclose(now, stored, **ROUNDING))
 
 
 def _largest_gap(now: Any, stored: Any) -> float:
@@ -63,7 +58,9 @@ def _describe_agreement(store: Store, index: Index, number: int, values: Mapping
         return "identical"
     reason = f", as stored by numerics {numerics}; these are numerics {NUMERICS}" if 0 < numerics < NUMERICS else ""
     reason += _other_machines(store.manifest)
-    if different := [name for name in unequal if not _is_rounding(values[name], stored[name])]:
+    real_valued = [name for name in unequal if stored[name].dtype.kind == "f"]  # Counts must be equal.
+    rounded = [name for name in real_valued if is_close(store, index, name, stored[name], values[name])]
+    if different := [name for name in unequal if name not in rounded]:
         return f"differs in {', '.join(different)}{reason}"
     gap = max(_largest_gap(values[name], stored[name]) for name in unequal)
     return f"the same but for rounding (by at most {gap:.0e}){reason}"

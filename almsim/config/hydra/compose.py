@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -93,6 +94,11 @@ def isolated_hydra(default_config: Callable[[], Config] | None = None) -> Iterat
             yield
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise _input_error(error, default_config) from error
+        except UnicodeDecodeError as error:
+            # Hydra reads its config folders itself. The command line runs its jobs in this block too.
+            if not any(frame.name == "load_config" for frame in traceback.extract_tb(error.__traceback__)):
+                raise
+            raise InputError(f"Hydra cannot read a file in a config folder: save it as UTF-8 ({error}).") from error
 
 
 def group_choices(overrides: Sequence[str]) -> list[str]:

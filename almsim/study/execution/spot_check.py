@@ -28,6 +28,7 @@ from almsim.study.execution.worker import MAX_REPEAT_SECONDS, Batch, Outcome, Pi
 from almsim.study.experiment import Cell, is_built_in
 from almsim.study.maintenance.corrections import SAME_OPTIMUM
 from almsim.study.plan import Plan, per_cell_values, prepare_cell
+from almsim.study.rounding import is_close
 
 # The check may take this fraction of the time that the stored replications took, within these bounds.
 TIME_FRACTION = 0.02
@@ -196,7 +197,7 @@ class SpotCheck:
     def _repeatable_differences(self, index: Index, number: int, stored: dict[str, Any], outcome: Outcome) -> list[str]:
         """Return the fields that differ from the stored ones, except those that would differ under the same code."""
         now = {name: outcome.columns[name][0] for name in stored}
-        names = [name for name in stored if not self._is_close(index, name, stored[name], now[name])]
+        names = [name for name in stored if not is_close(self._store, index, name, stored[name], now[name])]
         if not names:
             return []
         if outcome.used_global_generators and not all("seeds_global_generators" in run for run in self._manifest.runs):
@@ -208,23 +209,12 @@ class SpotCheck:
             names = [name for name in names if is_continuous(stored[name]).any() and not outcome.failures]
         return [name for name in names if name not in self.unrepeatable]
 
-    def _is_close(self, index: Index, name: str, stored: Any, now: Any) -> bool:
-        """Decide whether a value is the same but for rounding, or for an optimiser's tolerance on another machine."""
-        if np.allclose(stored, now, **ROUNDING):
-            return True
-        # A ten-thousandth of the field's spread over the replications changes no statistic.
-        with np.errstate(all="ignore"):
-            first_rows = self._store.cell(name, index, min(self._store.stored_length(index), 16)).astype(float)
-            steps = np.abs(first_rows - np.roll(first_rows, 1, axis=0))
-            spread = np.median(np.nan_to_num(steps, posinf=0), axis=0)
-            return bool(np.all(np.isclose(stored, now, **ROUNDING) | (np.abs(1.0 * stored - now) <= 1e-4 * spread)))
-
 
 def _grossly_different(stored: dict[str, Any], outcome: Outcome) -> Iterator[str]:
     """Yield the real-valued fields in which most values differ by more than two searches for one optimum would."""
     for name, value in stored.items():
-        is_close = np.isclose(value, outcome.columns[name][0], rtol=0.05, atol=SAME_OPTIMUM, equal_nan=True)
-        if value.dtype.kind == "f" and is_close.mean() < 0.5:
+        are_near = np.isclose(value, outcome.columns[name][0], rtol=0.05, atol=SAME_OPTIMUM, equal_nan=True)
+        if value.dtype.kind == "f" and are_near.mean() < 0.5:
             yield name
 
 

@@ -90,3 +90,14 @@ def test_a_job_that_dies_at_once_shows_its_own_log(site):
     site.forget("1")
     with pytest.raises(almsim.ClusterError, match=r"noise\nNo module named distributed$"):
         site.wait(60)
+
+
+def test_a_queue_that_stays_silent_stops_only_a_run_without_workers(site):
+    site.wait(10)
+    site.start("1")
+    site.states = lambda: None
+    site.wait(3000)
+    site.forget("1")
+    site.wait(1500)
+    with pytest.raises(almsim.ClusterError, match="the queue has not answered for 1800 s"):
+        site.wait(1000)

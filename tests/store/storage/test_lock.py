@@ -5,13 +5,14 @@ import json
 import os
 import socket
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import almsim
 from almsim.cli.main import main
 from almsim.store.storage import lock
-from almsim.store.storage.files import Files
+from almsim.store.storage.files import Files, ObjectFiles
 from tests.support import ON_WINDOWS, ZTEST, serial
 
 
@@ -34,3 +35,19 @@ def test_one_writer_without_a_shared_system_lock(flock, monkeypatch):
     Path("s/writer.claim").write_text(json.dumps({"host": "a-dead-node", "pid": 1}))
     os.utime("s/writer.claim", (0, 0))
     assert serial(ZTEST, "store=s").attrs["complete"]
+
+
+def test_the_wait_for_an_unseen_writer_ends_once_its_store_stands_still(monkeypatch):
+    files = ObjectFiles("memory://waiting")
+    files.write({lock.LOCK: json.dumps({"host": "a-dead-node", "pid": 1}).encode()})
+    clock = SimpleNamespace(now=0.0)
+
+    def sleep(seconds):
+        clock.now += seconds
+        if clock.now < 1000:
+            files.write({"zarr.json": str(clock.now).encode()})
+
+    monkeypatch.setattr(lock, "time", SimpleNamespace(monotonic=lambda: clock.now, sleep=sleep))
+    with pytest.raises(almsim.StoreError, match="If it is dead"), lock.writer_lock(files, wait=True):
+        pass
+    assert 1000 + lock.LEASE_SECONDS <= clock.now <= 1000 + 2 * lock.LEASE_SECONDS

@@ -18,6 +18,13 @@ RUN = ["-m", "almsim", f"experiment={ZTEST}", "replications=400", "batch_size=10
 SLOW = {"ZTEST_SLEEP": "0.03"}
 
 
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != "zombie"
+    except psutil.NoSuchProcess:
+        return False
+
+
 def finish_and_compare():
     assert serial(ZTEST, "replications=400", "store=s").attrs["complete"]
     serial(ZTEST, "replications=400", "store=clean")
@@ -42,6 +49,22 @@ def test_sigkill_at_several_moments():
     finish_and_compare()
 
 
+@pytest.mark.faults
+@pytest.mark.systems
+def test_a_run_outlives_its_readers_and_after_a_kill_leaves_no_process_and_resumes():
+    with started(*RUN, "cluster.workers=2", env=os.environ | {"ZTEST_SLEEP": "0.2"}) as driver:
+        first = wait_until(lambda: done_in("s"), 600)
+        with open("s/zarr.json", "rb"):  # Each look at the store opens its other files too.
+            seen = wait_until(lambda: done_in("s") > first and done_in("s"))
+        family = psutil.Process(driver.pid).children(recursive=True)
+        assert driver.poll() is None and len(family) >= 3
+        driver.kill()
+    wait_until(lambda: not any(map(is_alive, family)))
+    assert seen <= done_in("s") < 800
+    finish_and_compare()
+    assert not list(Path("s").rglob("*.tmp"))
+
+
 @pytest.mark.parametrize(
     "name",
     ["SIGINT", *(pytest.param(each, marks=pytest.mark.slow) for each in ("SIGTERM", "SIGKILL"))],
@@ -64,7 +87,7 @@ def test_a_signal_keeps_the_work_and_leaves_no_workers(name):
     if number != signal.SIGKILL:
         assert driver.returncode == 128 + number
         assert errors == "Stopped. Finished work is kept in s; run the same command again to go on.\n"
-    wait_until(lambda: not any(each.is_running() and each.status() != "zombie" for each in family[1:]))
+    wait_until(lambda: not any(map(is_alive, family[1:])))
     assert done_in("s") >= seen
     finish_and_compare()
 
