@@ -40,7 +40,7 @@ def _ask_yes_or_no(question: str) -> bool:
 
 
 def drop(arguments: Namespace) -> None:
-    """Remove the cells that match all the given labels, such as market=dax or n=[5,9]. It lists them, and asks."""
+    """Remove the cells that match all the given labels, such as market=dax or "n=[5,9]". It lists them and asks."""
 
     def confirm(store: Store, is_dropped: Any) -> bool:
         cells = [tuple(index) for index in np.argwhere(is_dropped).tolist()]

@@ -1,5 +1,6 @@
 """The interface through which batches of work are run, and its serial implementation."""
 
+import os
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -7,9 +8,7 @@ from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
-from almsim._threads import shared, waiting
+from almsim._threads import waiting
 from almsim.errors import AlmsimError, ClusterError
 
 # A task takes a batch, and a function that tells it whether to stop early.
@@ -21,11 +20,13 @@ class LostBatch:
 
 
 @lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+def _thread_pools(modules_loaded: int) -> Any:
     """Find the loaded BLAS and OpenMP libraries.
 
     The search is slow. The argument is only the cache's key, so that the search is repeated after an import.
     """
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController()
 
 
@@ -34,14 +35,15 @@ def limit_to_one_thread() -> AbstractContextManager[Any]:
 
     The limit holds from the call on. Used in a `with` statement, it ends with the block.
     """
-    limits: AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
+    # threadpoolctl needs this variable to call two OpenMP libraries in one process. Its import would set it for good.
+    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
+    os.environ.setdefault("KMP_DUPLICATE_LIB_OK", "True")
+    try:
+        limits: AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
+    finally:
+        if not was_set:
+            os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
     return limits
-
-
-@shared
-def thread_limits_kept() -> Any:
-    """Put the limits on BLAS threads back as they are now when the block ends."""
-    return _thread_pools(len(sys.modules)).limit(limits=None)
 
 
 def result_or_error(work: Callable[[], Any]) -> Any:

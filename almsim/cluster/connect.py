@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 from almsim._threads import shared
-from almsim.cluster.base import Executor, thread_limits_kept
+from almsim.cluster.base import Executor, limit_to_one_thread
 from almsim.cluster.dask.executor import DaskExecutor
 from almsim.cluster.dask.local import LocalWorkers
 from almsim.cluster.dask.workers import CannotStartError, Note, WorkerSource
@@ -55,6 +55,13 @@ def _open_client(cluster: Cluster, stack: ExitStack, preload: Sequence[str]) -> 
     return Client(dask_cluster, set_as_default=False), job_manager
 
 
+def _has_workers_here(client: Any) -> bool:
+    """Tell whether a client's workers are threads of this process, as with `Client(processes=False)`."""
+    from distributed import LocalCluster
+
+    return isinstance(client.cluster, LocalCluster) and not client.cluster.processes
+
+
 def _close_client(client: Any) -> None:
     with suppress(OSError):  # It has timed out, since the scheduler does not answer.
         client.close(timeout=10)
@@ -75,7 +82,7 @@ def _dask_executor(cluster: Cluster, stack: ExitStack, note: Note, preload: Sequ
     stack.callback(_close_client, client)
     if cluster.dashboard is not None:
         note(f"Dashboard: {client.dashboard_link}")
-    timeout = START_SECONDS if cluster.kind == "local" else cluster.timeout
+    timeout = cluster.timeout or (START_SECONDS if cluster.kind == "local" else None)
     return stack.enter_context(closing(DaskExecutor(client, worker_source, note, timeout)))
 
 
@@ -90,7 +97,8 @@ def connect(
     """
     with ExitStack() as stack:
         if client is not None:
-            stack.enter_context(thread_limits_kept())  # Its workers may be threads of this process.
+            if _has_workers_here(client):  # A worker would set the limit too, but for good.
+                stack.enter_context(limit_to_one_thread())
             yield stack.enter_context(closing(DaskExecutor(client, WorkerSource(), note)))
         elif cluster.kind == "serial":
             yield Executor()

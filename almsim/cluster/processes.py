@@ -41,7 +41,8 @@ def start_python(*arguments: str, **options: Any) -> subprocess.Popen[Any]:
 def start_function(function: Callable[..., None], *arguments: object, **options: Any) -> subprocess.Popen[bytes]:
     """Call a function of almsim in a new process that finds the same modules. Its arguments are written with `repr`."""
     call = f"from {function.__module__} import {function.__name__} as main; main(*{arguments!r})"
-    return start_python("-c", f"import sys; sys.path[:] = sys.argv[1:]; {call}", *map(str, sys.path), **options)
+    # With -u, what it prints is not lost when it is killed.
+    return start_python("-u", "-c", f"import sys; sys.path[:] = sys.argv[1:]; {call}", *map(str, sys.path), **options)
 
 
 def kill_with_children(pid: int) -> None:

@@ -10,12 +10,11 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from subprocess import Popen
 
 from almsim._threads import waiting
 from almsim.cluster import processes
-from almsim.cluster.dask.local_processes import ADDRESS_FILE, be_scheduler, be_worker
+from almsim.cluster.dask.local_processes import be_scheduler, be_worker, read_address
 from almsim.cluster.dask.workers import CannotStartError, WorkerSource
 from almsim.cluster.settings import Cluster
 
@@ -49,24 +48,21 @@ class LocalWorkers(WorkerSource):
         for process in reversed(self._started):
             processes.end(process)
 
-    def _wait_until(self, condition: Callable[[], bool]) -> bool:
-        """Wait as long as a start may take, and return whether the condition came true."""
+    def _wait_until(self, condition: Callable[[], bool]) -> None:
+        """Wait for a condition, but no longer than a start may take."""
         deadline = time.monotonic() + processes.START_SECONDS
-        while not condition():
-            if time.monotonic() > deadline:
-                return False
+        while not condition() and time.monotonic() < deadline:
             with waiting():
                 time.sleep(0.02)
-        return True
 
     def scheduler_address(self) -> str:
         """Wait until the scheduler listens, and return its address."""
-        file = Path(self._folder, ADDRESS_FILE)
-        if not self._wait_until(lambda: file.exists() or self._scheduler.poll() is not None):
+        self._wait_until(lambda: bool(read_address(self._folder)) or self._scheduler.poll() is not None)
+        if address := read_address(self._folder):
+            return address
+        if self._scheduler.poll() is None:
             raise CannotStartError(f"the scheduler did not start within {processes.START_SECONDS:g} s")
-        if not file.exists():
-            raise CannotStartError(f"the scheduler ended with {processes.describe_exit(self._scheduler.returncode)}")
-        return file.read_text()
+        raise CannotStartError(f"the scheduler ended with {processes.describe_exit(self._scheduler.returncode)}")
 
     def wait_for_start(self, count_connected: Callable[[], int]) -> None:
         def alive() -> list[Popen[bytes]]:

@@ -10,11 +10,20 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from almsim.cluster.processes import kill_with_children, prepare_to_run_replications, wait_for_death
+from almsim._paths import when_released
+from almsim.cluster.processes import START_SECONDS, kill_with_children, prepare_to_run_replications, wait_for_death
 from almsim.cluster.settings import DASK_LOGGERS, LESS_MONITORING, LOOPBACK
 
 # The scheduler writes its address to this file in the cluster's temporary folder.
-ADDRESS_FILE = "address"
+_ADDRESS_FILE = "address"
+
+
+def read_address(folder: str) -> str | None:
+    """Return the scheduler's address, or None if it does not listen yet."""
+    try:
+        return Path(folder, _ADDRESS_FILE).read_text()
+    except (FileNotFoundError, PermissionError):  # On Windows, the second is a file that is being renamed.
+        return None
 
 
 def _serve(server: Callable[[], Coroutine[Any, Any, None]]) -> None:
@@ -48,7 +57,7 @@ def be_scheduler(driver: int, folder: str, dashboard: int | None) -> None:
         )
         partial = Path(folder, "partial")
         partial.write_text(scheduler.address)
-        partial.rename(Path(folder, ADDRESS_FILE))
+        when_released(lambda: partial.rename(Path(folder, _ADDRESS_FILE)), START_SECONDS)
         await asyncio.to_thread(wait_for_death, driver)
         for worker in scheduler.workers.values():
             kill_with_children(worker.pid)
@@ -63,10 +72,10 @@ def be_worker(driver: int, folder: str, preload: list[str]) -> None:
     async def work() -> None:
         from distributed import Worker
 
-        while not Path(folder, ADDRESS_FILE).exists():
+        while not (address := read_address(folder)):
             await asyncio.sleep(0.02)
         worker = await Worker(
-            Path(folder, ADDRESS_FILE).read_text(),
+            address,
             nthreads=1,
             host=LOOPBACK,
             dashboard=False,

@@ -107,7 +107,7 @@ def _range_as_list(key: str, value: str) -> str:
     if not parsed.is_sweep_override():
         return value
     if not (parsed.is_range_sweep() and key.startswith("design.")):
-        as_list = f"write a list, {key}=[a,b], or " if key.startswith("design.") else ""
+        as_list = f'write a list, "{key}=[a,b]", or ' if key.startswith("design.") else ""
         raise InputError(f"{key} has several values: {as_list}add --multirun.")
     values = list(itertools.islice(parsed.sweep_string_iterator(), MAX_RANGE_LENGTH + 1))
     if len(values) > MAX_RANGE_LENGTH:

@@ -59,6 +59,7 @@ def test_a_run_outlives_its_readers_and_after_a_kill_leaves_no_process_and_resum
         family = psutil.Process(driver.pid).children(recursive=True)
         assert driver.poll() is None and len(family) >= 3
         driver.kill()
+        driver.wait()  # Otherwise `started` would end the others.
     wait_until(lambda: not any(map(is_alive, family)))
     assert seen <= done_in("s") < 800
     finish_and_compare()
