@@ -13,6 +13,7 @@ _PUBLIC_NAMES = {
     "alm.params": ("Params",),
     "alm.simulation": ("simulate",),
     "api.arch_process": ("ALMGARCH",),
+    "api.backtesting": ("backtest",),
     "api.filtering": ("fix",),
     "api.fitting": ("Fit", "channel_tests", "fit"),
     "api.managing": ("compare", "drop", "merge", "verify"),
@@ -21,6 +22,7 @@ _PUBLIC_NAMES = {
     "api.viewing": ("contrast", "open_results", "plot", "replay", "tables", "write_report"),
     "data.reader": ("read_markets", "read_returns"),
     "errors": ("AlmsimError", "AlmsimWarning", "ClusterError", "ExplosionError", "InputError", "StoreError"),
+    "models.base": ("VolatilityModel",),
     "models.simulation": ("simulate_process",),
     "schema.fields": ("Field",),
     "schema.statistics": ("Statistic",),
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from almsim.alm.params import Params as Params
     from almsim.alm.simulation import simulate as simulate
     from almsim.api.arch_process import ALMGARCH as ALMGARCH
+    from almsim.api.backtesting import backtest as backtest
     from almsim.api.filtering import fix as fix
     from almsim.api.fitting import Fit as Fit
     from almsim.api.fitting import channel_tests as channel_tests
@@ -64,6 +67,7 @@ if TYPE_CHECKING:
     from almsim.errors import ExplosionError as ExplosionError
     from almsim.errors import InputError as InputError
     from almsim.errors import StoreError as StoreError
+    from almsim.models.base import VolatilityModel as VolatilityModel
     from almsim.models.simulation import simulate_process as simulate_process
     from almsim.schema.fields import Field as Field
     from almsim.schema.statistics import Statistic as Statistic

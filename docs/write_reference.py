@@ -19,6 +19,8 @@ of prices, and `sizes.zarr` a store of `nullsize` on one market.
 
 def is_own_member(cls: type, name: str) -> bool:
     """Tell whether a member is public, and is not part of the interface of a base class from `arch`."""
+    if issubclass(cls, almsim.VolatilityModel):  # Its other members serve the built-in models and the experiments.
+        return name in cls._public
     arch_bases = [base for base in cls.__mro__ if base.__module__.startswith("arch.")]
     return not name.startswith("_") and not any(hasattr(base, name) for base in arch_bases)
 

@@ -59,7 +59,8 @@ def test_the_reference_is_current_and_complete():
         text = inspect.getdoc(value)
         assert text, name
         assert "." in name or ">>>" in text, name
-        if inspect.isfunction(value) and not name.startswith(("Experiment.", "Comparison.", "Statistic.")):
+        is_for_subclasses = name.startswith(("Experiment.", "Comparison.", "VolatilityModel."))
+        if inspect.isfunction(value) and not is_for_subclasses and not name.startswith("Statistic."):
             documented = text.partition("Parameters\n")[2].partition("Returns\n-")[0]
             named = ", ".join(line for line in documented.splitlines() if line[:1].strip()).replace("*", "").split(", ")
             assert set(inspect.signature(value).parameters) - {"self"} <= set(named), name

@@ -1,11 +1,14 @@
 """Forecasts of the variance and of tail risk, from simulated future paths of ALM-GARCH."""
 
+import math
+
 import numpy as np
 
 from almsim._jit import compiled
 from almsim._types import Floats
 from almsim.alm.model import AlmModel, FilterPath
-from almsim.alm.recursion import run_forward
+from almsim.alm.params import MU
+from almsim.alm.recursion import run_forward, update
 from almsim.distributions.base import Distribution
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -19,6 +22,27 @@ def run_paths(innovations: Floats, theta: Floats, p: float, level: float, age: f
     for path in range(len(innovations)):
         returns[path], variance[path] = run_forward(innovations[path], theta, p, level, age)
     return returns, variance
+
+
+@compiled
+def summed_variances(shocks: Floats, innovations: Floats, theta: Floats, p: float, level: float, age: float) -> Floats:
+    """Filter `shocks` from the given state. Before each, average over paths the variance summed over the days ahead.
+
+    `innovations` has a row for each day ahead and a column for each path.
+    """
+    days, paths = innovations.shape
+    sums = np.empty(len(shocks))
+    for origin in range(len(shocks)):
+        levels, ages = np.full(paths, level), np.full(paths, age)
+        total = level * paths
+        for day in range(days - 1):
+            for path in range(paths):  # The paths are independent, so the processor works on several at once.
+                shock = math.sqrt(theta[MU] + levels[path]) * innovations[day, path]
+                levels[path], ages[path] = update(levels[path], ages[path], shock, theta, p)
+                total += levels[path]
+        sums[origin] = days * theta[MU] + total / paths
+        level, age = update(level, age, shocks[origin], theta, p)
+    return sums
 
 
 def simulate_paths(model: AlmModel, path: FilterPath, last_return: float, innovations: Floats) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from almsim.store.manifest import Manifest
 from almsim.store.verify import open_checked
 from almsim.study.analysis.results import load_summary
 from almsim.study.experiment import Experiment
+from almsim.study.own_models import BUILT_IN, TakesModels, stored_versions
 
 Location = str | os.PathLike[str]
 # A store's path or URL, or the tree that `run` or `open_results` returned for it.
@@ -54,10 +55,28 @@ def user_code(store: Results, manifest: Manifest, experiment: AnyExperiment | No
     return code_for_instance(instance) if isinstance(instance, Experiment) else code_named_in(config_from(instance))
 
 
+def _with_stored_models(code: Code, store: Results, manifest: Manifest, experiment: AnyExperiment | None) -> Code:
+    """Add the user's models that a built-in experiment's store has. One that the caller has not supplied is None."""
+    if not isinstance(code.experiment, TakesModels):
+        return code
+    versions = stored_versions(manifest, code.experiment.model_setting)
+    if not (names := [name for name, version in versions.items() if version != BUILT_IN]):
+        return code
+    from almsim.config.keywords import config_from
+    from almsim.config.user_code.models import models_in, with_own_models
+
+    if experiment is None:
+        earlier = user_code(store, manifest, None)
+        supplied = getattr(earlier.experiment, "own_models", {}) if earlier else {}
+    else:
+        supplied = models_in(config_from(experiment), {})
+    return with_own_models(code, {name: supplied.get(name) for name in names})
+
+
 def code_to_run(store: Results, manifest: Manifest, experiment: AnyExperiment | None, action: str) -> Code:
     """Return the code that computes a store's replications. `action` says in the error what it was needed for."""
     if built_in_experiment := built_in(manifest.design):
-        return code_for_instance(built_in_experiment)
+        return _with_stored_models(code_for_instance(built_in_experiment), store, manifest, experiment)
     if code := user_code(store, manifest, experiment):
         return code
     name = manifest.experiment

@@ -26,7 +26,7 @@ from almsim.store.reader import Store
 from almsim.study.analysis.results import load_summary, results_tree
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.request import Request, Runner
-from almsim.study.experiment import Experiment
+from almsim.study.experiment import Experiment, is_built_in
 from almsim.study.maintenance.resume import resuming_plan
 from almsim.study.power_analysis.sample_size import find_sample_size, search_scale
 from almsim.study.power_analysis.solver import SampleSize
@@ -78,6 +78,8 @@ def run(
         leave out. `cluster` is a name, or a dict with its `kind` and settings.
         `data` holds log returns (a Series, an array, or a DataFrame or dict of markets, whose missing values
         are skipped), or is a path, or a dict of the `data.*` settings.
+        `models` adds your own to `forecast`, `risk`, `insample` or `misspecified`: a dict from names to volatility
+        processes of `arch`, subclasses of `VolatilityModel`, or instances of those.
 
     Returns
     -------
@@ -98,7 +100,7 @@ def run(
         context, requested = run_request(request, client, progress)
         with_warnings(context.select(requested))
         results = results_tree(context.store, context.summary)
-    if not request.study.built_in:
+    if not is_built_in(request.study.experiment):
         location = os.path.abspath(context.store.files.location)
         CODE_BY_STORE[location] = Code(request.study.experiment, request.study.versions)
     grid = context.store.manifest.grid
@@ -221,7 +223,7 @@ def resume(
         For a store of your own experiment: its YAML file or its class.
     overrides, client, progress, **settings
         As for `run`, but only `cluster`, `batch_size`, `time_limit`, `retry_failed`, `recompute`, `level`, and
-        `replications`, which then holds for every cell.
+        `replications`, which then holds for every cell. If the store has models of your own, give `models` again.
 
     Returns
     -------

@@ -5,17 +5,20 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, ListConfig, OmegaConf, open_dict
 
 from almsim.config import shipped
 from almsim.config.hydra.compose import Config, compose, flat_keys, unknown_key
 from almsim.config.hydra.overrides import escape_interpolations, may_be_new
-from almsim.config.naming import CLASS_PREFIX
+from almsim.config.naming import CLASS_PREFIX, built_in_name
 from almsim.config.request import request_from_config
 from almsim.config.user_code.loading import instantiate
+from almsim.config.user_code.models import describe_models, takes_no_models
+from almsim.designs import built_in
 from almsim.errors import InputError
 from almsim.study.execution.request import Request
 from almsim.study.experiment import Experiment
+from almsim.study.own_models import TakesModels
 
 
 def _config_value(value: Any) -> Any:
@@ -35,10 +38,22 @@ def _config_value(value: Any) -> Any:
     raise InputError(f"A setting is a number, a text or a list of them, not a {type(value).__name__}.")
 
 
+def _takes_models(config: Any) -> bool:
+    """Decide whether `models` means a user's models. In a user's own file it may be anything, such as a list."""
+    is_list = isinstance(config.get("models"), ListConfig)
+    return not is_list and isinstance(built_in(built_in_name(config)), TakesModels)
+
+
 def _apply_settings(config: DictConfig, settings: Mapping[str, Any], open_design: bool, prefix: str = "") -> None:
     """Write nested settings into a config, and refuse any key that it does not have."""
     for name, value in settings.items():
         key = f"{prefix}{name}"
+        if key == "models" and _takes_models(config):
+            earlier = config.models if isinstance(config.get("models"), Mapping) else {}
+            config.models = {**earlier, **_config_value(describe_models({} if value is None else value))}
+            continue
+        if key == "models" and key not in config:
+            raise takes_no_models(config["name"])
         if isinstance(value, Mapping):
             _apply_settings(config, value, open_design, f"{key}.")
             continue
@@ -111,7 +126,8 @@ def request_from(experiment: Any, overrides: Sequence[str] | None, keywords: Map
         # The stored config must not fall back on the example data if it is run again.
         settings["data"] = {"path": None, "builtin": None}
     config = config_from(experiment, overrides, settings)
-    return request_from_config(config, experiment if isinstance(experiment, Experiment) else None, series)
+    instance = experiment if isinstance(experiment, Experiment) else None
+    return request_from_config(config, instance, series, settings.get("models"))
 
 
 def to_yaml(config: Config) -> str:

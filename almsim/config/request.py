@@ -1,7 +1,7 @@
 """Checking a resolved config, and turning it into the `Request` that the engine runs."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
@@ -13,6 +13,7 @@ from almsim.config.datasets import design_and_sources, market_names
 from almsim.config.hydra.compose import Config, flat_keys, unknown_key
 from almsim.config.naming import CLASS_PREFIX, built_in_name
 from almsim.config.user_code.loading import Code, code_for_instance, load_code
+from almsim.config.user_code.models import add_own_models
 from almsim.designs import built_in, built_in_names
 from almsim.errors import AlmsimWarning, InputError, unknown
 from almsim.schema.parts import parse_part
@@ -141,16 +142,19 @@ def _cluster(config: Config) -> Cluster:
     return Cluster(**settings)
 
 
-def request_from_config(config: Config, experiment: Experiment | None = None, series: Any = None) -> Request:
+def request_from_config(
+    config: Config, experiment: Experiment | None = None, series: Any = None, models: Mapping[str, Any] | None = None
+) -> Request:
     """Check a resolved config, load its code and data, and return the request.
 
-    From Python, `experiment` can replace the file of code, and `series` the file of data.
+    From Python, `experiment` can replace the file of code, `series` the file of data, and `models` the files of models.
     """
     code = code_named_in(config) if experiment is None else code_for_instance(experiment)
     config = _with_defaults(config)
     has_data = series is not None or config["data"]["path"] or config["data"]["builtin"]
     if experiment is not None and has_data:  # No YAML file has given this experiment a `market` setting.
         config["design"] = {"market": None} | config["design"]
+    code = add_own_models(code, config, models or {})
     cluster = _cluster(config)
     location = None if config["store"] is None else str(config["store"])
     return Request(_study(config, code, series), cluster, location, code.in_use)

@@ -7,13 +7,27 @@ from typing import Any
 from almsim.config.hydra.overrides import parse_override
 from almsim.config.keywords import request_from
 from almsim.config.user_code.loading import Code
-from almsim.errors import InputError
+from almsim.config.user_code.models import describe_models, with_own_models
+from almsim.errors import InputError, unknown
 from almsim.store.reader import Store
 from almsim.study.execution.request import Request
 from almsim.study.experiment import Experiment
+from almsim.study.own_models import VERSIONS_KEY, TakesModels
 
 # The only settings that `resume` accepts. All others define the study, and come from the store.
 _CHANGEABLE = ("cluster", "batch_size", "time_limit", "retry_failed", "recompute", "replications", "level")
+
+
+def _with_given_models(code: Code, overrides: Sequence[str], models: Any) -> Code:
+    """Add the models that the caller gives, as `models` or as models.NAME=FILE.py:CLASS, to a store's experiment."""
+    assert isinstance(code.experiment, TakesModels)
+    given = {key.removeprefix("models."): str(value) for _, key, value in map(parse_override, overrides)}
+    if models is not None:
+        describe_models(models)
+        given |= models
+    if strangers := given.keys() - code.experiment.own_models.keys():
+        raise unknown("model of your own in this store", min(strangers), code.experiment.own_models)
+    return with_own_models(code, {**code.experiment.own_models, **given})
 
 
 def resume_request(
@@ -26,6 +40,13 @@ def resume_request(
     """
     manifest = store.manifest
     last_config = manifest.runs[-1]["config"]
+    if isinstance(code.experiment, TakesModels):
+        of_models = [text for text in overrides or () if parse_override(text).key.startswith("models.")]
+        code = _with_given_models(code, of_models, keywords.get("models"))
+        overrides = [text for text in overrides or () if text not in of_models]
+        keywords = {name: value for name, value in keywords.items() if name != "models"}
+        if versions := getattr(code.experiment, "model_versions", None):
+            last_config = last_config | {VERSIONS_KEY: dict(versions)}
     given_names = {parse_override(text).key.partition(".")[0] for text in overrides or ()} | keywords.keys()
     if fixed := given_names - set(_CHANGEABLE):
         reason = f"resume takes the study from its store, so {min(fixed)} cannot be given"

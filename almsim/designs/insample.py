@@ -10,11 +10,11 @@ import xarray as xr
 from almsim.checks import check_choice
 from almsim.designs.shared.base import Labels, OnData, extra_values
 from almsim.designs.shared.corrections import MODEL_CORRECTIONS
-from almsim.designs.shared.names import coefficient_labels
 from almsim.designs.shared.rankings import describe_best_bic
+from almsim.designs.shared.with_models import WithModels
 from almsim.models.alm import AlmGarch
-from almsim.models.base import FitSettings
-from almsim.models.registry import all_models, find_model
+from almsim.models.base import FitSettings, VolatilityModel
+from almsim.models.registry import all_models
 from almsim.report.figures.style import Plot
 from almsim.schema.fields import Field, Sources
 from almsim.schema.tables import COUNT, FLAG, LIKELIHOOD, Table
@@ -32,7 +32,7 @@ _REPORTING = [model for model in all_models().values() if model.reports_starts]
 _REPORTING_LABELS = " and ".join(model.label for model in _REPORTING)
 
 
-class InSample(OnData):
+class InSample(OnData, WithModels):
     """A cell is one model's fit to one market."""
 
     corrections = MODEL_CORRECTIONS
@@ -52,19 +52,18 @@ class InSample(OnData):
         ),
     }
 
+    def is_suitable(self, model: VolatilityModel) -> bool:
+        return model.can_forecast and not model.uses_realized_variance
+
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
-        find_model(cell["model"], lambda model: model.can_forecast and not model.uses_realized_variance)
         check_choice("design.presample", cell["presample"], ("unconditional", "sample"))
-        return super().prepare(cell, sources)
+        return {**self.check_model(cell), **super().prepare(cell, sources), "options": self.options_of(cell)}
 
     def dimensions(self, cells: Sequence[Cell]) -> Labels:
-        return {
-            "coefficient": coefficient_labels([cell["model"] for cell in cells], at_least=6),
-            "term": self.labels["term"],
-        }
+        return {"coefficient": self.coefficient_labels(cells, at_least=6), "term": self.labels["term"]}
 
     def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        model = all_models()[cell["model"]]
+        model = self.model_of(cell)
         fitted = model.fit(cell["returns"], FitSettings(cell["options"], rng, cell["presample"] == "unconditional"))
         quasi_loglik = model.quasi_loglik(fitted)
         return {
@@ -79,7 +78,7 @@ class InSample(OnData):
 
     def reference_fields(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
         """Refit only the paper's own models. A rival would take too long whenever an old store is opened."""
-        is_quick = isinstance(all_models()[cell["model"]], AlmGarch)
+        is_quick = isinstance(self.model_of(cell), AlmGarch)
         return {"quasi_loglik": self.replicate(cell, rng)["quasi_loglik"]} if is_quick else {}
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:

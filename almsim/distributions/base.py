@@ -1,11 +1,15 @@
 """What every distribution of the innovations provides."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from almsim._types import Floats
+
+# The paths that a forecast averages over, where it has no formula.
+FORECAST_PATHS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +44,22 @@ class Distribution:
         Return None if there is no formula. The caller then takes both from simulated returns.
         """
         return None
+
+    @property
+    def fall_share(self) -> float:
+        """The part of the variance that is due to negative innovations, E[z^2; z < 0]."""
+        return 0.5
+
+    @cached_property
+    def strata(self) -> Floats:
+        """The quantiles in the middle of FORECAST_PATHS equally likely ranges, rescaled to mean square 1.
+
+        A mean over them stands for an expectation. Unlike one over random draws, no rare huge value can sway it.
+        """
+        probabilities = (np.arange(FORECAST_PATHS) + 0.5) / FORECAST_PATHS
+        risks = np.array([self.exact_tail_risk(1, probability) for probability in probabilities.tolist()])
+        return np.asarray(-risks[:, 0] / np.sqrt(np.mean(risks[:, 0] ** 2)))
+
+    def stratified_draws(self, rng: np.random.Generator, days: int) -> Floats:
+        """Return a Latin hypercube sample: for each day, a row with the `strata` in a random order."""
+        return np.array([rng.permutation(self.strata) for _ in range(days)])

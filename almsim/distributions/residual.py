@@ -25,6 +25,7 @@ class Residuals(Distribution):
                 "Residual innovations are drawn from the residuals of a series, and there is no series here. "
                 "Choose other innovations, or give data.path if the experiment takes data."
             )
+        _ = self._values  # Computed later, it would look to a worker as if a user's code had changed its cell.
 
     @cached_property
     def _values(self) -> Floats:

@@ -42,6 +42,12 @@ class SkewedT(StudentT):
         stretched = deviation * z + mean
         return math.log(deviation) + super().log_density(stretched / (1 + self.skew * np.sign(stretched)))
 
+    @property
+    def fall_share(self) -> float:
+        from arch.univariate import SkewStudent
+
+        return float(SkewStudent().partial_moment(2, 0, [self.df, self.skew]))
+
     def lower_tail(self, probability: float) -> tuple[float, float]:
         left, right = 1 - self.skew, 1 + self.skew
         if probability < left / 2:

@@ -1,1 +1,1 @@
-"""Out-of-sample evaluation: refit windows, losses, and the tests that compare forecasts."""
+"""Out-of-sample evaluation: refit windows, losses, the tests that compare forecasts, and backtests of risk."""

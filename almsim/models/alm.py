@@ -3,14 +3,17 @@
 Their equations are in the package `almsim.alm`, and their estimator in `almsim.estimation`.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from almsim._types import Floats
 from almsim.alm.model import AlmModel
 from almsim.alm.params import NAMES, RESTRICTIONS, from_array
+from almsim.alm.prediction import summed_variances
 from almsim.alm.simulation import Dgp
 from almsim.distributions.base import Distribution
-from almsim.estimation.qml import maximise
+from almsim.estimation.qml import maximise_all
 from almsim.models.base import FitSettings, FittedModel, VolatilityModel
 
 
@@ -27,16 +30,32 @@ class AlmGarch(VolatilityModel):
     parameter_names: tuple[str, ...] = NAMES
     position = 0
     can_simulate = True
+    is_process = False
     restriction = "full"
 
     def fit(self, series: Floats, settings: FitSettings) -> FittedModel:
-        optima = maximise(series, settings.options)
+        return self.fit_all([series], [settings])[0]
+
+    def fit_all(self, samples: Sequence[Floats], settings: Sequence[FitSettings]) -> list[FittedModel]:
+        """Fit the samples together, which is faster if they have one length, as rolling windows do."""
         row = RESTRICTIONS.index(self.restriction)
-        extras = optima.extra_coefficients(self.restriction)
-        return FittedModel(optima.theta[row], bool(optima.converged[row]), series, settings, extras=extras)
+        fits = []
+        for series, optima in zip(samples, maximise_all(samples, settings[0].options), strict=True):
+            extras = optima.extra_coefficients(self.restriction)
+            fits.append(FittedModel(optima.theta[row], bool(optima.converged[row]), series, settings[0], extras=extras))
+        return fits
 
     def filter(self, fitted: FittedModel, series: Floats) -> Floats:
         return _model(fitted).filter(series, len(fitted.series)).variance
+
+    def predict(self, fitted: FittedModel, series: Floats, horizon: int, rng: np.random.Generator) -> Floats:
+        if horizon == 1:
+            return super().predict(fitted, series, horizon, rng)
+        model = _model(fitted)
+        state = model.filter(fitted.series).last_state
+        shocks, trend_factors = (values[len(fitted.series) :] for values in fitted.split(series))
+        innovations = fitted.distribution.stratified_draws(rng, horizon)
+        return summed_variances(shocks, innovations, model.params.to_array(), model.params.p, *state) * trend_factors
 
     def simulate(self, fitted: FittedModel, innovations: Distribution, burn: int, rng: np.random.Generator) -> Floats:
         return Dgp(_model(fitted).params, innovations, len(fitted.series), burn, fitted.mean_and_trend).sample(rng)

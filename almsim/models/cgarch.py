@@ -14,7 +14,7 @@ import scipy
 
 from almsim._jit import compiled
 from almsim._types import Floats
-from almsim.models.base import FitSettings, FittedModel, ScaledModel
+from almsim.models.base import FitSettings, FittedModel, VolatilityModel
 from almsim.models.garch import garch_estimates
 
 # The recursion itself can turn negative.
@@ -95,7 +95,7 @@ def _starts(scaled: Floats, unconditional: bool) -> Floats:
     return np.clip([*typical, as_garch, as_constant, *brief], *np.transpose(_BOUNDS))
 
 
-class ComponentGarch(ScaledModel):
+class ComponentGarch(VolatilityModel):
     """Engle and Lee's (1999) model."""
 
     name = "cgarch"
@@ -103,6 +103,7 @@ class ComponentGarch(ScaledModel):
     parameter_names = ("omega", "rho", "phi", "alpha", "beta")
     position = 7
     is_symmetric = True
+    bounds = ((1e-7, 3), (1e-3, 1 - 1e-6), (0, 1), (0, 1), (0, 1))
     starts = ((0.01, 0.99, 0.03, 0.08, 0.8),)
 
     def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
@@ -116,13 +117,23 @@ class ComponentGarch(ScaledModel):
         best = min(results, key=lambda result: np.nan_to_num(result.fun, nan=np.inf) - 1e-7 * result.success)
         return FittedModel(_to_parameters(best.x), bool(best.success), scaled, settings)
 
-    def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
+    def variance(self, parameters: Floats, returns: Floats) -> Floats:
+        return _variance(parameters, returns, False)
+
+    def started_variance(self, parameters: Floats, scaled: Floats, unconditional: bool) -> Floats:
         return _variance(parameters, scaled, unconditional)
 
-    def bounds(self, scaled: Floats) -> list[tuple[float, float]]:
-        return [(1e-7, 3), (1e-3, 1 - 1e-6), (0, 1), (0, 1), (0, 1)]
+    def forecast(self, parameters: Floats, returns: Floats, horizon: int) -> Floats:
+        """In expectation r^2 = h, so q decays to omega / (1 - rho) at the rate rho, and h - q at alpha + beta."""
+        omega, rho, phi, alpha, beta = parameters
+        variance = self.variance(parameters, np.append(returns, 0))
+        inputs = omega + phi * (returns**2 - variance[:-1])[1:]
+        q = rho ** len(inputs) + inputs[::-1] @ rho ** np.arange(len(inputs))
+        days = np.arange(horizon)
+        permanent = q * rho**days + omega * (1 - rho**days) / (1 - rho)
+        return np.asarray(permanent + (variance[-1] - q) * (alpha + beta) ** days)
 
-    def slack(self, parameters: Floats) -> Floats:
+    def constraints(self, parameters: Floats) -> Floats:
         _, rho, _, alpha, beta = parameters
         return np.array([rho - alpha - beta])
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from almsim._jit import compiled
 from almsim._types import Floats
+from almsim.models.base import FittedModel
 from almsim.models.from_arch import MAX_VARIANCE, MIN_VARIANCE, ArchModel
 
 MEAN_ABSOLUTE = math.sqrt(2 / math.pi)  # E|z| of a standard normal
@@ -75,8 +76,18 @@ class Egarch(ArchModel):
         omega, alpha, gamma, beta = parameters
         return _criterion(omega, alpha, gamma, beta, scaled[1:])
 
-    def constraints(self) -> tuple[Floats, Floats]:
-        matrix, limits = super().constraints()
+    def expected_variances(self, fitted: FittedModel, scaled: Floats, horizon: int, rng: np.random.Generator) -> Floats:
+        """With g(z) a shock's effect on log h, E h(k) = h^(beta^k) prod over j < k of E exp(beta^j (omega + g(z)))."""
+        omega, alpha, gamma, beta = fitted.parameters
+        z = fitted.distribution.strata
+        powers = beta ** np.arange(horizon)
+        effects = omega + alpha * (np.abs(z) - MEAN_ABSOLUTE) + gamma * z
+        factors = np.exp(np.outer(powers[:-1], effects)).mean(axis=1)
+        first_days = self.variance(fitted.parameters, scaled)[len(fitted.series) :]
+        return np.asarray(first_days[:, None] ** powers * np.append(1, factors.cumprod()))
+
+    def linear_constraints(self) -> tuple[Floats, Floats]:
+        matrix, limits = super().linear_constraints()
         return np.vstack([matrix, [0, 1, MIN_ALPHA, 0], [0, 1, -MIN_ALPHA, 0]]), np.append(limits, [0, 0])
 
     def is_invertible(self, parameters: Floats, scaled: Floats) -> bool:

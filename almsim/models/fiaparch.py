@@ -6,14 +6,14 @@ The fit requires only that no weight is negative. arch's constraints are suffici
 exclude Bitcoin's optimum. The optimiser's `point` is the parameters with omega / (1 - beta) in place of omega.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from almsim._types import Floats
-from almsim.models.base import FitSettings, FittedModel, ScaledModel
-from almsim.models.from_arch import arch_variance
+from almsim.models.base import FitSettings, FittedModel, VolatilityModel
+from almsim.models.from_arch import arch_forecasts, arch_variance
 from almsim.models.garch import garch_estimates
 from almsim.models.lag_sums import LagSum, lag_weights, weight_derivatives
 
@@ -49,6 +49,17 @@ def _weight_jacobian(point: Floats, weights: Floats) -> Floats:
 def _presample_shock(gamma: float, delta: float, scaled: Floats) -> float:
     first = scaled[: len(PRESAMPLE_WEIGHTS)]
     return float(PRESAMPLE_WEIGHTS @ (np.abs(first) - gamma * first) ** delta)
+
+
+def _presample_variance(parameters: Floats, scaled: Floats) -> float:
+    gamma, delta = parameters[4:]
+    return float(_presample_shock(gamma, delta, scaled) ** (2 / delta))
+
+
+def _process() -> Any:
+    from arch.univariate import FIAPARCH
+
+    return FIAPARCH(truncation=LAGS)
 
 
 def criterion(point: Floats, scaled: Floats) -> tuple[float, Floats]:
@@ -118,13 +129,14 @@ def _local_optima(scaled: Floats, rng: np.random.Generator) -> list[_Optimum]:
     return optima + [_optimise_from(start, scaled) for start in (*nearby, *anywhere)]
 
 
-class Fiaparch(ScaledModel):
+class Fiaparch(VolatilityModel):
     """Tse's (1998) fractionally integrated asymmetric power ARCH."""
 
     name = "fiaparch"
     label = "FIAPARCH"
     parameter_names = ("omega", "phi", "d", "beta", "gamma", "delta")
     position = 8
+    bounds = tuple(zip(_LOWER, _UPPER, strict=True))
     reports_starts = True
 
     def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
@@ -144,17 +156,14 @@ class Fiaparch(ScaledModel):
         parameters = np.array([point[0] * (1 - point[3]), *point[1:]])
         return FittedModel(parameters, any(optimum.converged for optimum in near_best), scaled, settings, diagnostics)
 
-    def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
-        from arch.univariate import FIAPARCH
+    def variance(self, parameters: Floats, returns: Floats) -> Floats:
+        return arch_variance(_process(), parameters, returns, _presample_variance(parameters, returns))
 
-        gamma, delta = parameters[4:]
-        presample = _presample_shock(gamma, delta, scaled) ** (2 / delta)
-        return arch_variance(FIAPARCH(truncation=LAGS), parameters, scaled, presample)
+    def expected_variances(self, fitted: FittedModel, scaled: Floats, horizon: int, rng: np.random.Generator) -> Floats:
+        presample = _presample_variance(fitted.parameters, scaled)
+        return arch_forecasts(_process(), fitted, scaled, horizon, rng, presample, skipped=0)
 
-    def bounds(self, scaled: Floats) -> list[tuple[float, float]]:
-        return list(zip(_LOWER, _UPPER, strict=True))
-
-    def slack(self, parameters: Floats) -> Floats:
+    def constraints(self, parameters: Floats) -> Floats:
         return _weights(parameters, CONSTRAINED_LAGS)
 
 

@@ -7,6 +7,7 @@ since from a single one it can stall, or end where the filter is not invertible.
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,23 +16,64 @@ import scipy
 
 from almsim._types import Floats
 from almsim.distributions.gaussian import Gaussian
-from almsim.models.base import FitSettings, FittedModel, ScaledModel
+from almsim.estimation.options import Options
+from almsim.models.base import MAX_BETA, FitSettings, FittedModel, VolatilityModel
 
 MIN_VARIANCE, MAX_VARIANCE = 1e-12, 1e12
 # A gain in log-likelihood below this is the same optimum found again.
 IMPROVEMENT = 1e-3
+# arch keeps every simulated path, so it gets only this many days to forecast from at once.
+DAYS_AT_ONCE = 16
+
+
+def _variance_bounds(length: int) -> Floats:
+    """Return fixed bounds on the variance. arch's own come from the whole series, so they would look ahead."""
+    bounds = np.empty((length, 2))
+    bounds[:, 0], bounds[:, 1] = MIN_VARIANCE, MAX_VARIANCE
+    return bounds
 
 
 def arch_variance(process: Any, parameters: Floats, scaled: Floats, presample: float = 1.0) -> Floats:
     """Run an `arch` process's recursion, given the variance before the sample."""
     variance = np.empty(len(scaled))
-    # arch's own bounds on the variance come from the whole series, so they would look ahead.
-    bounds = np.full((len(scaled), 2), [MIN_VARIANCE, MAX_VARIANCE])
+    bounds = _variance_bounds(len(scaled))
     process.compute_variance(parameters, scaled, variance, process.backcast_transform(presample), bounds)
     return variance
 
 
-class ArchModel(ScaledModel):
+def arch_forecasts(
+    process: Any,
+    fitted: FittedModel,
+    scaled: Floats,
+    horizon: int,
+    rng: np.random.Generator,
+    presample: float = 1.0,
+    skipped: int = 1,
+    days_at_once: int = DAYS_AT_ONCE,
+) -> Floats:
+    """Return `expected_variances` by arch's formula, or by its simulation if it has none.
+
+    The recursion leaves out the first `skipped` returns.
+    """
+    innovations = fitted.distribution.stratified_draws(rng, horizon).T
+    backcast = process.backcast_transform(presample)
+
+    def run(**method: Any) -> Floats:
+        rows = []
+        for first in range(len(fitted.series), len(scaled), days_at_once):
+            known = scaled[skipped : min(first + days_at_once, len(scaled)) - 1]
+            arguments = (fitted.parameters, known, backcast, _variance_bounds(len(known)))
+            # arch's `start` is the last return that the first forecast knows.
+            rows.append(process.forecast(*arguments, start=first - 1 - skipped, horizon=horizon, **method).forecasts)
+        return np.concatenate(rows)
+
+    try:
+        return run(method="analytic", asym_weight=fitted.distribution.fall_share)
+    except (ValueError, NotImplementedError):
+        return run(method="simulation", simulations=len(innovations), rng=lambda size: innovations.copy())
+
+
+class ArchModel(VolatilityModel):
     """A model that `arch` defines. A subclass writes `process` and `nested_starts`, and sets `starts`."""
 
     has_unconditional_start = False  # whether `FitSettings.unconditional` applies
@@ -44,8 +86,11 @@ class ArchModel(ScaledModel):
         """Yield the fits of the simpler models that this one contains, in this one's parameters."""
         raise NotImplementedError
 
-    def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
-        return np.concatenate([[np.nan], arch_variance(self.process(), parameters, scaled[1:])])
+    def variance(self, parameters: Floats, returns: Floats) -> Floats:
+        return np.concatenate([[np.nan], arch_variance(self.process(), parameters, returns[1:])])
+
+    def expected_variances(self, fitted: FittedModel, scaled: Floats, horizon: int, rng: np.random.Generator) -> Floats:
+        return arch_forecasts(self.process(), fitted, scaled, horizon, rng)
 
     def criterion(self, parameters: Floats, scaled: Floats, unconditional: bool) -> tuple[float, Floats]:
         """Return the sum of log h + r^2 / h over the scored returns, and its gradient.
@@ -54,25 +99,41 @@ class ArchModel(ScaledModel):
         """
 
         def total(point: Floats) -> float:
-            variance = self.variance(point, scaled, unconditional)
+            variance = self.started_variance(point, scaled, unconditional)
             return float(-2 * Gaussian().quasi_loglik_terms(scaled, variance)[1:].sum())
 
         return total(parameters), scipy.optimize.approx_fprime(parameters, total)
 
-    def constraints(self) -> tuple[Floats, Floats]:
+    def linear_constraints(self) -> tuple[Floats, Floats]:
         """Return the matrix A and the vector b of the constraints A @ parameters >= b."""
         return self.process().constraints()
 
-    def bounds(self, scaled: Floats) -> list[tuple[float, float]]:
+    def sample_bounds(self, scaled: Floats) -> list[tuple[float, float]]:
         return self.process().bounds(scaled)
 
-    def slack(self, parameters: Floats) -> Floats:
-        matrix, limits = self.constraints()
+    def constraints(self, parameters: Floats) -> Floats:
+        matrix, limits = self.linear_constraints()
         return np.asarray(matrix @ parameters - limits)
 
     def estimate(self, scaled: Floats, settings: FitSettings) -> FittedModel:
         best = _best_candidate(self, scaled.tobytes(), settings.unconditional and self.has_unconditional_start)
         return FittedModel(best.parameters.copy(), best.converged, scaled, settings)
+
+    def fit_with_extras(self, returns: Floats, settings: FitSettings) -> FittedModel:
+        fitted = _joint_fit(self, returns.tobytes(), settings.options, settings.unconditional)
+        return replace(fitted, parameters=fitted.parameters.copy(), settings=settings)
+
+    def fit_for_simulation(self, returns: Floats) -> tuple[Floats, Floats]:
+        parameters, residuals = super().fit_for_simulation(returns)
+        upper = [MAX_BETA if name == "beta" else np.inf for name in self.parameter_names]
+        return np.minimum(parameters, upper), residuals
+
+
+@lru_cache(maxsize=128)
+def _joint_fit(model: ArchModel, returns: bytes, options: Options, unconditional: bool) -> FittedModel:
+    """Fit with the extras. It is cached because cells that differ only in their horizon or tail have the same fits."""
+    settings = FitSettings(options, unconditional=unconditional)
+    return VolatilityModel.fit_with_extras(model, np.frombuffer(returns).copy(), settings)
 
 
 class _Candidate(NamedTuple):
@@ -88,7 +149,7 @@ class _Search:
         self._model = model
         self._scaled = scaled
         self._unconditional = unconditional
-        self._matrix, self._limits = model.constraints()
+        self._matrix, self._limits = model.linear_constraints()
 
     def _objective(self, parameters: Floats) -> tuple[float, Floats]:
         """Return the criterion per return, which is of order one, and its gradient."""
@@ -113,7 +174,7 @@ class _Search:
             start,
             jac=True,
             method="SLSQP",
-            bounds=self._model.bounds(self._scaled),
+            bounds=self._model.sample_bounds(self._scaled),
             constraints={"type": "ineq", "fun": self._slack, "jac": lambda _: self._matrix},
             options={"ftol": 1e-11 if self._unconditional else 1e-9, "maxiter": 300},
         )

@@ -86,9 +86,9 @@ class Garch(ArchModel):
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         yield np.array([np.mean(scaled[1:] ** 2), 0, 0])
 
-    def variance(self, parameters: Floats, scaled: Floats, unconditional: bool = False) -> Floats:
+    def started_variance(self, parameters: Floats, scaled: Floats, unconditional: bool) -> Floats:
         if not unconditional:
-            return super().variance(parameters, scaled)
+            return self.variance(parameters, scaled)
         omega, alpha, gamma, beta = self.with_gamma(parameters)
         return arch_variance(self.process(), parameters, scaled, omega / max(1 - alpha - gamma / 2 - beta, 1e-8))
 

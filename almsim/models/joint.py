@@ -1,4 +1,4 @@
-"""The optimiser for a rival model with a mean, a trend or a distribution other than the Gaussian."""
+"""The optimiser for a user's model, and for a rival with a mean, a trend or a distribution other than the Gaussian."""
 
 import math
 import warnings
@@ -21,6 +21,8 @@ def maximise_jointly(
 
     A point must lie within the `bounds`, and its `slack` must not be negative. `is_allowed` is checked only at the end.
     """
+    if not bounds:
+        return np.empty(0), True
     lower, upper = np.transpose(bounds)
 
     def loss(point: Floats) -> float:
@@ -40,5 +42,7 @@ def maximise_jointly(
                 if (slack(point) > -1e-5).all() and is_allowed(point):
                     # Between two results at the same optimum, the small bonus picks the one that converged.
                     candidates.append((loss(point) - 1e-7 * converged, point, converged))
+    if not candidates:
+        raise ArithmeticError("no start and no optimum meets the model's constraints")
     _, best, converged = min(candidates, key=lambda candidate: candidate[0])
     return best, converged

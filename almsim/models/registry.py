@@ -5,7 +5,7 @@ from functools import cache
 
 from almsim._discovery import module_members
 from almsim.checks import check_choice
-from almsim.models.base import ScaledModel, VolatilityModel
+from almsim.models.base import VolatilityModel
 
 
 @cache
@@ -21,12 +21,12 @@ def find_model(name: str, is_suitable: Callable[[VolatilityModel], bool]) -> Vol
     return all_models()[check_choice("model", name, suitable)]
 
 
-def all_processes() -> dict[str, ScaledModel]:
+def all_processes() -> dict[str, VolatilityModel]:
     """Return the rivals of ALM-GARCH that can be simulated from given parameters."""
     models = all_models().values()
-    return {model.name: model for model in models if isinstance(model, ScaledModel) and model.can_simulate}
+    return {model.name: model for model in models if model.is_process and model.can_simulate}
 
 
-def find_process(name: str, setting: str = "process") -> ScaledModel:
-    """Return the process called `name`, or raise an error that names the `setting` and lists the processes."""
-    return all_processes()[check_choice(setting, name, tuple(all_processes()))]
+def find_process(name: str) -> VolatilityModel:
+    """Return the process called `name`, or raise an error that lists the processes."""
+    return all_processes()[check_choice("process", name, tuple(all_processes()))]

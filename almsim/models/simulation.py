@@ -9,11 +9,11 @@ from almsim.alm.simulation import BURN_IN, make_generator
 from almsim.checks import check_count, check_number
 from almsim.distributions.registry import make_distribution
 from almsim.errors import InputError
-from almsim.models.base import RivalDgp, ScaledModel
+from almsim.models.base import RivalDgp, VolatilityModel
 from almsim.models.registry import find_process
 
 
-def check_parameters(model: ScaledModel, given: Mapping[str, float]) -> Floats:
+def check_parameters(model: VolatilityModel, given: Mapping[str, float]) -> Floats:
     """Return the given parameters in the model's order, or raise an error that says what is wrong with them."""
     names = model.parameter_names
     if given.keys() != set(names):

@@ -9,14 +9,14 @@ import warnings
 import numpy as np
 
 from almsim._types import Floats
-from almsim.models.base import MAX_BETA, ScaledModel, root_mean_square
+from almsim.models.base import MAX_BETA, VolatilityModel, root_mean_square
 from almsim.models.egarch import simulate_log_variance
 
 # Fuller's offset keeps the log of a zero return finite.
 OFFSET = 0.02
 
 
-class StochasticVolatility(ScaledModel):
+class StochasticVolatility(VolatilityModel):
     """Its variance is not a function of past returns, so it is only simulated here, and makes no forecasts."""
 
     name = "sv"

@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from almsim._paths import local_path
@@ -76,10 +76,12 @@ def _count_shared_cells(store: Store, wanted: Manifest, data_settings: object) -
     return math.prod(shared.values()) if all(count or name in stored.axes for name, count in shared.items()) else None
 
 
-def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str, Label]) -> str:
+def default_store(
+    wanted: Manifest, data_settings: object, earlier: Mapping[str, Label], conflicts: Callable[[Manifest], object]
+) -> str:
     """Return the default store that the run belongs in and shares most cells with; failing that, a new path.
 
-    `earlier` is the experiment's `earlier_settings`.
+    `earlier` is the experiment's `earlier_settings`. A store is passed over if `conflicts` is true of it.
     """
     shared_cells = {}
     conflicting = set()
@@ -87,7 +89,7 @@ def default_store(wanted: Manifest, data_settings: object, earlier: Mapping[str,
         with contextlib.suppress(StoreError):
             store = Store.open(path)
             store.manifest = with_earlier_settings(store.manifest, earlier, wanted)
-            if any(differences(store.manifest, wanted, store)):
+            if any(differences(store.manifest, wanted, store)) or conflicts(store.manifest):
                 conflicting.add(path)
             elif (count := _count_shared_cells(store, wanted, data_settings)) is not None:
                 shared_cells[str(path)] = count

@@ -215,8 +215,8 @@ def declared_tables(experiment: Experiment) -> dict[str, Table]:
 
 
 def is_built_in(experiment: Experiment) -> bool:
-    """Return whether an experiment is almsim's own code. A subclass of a built-in experiment is the user's."""
-    return type(experiment).__module__.startswith("almsim.")
+    """Return whether an experiment is almsim's own code alone: no user's subclass, and without a user's models."""
+    return type(experiment).__module__.startswith("almsim.") and not getattr(experiment, "own_models", None)
 
 
 def overrides(experiment: Experiment, method: str) -> bool:

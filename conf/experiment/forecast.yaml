@@ -2,6 +2,7 @@
 name: forecast
 code: forecast
 description: out-of-sample forecasts against rival models
+models: null  # your own, by name: {mine: FILE.py:CLASS}
 design:
   market: null  # all that the data has
   model: [alm, lm, har, garch, gjr, egarch, figarch]
@@ -15,4 +16,5 @@ design:
   holdout: 0.3
   refit: 250    # days between refits
   window: null  # days in a rolling window; null expands
+  horizon: null  # days over which the variance is summed; null is one
   target: auto  # rv, squared, or auto: rv where the data has it

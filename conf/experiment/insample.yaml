@@ -2,6 +2,7 @@
 name: insample
 code: insample
 description: likelihood and BIC against rival models
+models: null  # your own, by name: {mine: FILE.py:CLASS}
 design:
   market: null  # all that the data has
   model: [alm, lm, garch, gjr, cgarch, fiaparch]

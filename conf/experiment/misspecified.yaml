@@ -5,6 +5,7 @@ name: misspecified
 code: misspecified
 description: how often the tests reject on data from other models
 replications: 500
+models: null  # your own, by name: {mine: FILE.py:CLASS}
 design:
   market: null  # all that the data has
   process: [garch, gjr, egarch, figarch, sv]  # or aparch

@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import almsim
 from almsim.cli.main import main
 from almsim.models.alm import LmGarch
 from almsim.models.egarch import Egarch
-from tests.support import serial, summary, write_returns
+from tests.support import TYPICAL, serial, summary, write_returns
 
 
 def test_forecasts_are_dated_and_bad_realized_variances_counted():
@@ -44,28 +45,55 @@ def test_realized_variance_in_other_units_is_caught():
     assert summary("forecast", *settings, "data.rv_scale=1e-4")["qlike"].item() < 1
 
 
-def test_a_rival_that_stalls_or_fails_is_shown(data_file, monkeypatch, capsys):
-    fit = LmGarch.fit
+def test_a_rival_that_stalls_or_fails_is_shown_and_neither_wins_nor_changes_the_others(data_file, monkeypatch, capsys):
+    settings = [f"data.path={data_file}", "design.refit=100"]
+    alone = summary("forecast", *settings, "design.model=garch").sel(market="mine")
+    fit_all = LmGarch.fit_all
 
-    def unlucky(model, series, settings):
-        if len(series) == 830:
+    def unlucky(model, samples, settings):
+        if 830 in map(len, samples):
             raise ArithmeticError("singular")
-        return replace(fit(model, series, settings), converged=len(series) != 630)
+        return [replace(fitted, converged=len(fitted.series) != 630) for fitted in fit_all(model, samples, settings)]
 
-    monkeypatch.setattr(LmGarch, "fit", unlucky)
-    main(
-        [
-            "experiment=forecast",
-            "cluster=serial",
-            f"data.path={data_file}",
-            "design.model=lm",
-            "design.refit=100",
-            "store=s",
-        ]
-    )
-    found = almsim.open_results("s")["summary"].sel(market="mine", model="lm")
-    assert [found[name].item() for name in ("not_converged", "failed", "unusable", "days")] == [1, 1, 70, 200]
-    assert "singular" in capsys.readouterr().out
+    monkeypatch.setattr(LmGarch, "fit_all", unlucky)
+    main(["experiment=forecast", "cluster=serial", *settings, "design.model=[garch,lm]", "store=s"])
+    found = almsim.open_results("s")["summary"].to_dataset().sel(market="mine")
+    failing = found.sel(model="lm")
+    assert [failing[name].item() for name in ("not_converged", "failed", "unusable", "days")] == [1, 1, 70, 270]
+    for name in ("qlike", "dm", "mcs_p_value"):
+        assert failing[name].isnull()
+        np.testing.assert_array_equal(found[name][:2], alone[name])
+    printed = capsys.readouterr().out
+    assert "singular" in printed and "lm failed or exploded" in printed
+
+
+def test_a_horizon_sums_the_target_and_one_day_is_as_without_it():
+    table = pd.read_csv(write_returns("mine.csv"))
+    table.loc[700, "rv"] = 0
+    table.to_csv("mine.csv", index=False)
+    settings = ["data.path=mine.csv", "design.model=[har,garch]", "store=s"]
+    plain = summary("forecast", *settings)
+    assert "horizon" not in plain.coords
+    results = serial("forecast", *settings, "design.horizon=[1,5,66]")
+    found = results["summary"].to_dataset()
+    for name in ("qlike", "dm", "mcs_p_value", "predictive_loglik"):
+        np.testing.assert_array_equal(found[name].sel(horizon=1), plain[name])
+    week = found.sel(market="mine", horizon=5)
+    assert week["days"] == 270 - 4 - 5 and week["target_value"][3] == pytest.approx(table["rv"][633:638].sum())
+    assert week["mcs_p_value"].max() == 1 and week["dm_p_value"].count() == 2
+    assert found["mcs_p_value"].sel(horizon=66).isnull().all() and "6 horizons" in repr(almsim.tables(results))
+    with pytest.raises(almsim.InputError, match="270 held-out days"):
+        serial("forecast", *settings, "design.horizon=300")
+
+
+def test_the_log_score_follows_the_mean_and_the_distribution():
+    series = almsim.simulate(TYPICAL, 900, 0, innovations="t", df=5, const=1e-3)
+    design = {"model": "alm", "mean": "constant", "distribution": "t", "refit": 300}
+    found = almsim.run("forecast", data=series, design=design, cluster="serial")["summary"]
+    const, df = almsim.fit(series[:630], mean="constant", distribution="t").coefficients[["const", "df"]]
+    scale = np.sqrt(found["forecast"].values.ravel() * (df - 2) / df)
+    expected = stats.t.logpdf(series[630:], df, const, scale).mean() + np.log(2 * np.pi) / 2
+    assert found["predictive_loglik"].item() == pytest.approx(expected)
 
 
 def test_absurd_forecasts_are_counted_and_kept_out_of_the_tests(data_file, monkeypatch):

@@ -9,7 +9,9 @@ from almsim.models.from_arch import arch_variance
 def test_component_garch_with_a_constant_permanent_part_is_garch(returns):
     scaled = returns / returns.std()
     expected = arch_variance(univariate.GARCH(), np.array([0.1, 0.1, 0.8]), scaled)
-    np.testing.assert_allclose(cgarch.CGARCH.variance(np.array([0.5, 0.5, 0, 0.1, 0.8]), scaled, True), expected)
+    np.testing.assert_allclose(
+        cgarch.CGARCH.started_variance(np.array([0.5, 0.5, 0, 0.1, 0.8]), scaled, True), expected
+    )
 
 
 @pytest.mark.parametrize("unconditional", [False, True])

@@ -72,7 +72,7 @@ def test_the_criterion_and_its_gradient_are_those_of_archs_variances(returns, mo
     rival = all_models()[model]
 
     def by_arch(parameters):
-        return -2 * gaussian_terms(scaled, rival.variance(parameters, scaled, unconditional))[1:].mean()
+        return -2 * gaussian_terms(scaled, rival.started_variance(parameters, scaled, unconditional))[1:].mean()
 
     value, gradient = (total / (len(scaled) - 1) for total in rival.criterion(point, scaled, unconditional))
     slopes = [(by_arch(point + step) - by_arch(point - step)) / 2e-6 for step in 1e-6 * np.eye(len(point))]

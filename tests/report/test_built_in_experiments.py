@@ -16,6 +16,7 @@ FIGURES = {
     "stability": {"carrier-drift", "joint-stability"},
     "insample design.model=[alm,garch]": set(),
     "forecast design.model=[har,gjr]": {"loss-differences"},
+    "risk design.model=[alm,har] design.distribution=[gaussian,fhs] design.tail=0.05": {"value-at-risk-mine-alm"},
     "acf design.lags=[10,20]": {"autocorrelation"},
     "sizepower design.n=500": {
         "rejection-rate",

@@ -69,11 +69,13 @@ def _locate_files(config: Config, runtime: Any) -> None:
     origin = "" if runtime.cwd == os.getcwd() else runtime.cwd
     if origin and (data_path := local_path(config.get("data", {}).get("path") or "")):
         config["data"]["path"] = os.path.join(origin, data_path)
-    code_file, _, class_name = str(config.get("code")).rpartition(":")
-    for folder in [origin, *_config_folders(runtime, "experiment")]:
-        if code_file and os.path.isfile(path := os.path.join(folder, code_file)):
-            config["code"] = f"{path}:{class_name}"
-            return
+    models = config["models"] if isinstance(config.get("models"), dict) else {}
+    for settings, key in [(config, "code"), *((models, name) for name in models)]:
+        code_file, _, class_name = str(settings.get(key)).rpartition(":")
+        for folder in [origin, *_config_folders(runtime, "experiment")]:
+            if code_file and os.path.isfile(path := os.path.join(folder, code_file)):
+                settings[key] = f"{path}:{class_name}"
+                break
 
 
 def _config_folders(runtime: Any, *groups: str) -> list[str]:

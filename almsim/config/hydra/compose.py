@@ -112,7 +112,7 @@ def resolve_config(composed: DictConfig, overrides: Sequence[str]) -> Config:
     A top-level key that was added with + is refused as a misspelling, unless an interpolation refers to it.
     """
     unresolved = OmegaConf.to_yaml(composed)
-    known = {*shipped.defaults("config.yaml"), *GROUPS, "hydra"}
+    known = {*shipped.defaults("config.yaml"), *GROUPS, "hydra", "models"}
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     for prefix, key, _ in map(parse_override, overrides):
         root = key.partition(".")[0]

@@ -53,6 +53,12 @@ def restore_job_texts(config: Mapping[str, Any], paths: Sequence[str | Path]) ->
             job[name] = as_written(name, job[name], paths)
 
 
+def _beside(path: Path, code: str) -> str:
+    """Locate FILE.py:CLASS. It lies beside its YAML file, but --cfg prints it relative to the working folder."""
+    code_file = code.rpartition(":")[0]
+    return str(path.parent / code) if (path.parent / code_file).is_file() or not Path(code_file).is_file() else code
+
+
 def register_file(file: str | Path, chosen_groups: Collection[str], extended_by: tuple[Path, ...] = ()) -> str:
     """Register an experiment's YAML file, and any file beside it that it extends. Return its name in the group.
 
@@ -65,10 +71,10 @@ def register_file(file: str | Path, chosen_groups: Collection[str], extended_by:
     code = settings.get("code")
     if isinstance(code, str) and ":" in code:
         settings["name"] = settings.get("name") or path.stem
-        # Code lies beside its YAML file, except that --cfg prints its path relative to the working folder.
-        code_file = code.rpartition(":")[0]
-        if (path.parent / code_file).is_file() or not Path(code_file).is_file():
-            settings["code"] = str(path.parent / code)
+        settings["code"] = _beside(path, code)
+    for name, model in settings["models"].items() if isinstance(settings.get("models"), dict) else ():
+        if ".py:" in str(model):
+            settings["models"][name] = _beside(path, model)
     bases = settings.get("defaults") or []
     for index, base in enumerate(bases):
         neighbour = path.parent / f"{str(base).removesuffix('.yaml')}.yaml"

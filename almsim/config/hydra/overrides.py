@@ -48,9 +48,9 @@ def may_be_new(key: str, open_design: bool) -> bool:
     """Tell whether a key may be set although the config lacks it. With `open_design`, any design setting may.
 
     dask-jobqueue has more settings than almsim lists, and cluster.workers may stay in a command that is switched to
-    cluster=serial.
+    cluster=serial. A user's models have any names.
     """
-    return key.startswith(("cluster.job.", "cluster.workers")) or (open_design and key.startswith("design."))
+    return key.startswith(("cluster.job.", "cluster.workers", "models.")) or (open_design and key.startswith("design."))
 
 
 def escape_interpolations(text: str) -> str:
@@ -117,7 +117,7 @@ def _range_as_list(key: str, value: str) -> str:
 
 def _setting_value(key: str, value: str, typed_keys: Sequence[str], multirun: bool) -> str:
     """Translate the value of an ordinary setting."""
-    if key in _TEXT_KEYS:
+    if key in _TEXT_KEYS or key.startswith("models."):
         value = ",".join(_quote_text(text, typed_keys) for text in _sweep_values(key, value, multirun))
     elif key in _JOB_TEXT_KEYS and re.fullmatch(r"[\d_.e]+", value):
         value = _quoted(value)  # account=2024_01 is not a number.

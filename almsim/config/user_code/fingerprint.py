@@ -1,4 +1,4 @@
-"""A checksum of a user's experiment, for the edits that computing a few stored replications again would not show.
+"""A checksum of a user's experiment or model, for edits that computing a few replications again would not show.
 
 Reading code can never be complete, so do not teach this more cases: `study/execution/spot_check.py` sees the rest.
 A store records the checksum, and refuses to be extended by code with another.
@@ -26,6 +26,7 @@ from typing import Any
 
 import numpy as np
 
+from almsim.models.base import VolatilityModel
 from almsim.study.comparison import Comparison
 from almsim.study.execution.failures import is_installed
 from almsim.study.experiment import Experiment
@@ -35,6 +36,8 @@ from almsim.study.maintenance.corrections import VersionedExperiment
 _REPLICATING = {"replicate", "prepare", "sample_settings", "unused_settings", "estimation_settings", "runs_once"}
 # These members only describe or present results. They count only if the replicating code names them.
 _PRESENTING = set("fields statistics tables figures summarise caveats findings axes needs version".split())
+# All members of a model count, except these, which cannot change a result.
+_DESCRIBING_A_MODEL = {"name", "label", "checksum", "version", "is_symmetric"}
 # Python calls these methods without the code naming them, so they always count.
 _IMPLICIT = {"__call__", "__getattr__", "__getitem__"}
 # Code that uses one of these can reach anything, whatever names it mentions.
@@ -80,17 +83,19 @@ def _class_members(cls: type) -> dict[str, Any]:
 
 
 class Fingerprint:
-    """The checksum of an experiment, and what was learnt while computing it.
+    """The checksum of an experiment or a model, and what was learnt while computing it.
 
     `version` is the checksum. `modules` are the user's own modules that the experiment uses. `fits_with_almsim` says
     whether it seems to call almsim's estimator.
     """
 
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment | VolatilityModel) -> None:
         self._experiment = experiment
         self._digest = hashlib.sha256()
         self._classes = [cls for cls in type(experiment).__mro__[:-1] if not cls.__module__.startswith("almsim.")]
         self._package = type(experiment).__module__.partition(".")[0]
+        if isinstance(experiment, VolatilityModel) and not self._classes:  # almsim's wrapper of a process of arch
+            self._package = "none"
         self._uses_almsim = False
         self._ancestors: list[int] = []  # the ids of the objects that contain the one being hashed
         self._seen: set[Any] = set()  # the functions and classes that have been hashed
@@ -103,8 +108,13 @@ class Fingerprint:
         self._namespaces: dict[int, Any] = {id(experiment): experiment}
         self._module_names = {cls.__module__ for cls in self._classes}
 
-        for name, field in experiment.fields.items():
-            self._add([name, field.dtype, field.dims, field.optional, field.per_cell])
+        if isinstance(experiment, Experiment):
+            for name, field in experiment.fields.items():
+                self._add([name, field.dtype, field.dims, field.optional, field.per_cell])
+        else:
+            self._add([cls.__name__ for cls in type(experiment).__mro__ if cls not in self._classes])
+            members = set(vars(experiment)).union(*map(_class_members, self._classes))
+            self._mentioned_names = members - _DESCRIBING_A_MODEL
         # Hashing a member can bring in more names and modules, so repeat until nothing is new.
         hashed: set[tuple[int, str]] = set()
         while new_members := {key: value for key, value in self._relevant_members() if key not in hashed}:

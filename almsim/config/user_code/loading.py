@@ -10,7 +10,7 @@ import hashlib
 import importlib.util
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -138,17 +138,14 @@ def _source_checksum(class_name: str, module_names: list[str]) -> str:
     return f"code-{digest.hexdigest()[:12]}"
 
 
-def load_code(code: str) -> Code:
-    """Load the experiment FILE.py:CLASS.
+def import_file(file: str, setting: str, make: Callable[[ModuleType], Any]) -> tuple[ModuleType, Any, list[str]]:
+    """Run the user's file that `setting` names. Return it, what `make` takes from it, and the user's modules' names.
 
     The file, and any module that it imports from its own folder or a package there, will be pickled by value.
     """
-    if code.startswith(CLASS_PREFIX):
-        raise InputError(f"This config ran the {code}, which was given in Python. Give that class to almsim.run.")
-    file, _, name = code.rpartition(":")
     path = Path(file).resolve()
     if not path.is_file():
-        raise InputError(f"code must be FILE.py:CLASS, and there is no file {file or code}.")
+        raise InputError(f"{setting} must be FILE.py:CLASS, and there is no file {file}.")
     spec = importlib.util.spec_from_file_location(f"almsim_own_{path.stem}", path)
     if spec is None:
         raise InputError(f"{file} is not a Python file.")
@@ -159,17 +156,30 @@ def load_code(code: str) -> Code:
     try:
         # Compiled from the text: cached bytecode can miss an edit made within the same second.
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-        classes = {key: value for key, value in vars(module).items() if _is_experiment_class(value)}
-        experiment: Experiment | None = classes[name]() if name in classes else None
+        made = make(module)
     except Exception as error:
         raise InputError(f"{file} cannot be loaded: {type(error).__name__}: {error}") from error
     finally:
         user_modules = _modules_in(path.parent)
         sys.path.remove(str(path.parent))
         sys.modules.update({key: value for key, value in unloaded.items() if key not in user_modules})
-    if experiment is None:
-        raise unknown(f"almsim.Experiment in {file}:", name, classes.keys() - {"Experiment", "Comparison"})
     for key in user_modules:
         cloudpickle.register_pickle_by_value(sys.modules[key])
+    return module, made, user_modules
+
+
+def load_code(code: str) -> Code:
+    """Load the experiment FILE.py:CLASS."""
+    if code.startswith(CLASS_PREFIX):
+        raise InputError(f"This config ran the {code}, which was given in Python. Give that class to almsim.run.")
+    file, _, name = code.rpartition(":")
+
+    def make(module: ModuleType) -> Experiment | None:
+        return vars(module)[name]() if _is_experiment_class(vars(module).get(name)) else None
+
+    module, experiment, user_modules = import_file(file or code, "code", make)
+    if experiment is None:
+        classes = {key for key, value in vars(module).items() if _is_experiment_class(value)}
+        raise unknown(f"almsim.Experiment in {file}:", name, classes - {"Experiment", "Comparison"})
     fingerprint = Fingerprint(experiment)
     return _user_code(experiment, fingerprint, (fingerprint.version, _source_checksum(name, user_modules)))

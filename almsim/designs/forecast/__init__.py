@@ -1,27 +1,25 @@
-"""One-step variance forecasts out of sample, by ALM-GARCH and its rivals.
+"""Variance forecasts out of sample, one day ahead or summed over a horizon, by ALM-GARCH and its rivals."""
 
-A cell is a market and a model. Its replications are the refit windows, so nothing here is simulated.
-"""
-
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from almsim.checks import check_choice, check_count, check_number
-from almsim.data.series.checks import MIN_FIT_LENGTH
-from almsim.designs.forecast.scoring import MIN_DAYS, add_scores
-from almsim.designs.shared.base import Design, Labels, cell_options, cell_warnings
+from almsim.checks import check_choice, check_count
+from almsim.designs.forecast.scoring import add_scores
+from almsim.designs.shared.base import cell_warnings
 from almsim.designs.shared.corrections import MODEL_CORRECTIONS
-from almsim.designs.shared.names import coefficient_labels, model_line
+from almsim.designs.shared.names import model_line
+from almsim.designs.shared.out_of_sample import NEED_RV, WINDOW_FIELDS, OutOfSample, with_fault_columns
 from almsim.designs.shared.rankings import describe_best_forecasts
 from almsim.errors import InputError
-from almsim.evaluation.windows import Windows
+from almsim.evaluation.backtests import MIN_DAYS
+from almsim.evaluation.comparison import MIN_COSINES
+from almsim.evaluation.windows import Window
 from almsim.models.alm import ALM
-from almsim.models.base import FitSettings
-from almsim.models.registry import all_models, find_model
+from almsim.models.base import returns_in
 from almsim.report.figures.style import Panels, Plot, format_date_axis, reference_line
 from almsim.schema.fields import Field, Source, Sources
 from almsim.schema.labels import Label
@@ -32,7 +30,6 @@ from almsim.study.experiment import Cell
 # If both have the same units, the mean realized variance over the mean squared return lies well inside this range,
 # whatever overnight moves and noise there are.
 SAME_UNITS = (0.1, 8.0)
-_NEED_RV = " or ".join(model.label for model in all_models().values() if model.uses_realized_variance)
 
 
 def _targets_realized_variance(market: str, source: Source, target: str) -> bool:
@@ -54,30 +51,17 @@ def _targets_realized_variance(market: str, source: Source, target: str) -> bool
     return True
 
 
-def _plan_windows(cell: Cell, total: int) -> Windows:
-    """Check the settings that divide a series of `total` days, and return its windows."""
-    first = int(total * (1 - check_number("design.holdout", cell["holdout"], 0, 1)) + 1e-9)
-    if first < MIN_FIT_LENGTH or total - first < MIN_DAYS:
-        raise InputError(
-            f"design.holdout={cell['holdout']} leaves {cell['market']} {first} returns to fit and {total - first} to "
-            f"forecast; at least {MIN_FIT_LENGTH} and {MIN_DAYS} are needed."
-        )
-    span = None if cell["window"] is None else check_count("design.window", cell["window"], MIN_FIT_LENGTH)
-    cell_options(cell).check_length(min(first, span or first), f"The first fit of {cell['market']}")
-    return Windows(total, first, min(check_count("design.refit", cell["refit"], 1), total - first), span)
-
-
-class Forecast(Design):
-    """The replications store the forecasts. `scoring.py` compares them when the summary is made."""
+class Forecast(OutOfSample):
+    """`scoring.py` compares the forecasts when the summary is made."""
 
     corrections = MODEL_CORRECTIONS
+    estimation_settings = (*OutOfSample.estimation_settings, "horizon")
+    earlier_settings = {**OutOfSample.earlier_settings, "horizon": None}
+    null_labels = {**OutOfSample.null_labels, "horizon": "one step"}
     fields = {
-        "forecast": Field("one-step variance forecast", dims=("step",), optional=True),
-        "converged": Field("the window's fit converged", "bool"),
-        "coefficients": Field("the window's estimates, in the model's own order", dims=("coefficient",), optional=True),
-        "first_day": Field("position in the series of the first held-out day", "int64", per_cell=True),
-        "window_length": Field("days forecast from each fit", "int64", per_cell=True),
+        **WINDOW_FIELDS,
         "realized": Field("the target is realized variance, not the squared return", "bool", per_cell=True),
+        "log_density": Field("predictive quasi-log-likelihood of the day's return", dims=("step",), optional=True),
     }
     tables = {
         "forecasts": Table(
@@ -110,55 +94,51 @@ class Forecast(Design):
 
     def prepare(self, cell: Cell, sources: Sources) -> Cell:
         market = cell["market"]
-        model = find_model(cell["model"], lambda model: model.can_forecast)
         is_realized = _targets_realized_variance(market, sources[market], cell["target"])
-        series = sources[market].arrays["return"]
-        windows = _plan_windows(cell, len(series))
-        rv = sources[market].arrays["rv"] if is_realized else None
-        no_rv = f"{market}: the target is the squared return, not realized variance; {_NEED_RV} is left out."
-        return {
-            "options": cell_options(cell),
-            "windows": windows,
-            "series": rv if model.uses_realized_variance else series,
-            "first_day": windows.first,
-            "window_length": windows.refit,
+        prepared = self.prepare_windows(cell, sources[market], self.options_of(cell), is_realized)
+        held_out = prepared["windows"].total - prepared["windows"].first
+        if cell["horizon"] is not None:
+            name = f"design.horizon, with {held_out:,} held-out days of {market},"
+            horizon = check_count(name, cell["horizon"], 1, held_out - MIN_DAYS + 1)
+            if horizon > 1 and not self.model_of(cell).can_forecast_far:
+                raise InputError(
+                    f"To forecast beyond one day, the model {cell['model']} must define update or forecast."
+                )
+        no_rv = f"{market}: the target is the squared return, not realized variance; {NEED_RV} is left out."
+        return prepared | {
             "realized": is_realized,
             "note": [*cell_warnings(cell, sources), "" if is_realized else no_rv],
         }
 
-    def count(self, cell: Cell, requested: int) -> int:
-        return 0 if cell["series"] is None else int(cell["windows"].count)
-
-    def dimensions(self, cells: Sequence[Cell]) -> Labels:
-        coefficients = coefficient_labels([cell["model"] for cell in cells], at_least=6)
-        return {"step": range(max(cell["window_length"] for cell in cells)), "coefficient": coefficients}
-
-    def replicate(self, cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-        model = all_models()[cell["model"]]
-        settings = FitSettings(cell["options"], rng)
-        forecasts, fitted = cell["windows"].forecast(cell["replication"], model, cell["series"], settings)
-        return {"forecast": forecasts, "converged": fitted.converged, "coefficients": fitted.parameters}
+    def record(self, cell: Cell, window: Window) -> Mapping[str, Any]:
+        if (cell["horizon"] or 1) > 1:
+            return {"log_density": np.empty(0)}
+        fitted = window.fitted
+        residuals = returns_in(window.series)[len(fitted.series) :] - fitted.later_means(window.series)
+        with np.errstate(all="ignore"):
+            return {"log_density": fitted.distribution.quasi_loglik_terms(residuals, window.forecasts)}
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         return add_scores(summary, replications, sources)
 
     def caveats(self, summary: xr.Dataset) -> Iterator[str]:
-        for indexer in finished_cells(summary):
-            cell = summary.isel(indexer)
-            if "absurd" in cell and cell["absurd"] > 0:
-                yield (
-                    f"{cell['market'].item()}: {cell['absurd'].item():,.0f} forecasts of {cell['model'].item()} are "
-                    "absurdly small or large. Its losses include them, and it is left out of the tests."
-                )
+        yield from super().caveats(summary)
+        if "horizon" in summary.coords and "days" in summary:
+            horizon = summary["horizon"]
+            if ((horizon > 1) & (summary["days"] < 2 * MIN_COSINES * horizon)).any():
+                yield f"There are no tests where the common dates span fewer than {2 * MIN_COSINES} horizons."
 
     def hidden_settings(self, fixed: Mapping[str, Any]) -> Collection[str]:
         """Hide the setting `target` too. It may be `auto`, and the table of targets says what was used."""
         return [*super().hidden_settings(fixed), "target"]
 
     def chosen_tables(self, summary: xr.Dataset) -> Mapping[str, Table]:
-        note = f"Where the target is the squared return, QLIKE is target / h + log h, and there is no {_NEED_RV}."
-        has_squared = (summary["realized"] == 0).any()
-        return {**self.tables, "targets": replace(self.tables["targets"], note=note if has_squared else "")}
+        note = f"Where the target is the squared return, QLIKE is target / h + log h, and there is no {NEED_RV}."
+        targets = replace(self.tables["targets"], note=note if (summary["realized"] == 0).any() else "")
+        forecasts = with_fault_columns(self.tables["forecasts"], summary)
+        if "horizon" in summary.coords:
+            forecasts = replace(forecasts, title="Forecasts of the variance summed over the horizon, out of sample")
+        return {"forecasts": forecasts, "targets": targets}
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:
         return describe_best_forecasts(summary)
@@ -166,15 +146,16 @@ class Forecast(Design):
     def figures(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> Iterator[Plot]:
         if ALM.name not in summary["model"].values or not summary["loss"].count():
             return
+        names = summary["model"].values.tolist()
         panels = Panels(summary, finished_cells(summary, ["model"]), columns=2)
         for axes, indexer in panels:
             series = summary.isel(indexer)
             days = series["date" if series["date"].count() else "day"].values
-            for name in series["model"].values:
+            for name in names:
                 difference = (series["loss"].sel(model=ALM.name) - series["loss"].sel(model=name)).values
                 common = np.isfinite(difference)
                 if name != ALM.name and common.any():
-                    axes.plot(days[common], difference[common].cumsum(), linewidth=1, **model_line(name))
+                    axes.plot(days[common], difference[common].cumsum(), linewidth=1, **model_line(name, names))
             format_date_axis(axes, days)
             reference_line(axes, 0)
         caption = "Cumulative QLIKE loss of ALM-GARCH minus each rival's. Where a curve falls, ALM-GARCH does better."

@@ -1,5 +1,6 @@
 """How reports name the models, distributions and markets, and how figures draw each model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from almsim.distributions.registry import all_distributions
@@ -13,6 +14,7 @@ _LABELS = {
     "nikkei225": "Nikkei 225",
     "kospi": "KOSPI",
     "bitcoin": "Bitcoin",
+    "fhs": "FHS",
     "rho_gap": "rho_pos - rho_neg",
     "half_life_pos": "half-life of a rise",
     "half_life_neg": "half-life of a fall",
@@ -28,16 +30,14 @@ def page_labels() -> dict[str, str]:
     return {name: model.label for name, model in all_models().items()} | distributions | _LABELS
 
 
-def model_line(name: str) -> dict[str, Any]:
-    """Return the arguments of matplotlib's `plot` with which every figure draws this model."""
-    index = list(all_models()).index(name)
+def model_label(name: str) -> str:
+    """Return the text that a sentence uses for a model. A user's model has only its name."""
+    return all_models()[name].label if name in all_models() else name
+
+
+def model_line(name: str, names: Sequence[str] = ()) -> dict[str, Any]:
+    """Return the style in which every figure draws a model. A user's takes its own from its place among `names`."""
+    built_in = list(all_models())
+    index = list(dict.fromkeys([*built_in, *names, name])).index(name)
     colour = _MODEL_COLOURS[index % len(_MODEL_COLOURS)]
-    return {"color": colour, "linestyle": _LINE_STYLES[index % len(_LINE_STYLES)], "label": all_models()[name].label}
-
-
-def coefficient_labels(names: list[str], at_least: int) -> range:
-    """Number the parameters of the largest of these models.
-
-    A store's dimensions cannot grow, so `at_least` leaves room for the models that a later run may add.
-    """
-    return range(max(at_least, *(len(all_models()[name].parameter_names) for name in names)))
+    return {"color": colour, "linestyle": _LINE_STYLES[index % len(_LINE_STYLES)], "label": model_label(name)}

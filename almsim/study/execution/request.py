@@ -21,7 +21,7 @@ from almsim.study.execution.preparation import prepare_by_market
 from almsim.study.execution.run import run_study, store_location
 from almsim.study.execution.signals import raise_on_signals
 from almsim.study.execution.streams import global_generators_kept
-from almsim.study.experiment import Cell
+from almsim.study.experiment import Cell, is_built_in
 from almsim.study.grid import Grid
 from almsim.study.plan import Plan, Spellings, Study, make_plan, prepare_in_process
 
@@ -55,7 +55,7 @@ class Runner(contextlib.ExitStack):
         # Small jobs stay in this process only if the user has asked nothing of the cluster. A user's own code goes
         # to workers however little there is, because a crash there costs only one replication.
         has_default_cluster = client is None and request.cluster == Cluster()
-        allow_in_process = has_default_cluster and bool(study.built_in) and not study.time_limit
+        allow_in_process = has_default_cluster and is_built_in(study.experiment) and not study.time_limit
         self._in_process = InProcessPolicy(allow_in_process, study.experiment.warm_up)
         for market, source in study.sources.items():
             if "return" in source.arrays:
@@ -107,7 +107,7 @@ class Runner(contextlib.ExitStack):
                 self._observer.note(str(note))
         # A user's code runs in the driver only if all of the run does.
         is_elsewhere = self._cluster_kind != "serial" or bool(plan.study.time_limit)
-        isolate_check = is_elsewhere and not plan.study.built_in
+        isolate_check = is_elsewhere and not is_built_in(plan.study.experiment)
         options = (self._wait, self._signals, self._in_process, isolate_check)
         return run_study(plan, self.location, self._get_executor, self._observer, *options)
 

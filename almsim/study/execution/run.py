@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from almsim import provenance
 from almsim.cluster.base import Executor
@@ -27,6 +28,7 @@ from almsim.study.execution.publishing import publish, reset_damaged_blocks
 from almsim.study.execution.scheduler import Scheduler
 from almsim.study.execution.signals import Interrupted
 from almsim.study.execution.work_queue import CellWork
+from almsim.study.own_models import changed_models
 from almsim.study.plan import Plan, Study
 
 # During a run the stored summary is renewed this often, or less often if that would take over 5% of the time.
@@ -115,7 +117,9 @@ class _Run:
 def store_location(plan: Plan, location: str | None) -> str:
     """Return `location`, or without one, that of the default store for a plan."""
     study = plan.study
-    return location or default_store(new_manifest(plan), study.config.get("data"), study.experiment.earlier_settings)
+    conflicts = partial(changed_models, experiment=study.experiment, values=plan.values)
+    earlier = study.experiment.earlier_settings
+    return location or default_store(new_manifest(plan), study.config.get("data"), earlier, conflicts)
 
 
 def run_study(

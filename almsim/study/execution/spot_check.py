@@ -27,6 +27,7 @@ from almsim.study.execution.streams import stream_key
 from almsim.study.execution.worker import MAX_REPEAT_SECONDS, Batch, Outcome, Piece
 from almsim.study.experiment import Cell, is_built_in
 from almsim.study.maintenance.corrections import SAME_OPTIMUM
+from almsim.study.own_models import own_cells
 from almsim.study.plan import Plan, per_cell_values, prepare_cell
 from almsim.study.rounding import is_close
 
@@ -62,6 +63,9 @@ class SpotCheck:
         # because tables set them beside the new ones.
         others = [] if self._is_built_in else manifest.cells()
         cells = dict.fromkeys([*self._prepared, *others])
+        # In a built-in experiment with a user's models, it is these that may have changed.
+        if (own := own_cells(manifest, plan.study.experiment)) is not None:
+            cells = {index: None for index in cells if index in own}
         self._cells = [index for index in cells if store.stored_length(index) and index not in manifest.wrong]
         self._recomputed: Counter[Index] = Counter()
         self._gross_differences: Counter[str] = Counter()

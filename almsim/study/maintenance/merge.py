@@ -34,6 +34,7 @@ from almsim.study.execution.opening import find_store, open_writer
 from almsim.study.execution.publishing import publish, reset_damaged_blocks
 from almsim.study.experiment import Experiment
 from almsim.study.maintenance.corrections import assess_corrections
+from almsim.study.own_models import merge_conflicts
 
 
 class _StoredCell(NamedTuple):
@@ -192,6 +193,8 @@ def merge_stores(out: Files, stores: Sequence[Store], experiment: Experiment | N
         check_all(existing)
         assess_corrections(existing, experiment)
         all_stores.append(existing)
+    if conflict := next(merge_conflicts(all_stores, experiment), ""):
+        raise StoreError(conflict)
     cells_by_target = _cells_by_target(all_stores, _union(all_stores))
     sources = _merged_sources(all_stores, union)
     union.record_sources(sources)
