@@ -25,6 +25,7 @@ class BacktestSize(almsim.Experiment):
 
     fields = {"p_value": almsim.Field("p-value", dims=("method",), optional=True)}
     statistics = {"size": almsim.Statistic.rejection("p_value")}
+    tables = {"size": almsim.Table("Rejections at level {level}", ["size"])}
 
     def dimensions(self, cells: Any) -> dict[str, list[str]]:
         return {"method": P_VALUES}
@@ -45,6 +46,7 @@ class OverlapSize(almsim.Experiment):
 
     fields = BacktestSize.fields
     statistics = BacktestSize.statistics
+    tables = BacktestSize.tables
 
     def dimensions(self, cells: Any) -> dict[str, list[str]]:
         return {"method": ["dm", "dm_ignoring_overlap", "mcs"]}
@@ -60,7 +62,7 @@ class OverlapSize(almsim.Experiment):
 if __name__ == "__main__":
     for experiment, design, count in (
         (BacktestSize, {"days": [250, 1000], "tail": [0.01, 0.025]}, 4000),
-        (OverlapSize, {"horizon": [5, 22, 66]}, 1000),
+        (OverlapSize, {"horizon": [5, 22, 66]}, 500),
     ):
         results = almsim.run(experiment, [f"replications={count}", *sys.argv[1:]], design=design)
         print(almsim.tables(results, rows="method", columns=list(design)))

@@ -88,7 +88,7 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
     forecast = run("forecast", arguments.folders, arguments.set, horizon=HORIZONS)
-    risk = run("risk", arguments.folders, arguments.set)
+    risk = run("risk", arguments.folders, arguments.set, distribution=["gaussian", "skewt", "fhs"])
     for distribution in risk["distribution"].values:
         table = pd.DataFrame({name: tally(each) for name, each in contests(forecast, risk, distribution).items()})
         print(f"\nSeries on which ALM-GARCH has the lower loss, with risk by {distribution}\n", table.T.to_string())

@@ -3,6 +3,7 @@
 import contextlib
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -26,10 +27,15 @@ LONG = (
     "clusters.md",
     "experiments.md",
     "verdict.md",
+    "own-models.md",
+    "risk.md",
+    "horizons.md",
 )
 SCRIPT_SIZES = {
     "run.py": ["--share", "0.001", "--set", "cluster=serial"],
     "replicate.py": ["--most", "3", "--set", "cluster=serial"],
+    "horizons.py": ["--set", "cluster=serial"],
+    "backtest_size.py": ["replications=3", "cluster=serial"],
     "filter_start.py": ["--replications", "3", "cluster=serial"],
 }
 
@@ -53,7 +59,7 @@ def run_command(line):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
-    for link in re.findall(r"\]\(([^)#]+)", page.read_text()):
+    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / link).exists(), link
 
 
@@ -61,8 +67,8 @@ def test_a_pages_links_lead_somewhere(page):
     "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG)) for page in PAGES]
 )
 def test_a_page_works(page, tmp_path, monkeypatch):
-    text = page.read_text()
-    Path("experiments").symlink_to(ROOT / "experiments")
+    text = page.read_text("utf-8")
+    shutil.copytree(ROOT / "experiments", "experiments")
     Path("markets").mkdir()
     for path in ("prices.csv", "markets/sp500.csv"):
         write_prices(path)

@@ -15,7 +15,7 @@ from docs import write_reference
 from tests.fixtures.write_interface import RECORD, completed
 from tests.support import ROOT, TYPICAL, write_prices
 
-RELEASED = json.loads(RECORD.read_text())
+RELEASED = json.loads(RECORD.read_text("utf-8"))
 # None differs from False only in a notebook, where it shows progress.
 WIDENED = {("progress", "False"): "None"}
 # None means the fit's own distribution, and a released fit was always Gaussian.
@@ -54,7 +54,7 @@ def test_every_public_name_argument_command_and_setting_is_recorded():
 
 
 def test_the_reference_is_current_and_complete():
-    assert (ROOT / "docs" / "reference.md").read_text() == write_reference.page(), "run docs/write_reference.py"
+    assert (ROOT / "docs" / "reference.md").read_text("utf-8") == write_reference.page(), "run docs/write_reference.py"
     for name, value in write_reference.public_objects():
         text = inspect.getdoc(value)
         assert text, name

@@ -1,4 +1,4 @@
-"""Compiling a user's `update` with numba where that is possible, which makes a fit some fifty times as fast.
+"""Compiling a user's `update` with numba where that is possible, since a fit runs it a million times or more.
 
 Only the optimiser uses the compiled filter. Likelihoods and forecasts come from the user's code as it is written.
 """

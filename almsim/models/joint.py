@@ -9,6 +9,8 @@ import scipy
 
 from almsim._types import Floats
 
+UNDEFINED = 1e9  # the loss where the likelihood is not finite
+
 
 def maximise_jointly(
     objective: Callable[[Floats], float],
@@ -27,7 +29,7 @@ def maximise_jointly(
 
     def loss(point: Floats) -> float:
         value = objective(np.clip(point, lower, upper))
-        return -value if math.isfinite(value) else 1e9
+        return -value if math.isfinite(value) else UNDEFINED
 
     candidates = []
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -44,5 +46,5 @@ def maximise_jointly(
                     candidates.append((loss(point) - 1e-7 * converged, point, converged))
     if not candidates:
         raise ArithmeticError("no start and no optimum meets the model's constraints")
-    _, best, converged = min(candidates, key=lambda candidate: candidate[0])
-    return best, converged
+    lowest, best, converged = min(candidates, key=lambda candidate: candidate[0])
+    return best, converged and lowest < UNDEFINED / 2

@@ -140,6 +140,7 @@ def as_model(name: str, given: Any) -> VolatilityModel:
         raise InputError(f"models.{name} cannot be made or copied: {type(error).__name__}: {error}") from error
     model = instance if isinstance(instance, VolatilityModel) else ArchProcess(instance)
     model.name = model.label = name
+    model.checksum = ""
     if not kind.__module__.startswith(("almsim.", "arch.")) and model is instance:
         if not (model.defines("update") or model.defines("variance")):
             raise InputError(f"The model {name} must define update(parameters, state, shock) or variance.")

@@ -29,6 +29,7 @@ def test_the_risk_is_that_of_a_fit_and_the_tests_are_backtests():
         np.testing.assert_equal(found[name].item(), value)
 
 
+@pytest.mark.slow
 def test_historical_simulation_keeps_the_skewness():
     returns = almsim.simulate(TYPICAL, 6000, 0, innovations="skewt", df=5, skew=-0.5)
     design = {"model": "alm", "distribution": ["gaussian", "fhs"], "tail": 0.01, "holdout": 0.6, "refit": 900}
@@ -36,6 +37,7 @@ def test_historical_simulation_keeps_the_skewness():
     assert gaussian < 0.001 and historical > 0.05
 
 
+@pytest.mark.slow
 def test_har_is_rescaled_to_the_returns_and_left_out_without_rv():
     design = {"model": "har", "distribution": "gaussian", "tail": 0.05}
     full, part = (risk(write_returns(f"{scale}.csv", rv_scale=scale), **design)["summary"] for scale in (1, 0.3))
@@ -64,6 +66,7 @@ def test_a_model_that_explodes_is_shown_and_changes_no_other(data_file, monkeypa
     assert len(almsim.plot(results)) == 3
 
 
+@pytest.mark.slow
 def test_parts_merge_and_resume_to_the_whole(data_file):
     settings = ["experiment=risk", f"data.path={data_file}", "design.model=alm", "design.distribution=fhs"]
     settings += ["design.tail=0.05", "design.refit=100", "cluster=serial"]

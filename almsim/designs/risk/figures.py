@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from almsim.report.figures.style import COLOURS, MARKERS, Panels, Plot, format_date_axis
-from almsim.report.view import cell_label
 from almsim.schema.selection import finished_cells, positions_where
 
 if TYPE_CHECKING:
@@ -21,17 +22,23 @@ MAX_FIGURES = 24
 def plot_breaches(summary: xr.Dataset) -> Iterator[Plot]:
     """Draw a figure for each market and model, with a panel for each distribution and a line for each tail."""
     places = finished_cells(summary, ["distribution", "tail"])
+    caption = "Returns, minus the value at risk, and its breaches."
+    if len(places) > MAX_FIGURES:
+        caption += f" The first {MAX_FIGURES} of {len(places)} figures are drawn; select a market for the others."
+    names: Counter[str] = Counter()
     for place in places[:MAX_FIGURES]:
-        cell = summary.isel(place)
-        panels = Panels(cell, positions_where(cell["done"].sum("tail")), columns=2, sharey=True)
+        distributions = positions_where(summary["done"][place].sum("tail"))
+        panels = Panels(summary, [place | each for each in distributions], columns=2, sharey=True)
         for axes, indexer in panels:
-            _draw_panel(axes, cell.isel(indexer))
-        title = cell_label(summary, place)
-        caption = f"{title}: returns, minus the value at risk, and its breaches."
-        if len(places) > MAX_FIGURES:
-            caption += f" The first {MAX_FIGURES} of {len(places)} figures are drawn; select a market for others."
+            _draw_panel(axes, summary.isel(indexer))
+        # An exploded forecast must not flatten the returns.
+        largest = float(abs(summary["return"].isel(place, missing_dims="ignore")).max())
+        axes.set_ylim(max(axes.get_ylim()[0], -4 * largest), 1.1 * largest)
+        # Labels that differ only in their punctuation or case would give the same file.
         labels = "-".join(str(summary[dim].values[index]) for dim, index in place.items())
-        yield panels.finish(f"value-at-risk-{labels}", caption, f"date ({title})", "return")
+        name = re.sub(r"[\W_]", "-", f"value-at-risk-{labels}").lower()
+        names[name] += 1
+        yield panels.finish(name if names[name] == 1 else f"{name}-{names[name]}", caption, "date", "return")
 
 
 def _draw_panel(axes: Axes, series: xr.Dataset) -> None:
@@ -48,8 +55,5 @@ def _draw_panel(axes: Axes, series: xr.Dataset) -> None:
         colour = COLOURS[number % len(COLOURS)]
         axes.plot(days, limit, color=colour, linewidth=0.7, linestyle="-", label=f"{tail} value at risk")
         style: Any = {"color": colour, "marker": MARKERS[number % len(MARKERS)], "linestyle": "", "markersize": 3}
-        axes.plot(days[is_breach], returns[is_breach], label=f"its breaches at {tail}", zorder=3, **style)
-    # An exploded forecast must not flatten the returns.
-    largest = np.nanmax(np.abs(returns))
-    axes.set_ylim(max(axes.get_ylim()[0], -4 * largest), 1.1 * largest)
+        axes.plot(days[is_breach], returns[is_breach], label=f"breach at {tail}", zorder=3, **style)
     format_date_axis(axes, days)

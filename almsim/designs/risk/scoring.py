@@ -83,7 +83,7 @@ def describe_backtests(summary: xr.Dataset) -> Iterator[str]:
     distributions = display_labels(summary, "distribution")
     counts = zip(distributions, (p_values <= summary.attrs["level"]).sum(others), p_values.count(others), strict=True)
     listed = [f"{rejected.item()} of {tested.item()} with {name}" for name, rejected, tested in counts if tested]
-    yield f"The test of conditional coverage rejects these many values at risk: {join_with_and(listed)}."
+    yield f"Of the forecasts of the value at risk, the test of conditional coverage rejects {join_with_and(listed)}."
     winners = []
     for indexer in finished_cells(summary, ["model", "distribution"]):
         losses = summary["fz_loss"][indexer].transpose("model", "distribution")

@@ -24,6 +24,7 @@ from almsim.study.execution.watchdog import watchdog
 from almsim.study.execution.work_queue import CellWork, WorkQueue, batch_seconds
 from almsim.study.execution.worker import Batch, Outcome, Piece
 from almsim.study.experiment import is_built_in
+from almsim.study.own_models import own_cells
 from almsim.study.plan import Study
 
 # These bound the memory that a batch's results take.
@@ -51,6 +52,7 @@ class Scheduler:
         # Once a replication has killed its process, others may well do so, and all later batches are isolated.
         self._isolate_all = bool(study.time_limit)
         self._repeated: set[Index] = set()  # the cells of which a replication has been repeated
+        self._own_cells = own_cells(manifest, study.experiment)
         self._repeat_budget = REPEAT_SECONDS
 
     def run(
@@ -135,6 +137,9 @@ class Scheduler:
     def _should_repeat(self, index: Index, seconds: float | None) -> bool:
         """Decide whether to repeat a replication of a user's code: always in the first cell, then as time allows."""
         if is_built_in(self._study.experiment) or index in self._repeated:
+            return False
+        # Of a built-in experiment, only the cells of a user's models need it.
+        if self._own_cells is not None and index not in self._own_cells:
             return False
         if self._repeated and (seconds is None or seconds > self._repeat_budget):
             return False

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from almsim.cli.main import main
 from almsim.models.base import FitSettings
 from almsim.models.own import as_model
 from tests.models.own_models import Garch, Targeted
-from tests.support import scheduler_and_workers
+from tests.support import ROOT, scheduler_and_workers
 
 FILE = """
 import almsim
@@ -102,6 +103,7 @@ def test_any_process_of_arch_forecasts_and_is_simulated_with_its_own_innovations
     np.testing.assert_allclose(filtered[-50:], variance[-50:], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_models_join_the_default_ones_and_work_in_every_experiment(run, data_file):
     settings = {"data": data_file, "models": {"mine": Garch}, "cluster": "serial"}
     exclude = "process != mine"
@@ -112,6 +114,13 @@ def test_models_join_the_default_ones_and_work_in_every_experiment(run, data_fil
     assert abs(fits["bic"].diff("model").item()) < 1
     risk = run({"mine": Targeted}, "risk", {"distribution": "fhs", "tail": 0.05})["summary"]
     assert 0.01 < risk["breach_rate"].item() < 0.1
+
+
+def test_the_manuals_model_is_short_and_finds_the_optimum_of_archs_ngarch(run):
+    code = re.search(r"```python\n(# ngarch.py\n.*?)```", (ROOT / "docs" / "own-models.md").read_text("utf-8"), re.DOTALL)[1]
+    Path("ngarch.py").write_text(code)
+    fits = run({"mine": "ngarch.py:Ngarch", "archs": univariate.NGARCH()}, "insample")["summary"]
+    assert len(code.splitlines()) <= 25 and abs(fits["quasi_loglik"].diff("model").item()) < 0.5
 
 
 def test_a_changed_model_is_never_pooled(run):
@@ -129,11 +138,13 @@ def test_a_changed_model_is_never_pooled(run):
         almsim.merge("both", "t", run({"mine": Smooth(0.8)}, design={"refit": 90}, store="u"))
 
 
+@pytest.mark.slow
 def test_a_changed_model_gets_another_default_store(run):
     stores = [run({"mine": Smooth(decay)}).attrs["store"] for decay in (0.9, 0.8, 0.9)]
     assert stores[0] == stores[2] != stores[1]
 
 
+@pytest.mark.slow
 def test_a_model_with_a_built_in_ones_name_is_not_pooled_with_it(run):
     run({"garch": Smooth()}, store="s")
     with pytest.raises(almsim.StoreError, match="its garch is a model of yours"):
@@ -142,6 +153,7 @@ def test_a_model_with_a_built_in_ones_name_is_not_pooled_with_it(run):
         almsim.resume("s", cluster="serial")
 
 
+@pytest.mark.slow
 def test_a_change_that_the_code_does_not_show_is_found_by_computing_again(run, monkeypatch):
     class Hidden(almsim.VolatilityModel):
         def update(self, parameters, state, shock):
@@ -154,6 +166,7 @@ def test_a_change_that_the_code_does_not_show_is_found_by_computing_again(run, m
         run({"mine": Hidden}, store="s")
 
 
+@pytest.mark.slow
 def test_a_model_with_randomness_of_its_own_is_reported(run):
     class Noisy(Smooth):
         def update(self, parameters, state, shock):
@@ -163,6 +176,7 @@ def test_a_model_with_randomness_of_its_own_is_reported(run):
         run({"mine": Noisy})
 
 
+@pytest.mark.slow
 def test_models_from_a_file_run_resume_and_replay(data_file, capsys):
     write_files("my code")
     Path("my code/study.yaml").write_text("defaults: [forecast]\nmodels: {a: 'mine.py:Smooth', b: 'mine.py:two_lags'}")
@@ -225,6 +239,7 @@ def test_an_unusable_model_is_refused_with_the_cause(run, model, arguments, mess
         run({"mine": model}, **arguments)
 
 
+@pytest.mark.slow
 def test_models_where_they_cannot_run_are_refused(data_file):
     with pytest.raises(almsim.InputError, match="These do: forecast, insample, misspecified, risk"):
         almsim.run("power", models={"mine": Garch})
