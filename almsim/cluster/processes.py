@@ -75,6 +75,8 @@ def prepare_to_run_replications(parent: int) -> None:
 
     def exit_after_parent() -> None:
         wait_for_death(parent)
+        for child in psutil.Process().children():
+            kill_with_children(child.pid)
         os._exit(1)
 
     threading.Thread(target=exit_after_parent, daemon=True).start()

@@ -20,8 +20,8 @@ import threading
 import time
 from typing import Any, NamedTuple
 
-# The file holds the four numbers of `Running`, and then the name of the cell, padded with zeros.
-_HEADER = struct.Struct("<ddqq")
+# The file holds the five numbers of `Running`, and then the name of the cell, padded with zeros.
+_HEADER = struct.Struct("<ddqqq")
 _FILE_SIZE = 512
 # A replication is overdue after this many times the usual cost, but never before OVERDUE_SECONDS.
 OVERDUE_FACTOR = 20
@@ -38,6 +38,7 @@ class Running(NamedTuple):
     overdue_after: float  # the seconds after which the user is told that it may hang
     row: int  # within its batch
     number: int  # within its cell
+    pid: int  # of the process that runs it
     cell: str
 
     @property
@@ -85,22 +86,25 @@ class Heartbeat(contextlib.ExitStack):
     def set_replication(self, row: int, number: int, usual_seconds: float | None) -> None:
         """Record that a replication begins now. `usual_seconds` is what one usually takes, if that is known."""
         overdue_after = max(OVERDUE_SECONDS, OVERDUE_FACTOR * usual_seconds) if usual_seconds else OVERDUE_FIRST_SECONDS
-        _HEADER.pack_into(self._memory, 0, time.time(), overdue_after, row, number)
+        _HEADER.pack_into(self._memory, 0, time.time(), overdue_after, row, number, os.getpid())
 
     def _pause_clock_while_compiling(self, numba_events: Any) -> None:
         """Stop the replication's clock while numba compiles, and then restart it, so that compiling is no hang."""
-        memory = self._memory
+
+        def set_clock(began: float) -> None:
+            with contextlib.suppress(TypeError, ValueError):  # Another thread may compile just as this file is closed.
+                struct.pack_into("<d", self._memory, 0, began)
 
         class Listener(numba_events.Listener):
             depth = 0  # Compilations nest, when one function calls another.
 
             def on_start(self, _: Any) -> None:
                 self.depth += 1
-                struct.pack_into("<d", memory, 0, 0.0)
+                set_clock(0.0)
 
             def on_end(self, _: Any) -> None:
                 self.depth = max(self.depth - 1, 0)
-                struct.pack_into("<d", memory, 0, 0.0 if self.depth else time.time())
+                set_clock(0.0 if self.depth else time.time())
 
         self.enter_context(numba_events.install_listener("numba:compiler_lock", Listener()))
 
@@ -122,11 +126,11 @@ def read(name: str) -> Running | None:
     try:
         with open(path_of(name), "rb") as file:
             data = file.read(_FILE_SIZE)
-        began, overdue_after, row, number = _HEADER.unpack_from(data)
+        began, overdue_after, row, number, pid = _HEADER.unpack_from(data)
     except (OSError, struct.error):
         return None
     cell = "".join(char for char in data[_HEADER.size :].decode(errors="replace") if char.isprintable())
-    return Running(began, overdue_after, row, number, cell) if overdue_after else None
+    return Running(began, overdue_after, row, number, pid, cell) if overdue_after else None
 
 
 def read_all(names: list[str]) -> list[Running]:
@@ -167,7 +171,10 @@ def _watch(path: str, driver_pid: int, report_overdue: bool) -> None:
         if report_overdue and running.seconds > running.overdue_after and running.name != last_reported:
             last_reported = running.name
             print(running.overdue_message(), flush=True)
-    if running:
+    if running and running.pid != driver_pid:  # In compiled code, an isolated batch cannot see that it is an orphan.
+        with contextlib.suppress(OSError):
+            os.kill(running.pid, signal.SIGTERM)
+    elif running:
         advice = "If it is to blame, cluster=local or time_limit=SECONDS stores it as failed and goes on."
         print(f"{running.name} was running when the process died. {advice}", file=sys.stderr)
     remove(path)

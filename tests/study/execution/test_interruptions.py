@@ -66,6 +66,20 @@ def test_a_run_outlives_its_readers_and_after_a_kill_leaves_no_process_and_resum
     assert not list(Path("s").rglob("*.tmp"))
 
 
+@pytest.mark.faults
+@pytest.mark.systems
+@pytest.mark.parametrize("settings", [["cluster=serial", "time_limit=500"], ["cluster.workers=1"]], ids=str)
+def test_a_kill_also_ends_a_replication_that_hangs_in_compiled_code(settings):
+    env = os.environ | {"ZTEST_FAULT": "hang", "ZTEST_LOG": os.path.abspath("log")}
+    with started(*RUN, *settings, "design.effect=0.2", env=env) as driver:
+        wait_until(lambda: Path("log").exists() and " 37\n" in Path("log").read_text(), 600)
+        family = psutil.Process(driver.pid).children(recursive=True)
+        driver.kill()
+        driver.wait()
+        wait_until(lambda: not any(map(is_alive, family)))
+    assert len(family) >= 2
+
+
 @pytest.mark.parametrize(
     "name",
     ["SIGINT", *(pytest.param(each, marks=pytest.mark.slow) for each in ("SIGTERM", "SIGKILL"))],
