@@ -2,7 +2,6 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The environments of test-windows, test-arm and test-lowest go in here.
 OTHER_VENVS ?= .venv-others
-QUICK_AND_SYSTEMS := systems or not (slow or faults or slurm or sge or netns)
 
 IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.14; do \
@@ -29,17 +28,21 @@ test-slow: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -m slow -s $(ARGS)
 
 # The quick suite under wine, with the slower tests of what differs between systems. See docs/systems.md.
+# The socket of a killed process can keep wine 8 busy until it exits, so the tests that kill any have runs of their own.
+WINDOWS_PYTEST := $(OTHER_VENVS)/windows/python -m pytest -rfEs
 test-windows: $(VENV)/installed-dev $(OTHER_VENVS)/windows/installed
-	$(OTHER_VENVS)/windows/python -m pytest -rfEs -m "$(QUICK_AND_SYSTEMS)" $(ARGS)
-	OTHER_PYTHON=$(abspath $(OTHER_VENVS)/windows/python) $(BIN)/python -m pytest -s -m slow tests/test_other_system.py
+	$(WINDOWS_PYTEST) --ignore tests/cluster $(ARGS)
+	$(WINDOWS_PYTEST) tests/cluster $(ARGS)
+	$(WINDOWS_PYTEST) -m systems $(ARGS)
+	OTHER_PYTHON=$(abspath $(OTHER_VENVS)/windows/python) $(BIN)/python -m pytest -m slow tests/test_other_system.py
 
 # qemu is too slow for the quick suite. These tests cover the compiled code and the stores.
 test-arm: $(VENV)/installed-dev $(OTHER_VENVS)/arm/installed
 	$(OTHER_VENVS)/arm/python -m pytest tests/alm tests/store/storage/test_files.py tests/store/test_layout.py $(ARGS)
-	OTHER_PYTHON=$(abspath $(OTHER_VENVS)/arm/python) $(BIN)/python -m pytest -s -m slow tests/test_other_system.py
+	OTHER_PYTHON=$(abspath $(OTHER_VENVS)/arm/python) $(BIN)/python -m pytest -m slow tests/test_other_system.py
 
 test-lowest: $(OTHER_VENVS)/lowest/installed
-	$(OTHER_VENVS)/lowest/bin/python -m pytest -n 2 -m "$(QUICK_AND_SYSTEMS)" $(ARGS)
+	$(OTHER_VENVS)/lowest/bin/python -m pytest -n 2 -m "systems or not (slow or faults or slurm or sge or netns)" $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

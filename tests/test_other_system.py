@@ -25,7 +25,7 @@ def there(*arguments):
 
 
 @pytest.mark.parametrize(("first", "second"), [(here, there), (there, here)], ids=["begun here", "begun there"])
-def test_a_store_is_extended_on_the_other_system(first, second):
+def test_a_store_is_extended_on_the_other_system(first, second, capsys):
     first(*STUDY, "replications=10", "store=s")
     begun = stored("s")
     second(*STUDY, "replications=20", "store=s")
@@ -46,4 +46,5 @@ def test_a_store_is_extended_on_the_other_system(first, second):
     ]
     assert [text for text in agreements if not text.startswith(("identical", "the same but for rounding"))] == []
     gap = float(abs(both["lr"] - native["lr"]).max())
-    print(f"\n{agreements.count('identical')} of {len(agreements)} replay to the bit; lr differs by at most {gap:.0e}.")
+    with capsys.disabled():
+        print(f"\n{agreements.count('identical')} of 120 replay to the bit; lr differs by at most {gap:.0e}.")

@@ -35,7 +35,7 @@ def part_of(source):
 
 
 def imported(source):
-    for node in ast.walk(ast.parse(source.read_text())):
+    for node in ast.walk(ast.parse(source.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
@@ -59,7 +59,7 @@ def test_imports_point_down():
 
 def test_an_edit_to_any_file_with_compiled_code_renews_the_compile_cache():
     with_compiled_code = {
-        source for source in SOURCES if re.search("^@(compiled|inner|intrinsic)", source.read_text(), re.M)
+        source for source in SOURCES if re.search("^@(compiled|inner|intrinsic)", source.read_text("utf-8"), re.M)
     }
     assert with_compiled_code and with_compiled_code <= set(compiled_sources())
 
@@ -71,6 +71,6 @@ def test_an_experiment_is_one_python_file_and_one_yaml_file():
     for source in SOURCES:
         if part_of(source) not in {"designs", *ECONOMETRICS}:
             constants = [
-                node.value for node in ast.walk(ast.parse(source.read_text())) if isinstance(node, ast.Constant)
+                node.value for node in ast.walk(ast.parse(source.read_text("utf-8"))) if isinstance(node, ast.Constant)
             ]
             assert not [value for value in constants if re.fullmatch(distinctive, str(value))], source

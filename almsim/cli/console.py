@@ -1,5 +1,6 @@
 """What the commands share: reading KEY=VALUE arguments, and printing."""
 
+import errno
 import io
 import os
 import sys
@@ -36,6 +37,13 @@ def use_full_character_set() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def is_broken_pipe(error: BaseException) -> bool:
+    """Tell whether an error means that the reader of our output has left, as after `| head`."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.filename is None:
+        return error.errno in (errno.EINVAL, errno.EPIPE)
+    return isinstance(error, BrokenPipeError)
 
 
 def print_lines(*lines: str, file: TextIO | None = None) -> None:

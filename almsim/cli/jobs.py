@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 
 from almsim.cli import startup
-from almsim.cli.console import print_lines
+from almsim.cli.console import is_broken_pipe, print_lines
 from almsim.config.hydra.application import Job, launch
 from almsim.config.naming import built_in_name
 from almsim.errors import AlmsimError, InputError
@@ -36,10 +36,13 @@ def run_jobs(argv: Sequence[str], owns_process: bool) -> None:
             startup.import_xarray_without_dask()
         try:
             _run_job(job)
-        except (AlmsimError, BrokenPipeError) as error:
+        except (AlmsimError, OSError) as error:
+            if isinstance(error, OSError) and not is_broken_pipe(error):
+                raise
             # These end the command without a traceback. Hydra must not see them: it would print a line of its own,
             # and report only a sweep's first failure. From a launcher's process, though, there is no other way back.
-            errors.append(type(error)(f"{job.label}: {error}") if job.label else error)
+            is_labelled = job.label and isinstance(error, AlmsimError)
+            errors.append(type(error)(f"{job.label}: {error}") if is_labelled else error)
             if os.getpid() != main_process:
                 raise errors[-1] from None
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from almsim import __version__
 from almsim.cli import startup
-from almsim.cli.console import print_lines, use_full_character_set
+from almsim.cli.console import is_broken_pipe, print_lines, use_full_character_set
 from almsim.config import shipped
 from almsim.errors import AlmsimError, AlmsimWarning
 from almsim.study.execution.signals import claim_process
@@ -121,6 +121,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt as stop:  # During a run, other signals raise one too, with their number.
             _print_error(str(stop) or "Stopped.")
             return _SIGNAL_STATUS + int(getattr(stop, "number", signal.SIGINT))
-        except BrokenPipeError:  # The reader has left, as after `| head`. Keep Python's last flush from failing too.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            if not is_broken_pipe(error):
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python's last flush would fail too.
             return _SIGNAL_STATUS + _SIGPIPE

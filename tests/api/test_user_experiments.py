@@ -38,14 +38,14 @@ def test_one_python_file_and_one_yaml_file_bring_a_table_and_a_figure(capsys):
     results = serial("mean.yaml", "store=s")
     assert list(almsim.plot(results)) == ["histogram"]
     assert main(["report", "s", "--experiment", "mean.yaml", "--out", "with"]) == 0
-    assert "All the means" in Path("with/index.html").read_text()
+    assert "All the means" in Path("with/index.html").read_text("utf-8")
     Path("mean.py").unlink()
     assert main(["show", "s", "level=0.1"]) == 0
     assert "Bias {of} the mean" in capsys.readouterr().out
     assert list(almsim.tables("s")["accuracy"]) == ["n=10", "n=10 s.e.", "n=20", "n=20 s.e."]
     with pytest.warns(almsim.AlmsimWarning, match="need its code"):
         assert "histogram" not in almsim.plot("s")
-    assert "All the means" in almsim.write_report(results, "from-results").read_text()
+    assert "All the means" in almsim.write_report(results, "from-results").read_text("utf-8")
 
 
 def test_a_table_of_an_unknown_variable_is_refused_before_the_run():

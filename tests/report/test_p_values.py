@@ -60,10 +60,10 @@ def test_a_users_p_value_is_never_zero_in_any_output(capsys):
     assert main(["show", "s", "observed=1"]) == 0
     assert "at worst, <0.001 to 0.012" in capsys.readouterr().out
 
-    page = almsim.write_report("s", "r").read_text()
+    page = almsim.write_report("s", "r").read_text("utf-8")
     page = re.sub(r'src="data:[^"]*"', "", page[page.index("<body>") : page.index("<details>")])
     assert "(&lt;0.001)" in page.partition("<h3>")[0]  # the finding
-    latex = "".join(path.read_text() for path in Path("r/tables").glob("*.tex"))
+    latex = "".join(path.read_text("utf-8") for path in Path("r/tables").glob("*.tex"))
     assert r"\textless{}0.001 to 0.012" in latex
     heat_map = " ".join(text.get_text() for text in almsim.plot("s")["p-surface"].axes[0].texts)
     assert "<0.001" in heat_map

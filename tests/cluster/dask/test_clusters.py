@@ -123,7 +123,7 @@ def test_a_script_needs_no_main_guard_and_may_run_twice():
 def test_workers_versions_are_recorded_and_a_cells_data_is_sent_once(tmp_path, monkeypatch):
     (tmp_path / "site" / "scipy-0.1.dist-info").mkdir(parents=True)
     (tmp_path / "site" / "scipy-0.1.dist-info" / "METADATA").write_text("Name: scipy\nVersion: 0.1\n")
-    env = os.environ | {"PYTHONPATH": f"{tmp_path / 'site'}:{ROOT}"}
+    env = os.environ | {"PYTHONPATH": f"{tmp_path / 'site'}{os.pathsep}{ROOT}"}
     monkeypatch.setattr("almsim.study.execution.preparation.WORTH_SHARING_SECONDS", 0)
     markets = {f"m{seed}": almsim.simulate(TYPICAL, 1500, seed) for seed in range(5)}
     settings = {"data": markets, "design": {"test": "joint", "innovations": "residual"}, "replications": 4}

@@ -10,7 +10,7 @@ from almsim.cli.main import main
 from almsim.cluster.jobqueue.job_scripts import job_cluster, job_settings, walltime_seconds
 from almsim.cluster.settings import Cluster
 from almsim.config.keywords import request_from
-from tests.support import ZTEST, command
+from tests.support import ZTEST, command, needs_shell
 
 
 def script(experiment, *settings):
@@ -68,6 +68,7 @@ def test_walltimes():
     assert seconds == [5400, 90, 3600, 93_600, 174_600, float("inf")] and walltime_seconds("sge", "90") == 90
 
 
+@needs_shell
 def test_a_refused_job_is_reported_and_leaves_nothing(tmp_path):
     Path("sbatch").write_text("#!/bin/sh\necho no such partition >&2\nexit 1\n")
     Path("sbatch").chmod(0o755)

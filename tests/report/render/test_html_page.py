@@ -15,7 +15,7 @@ from tests.support import ZTEST, serial, write_returns
 @pytest.mark.filterwarnings("ignore:No installed font")
 def test_a_page_opens_with_its_finding_and_follows_the_users_choices(store):
     assert main(["report", store, "n=9", "--out", "r", "--columns", "method", "--label", "rate=Size & power"]) == 0
-    page, table = Path("r/index.html").read_text(), Path("r/tables/TwoTests-summary-1.tex").read_text()
+    page, table = Path("r/index.html").read_text("utf-8"), Path("r/tables/TwoTests-summary-1.tex").read_text("utf-8")
     assert "beyond Monte Carlo error in 1 of the 2 cells where the null holds: effect=0, 한국 liberal" in page
     assert table.count(r"$^\dagger$") == 2 and r"Size \& power" in table and "(n: 9" in table
     assert r"\label{tab:TwoTests-summary-1}" in table
@@ -29,18 +29,18 @@ def test_another_index_is_left_alone(store):
     Path("site/index.html").write_text("<title>Mine</title>")
     with pytest.raises(almsim.InputError, match="left alone"):
         almsim.write_report(store, "site")
-    assert [path.read_text() for path in Path("site").iterdir()] == ["<title>Mine</title>"]
+    assert [path.read_text("utf-8") for path in Path("site").iterdir()] == ["<title>Mine</title>"]
 
 
 def test_users_text_stays_text():
     name = r"=1+<img src=x>$\frac{&_%$"
     serial("bootstrap", f"data.path={write_returns(f'{name}.csv')}", "design.test=joint", "replications=3", "store=s")
-    page = almsim.write_report("s", "report").read_text()
+    page = almsim.write_report("s", "report").read_text("utf-8")
     assert "<img src=x>" not in page and "&lt;img src=x&gt;" in page
     assert not re.search(r'src="(?!data:)|<script|https?://', page)
     assert all(Path("report", link).is_file() for link in re.findall(r'href="((?:tables|figures)/[^"]+)', page))
     assert escape(name) == r"=1+\textless{}img src=x\textgreater{}\$\textbackslash{}frac\{\&\_\%\$"
-    assert escape(name) in Path("report/tables/bootstrap-bootstrap.tex").read_text()
+    assert escape(name) in Path("report/tables/bootstrap-bootstrap.tex").read_text("utf-8")
     main(["export", "s", "out.csv"])
     for path in ("out.csv", "report/tables/bootstrap-bootstrap.csv"):
         assert set(pd.read_csv(path)["market"]) == {f"'{name}"}
@@ -50,5 +50,5 @@ def test_a_partial_store_of_a_users_experiment_says_so(monkeypatch):
     monkeypatch.setenv("ZTEST_FAULT", "extra")
     with pytest.raises(almsim.InputError):
         serial(ZTEST, "batch_size=5", "store=s")
-    page = almsim.write_report(["s"], "report").read_text()
+    page = almsim.write_report(["s"], "report").read_text("utf-8")
     assert "95 of 100 replications are not yet run" in page and "Rejection rate" in page

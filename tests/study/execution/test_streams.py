@@ -110,7 +110,7 @@ def test_a_generator_of_a_module_is_flagged_in_the_run_in_show_and_in_the_report
     assert main(["merge", "s", "part1", "part2"]) == main(["report", "s", "--out", "page"]) == 0
     capsys.readouterr()
     assert main(["show", "s"]) == 0
-    for text in (capsys.readouterr().out, Path("page/index.html").read_text()):
+    for text in (capsys.readouterr().out, Path("page/index.html").read_text("utf-8")):
         assert "Not repeatable" in text and "the very same x as an earlier one" in text
 
 
@@ -122,7 +122,10 @@ def test_a_method_that_sets_the_global_seed_spoils_no_later_sample():
 
 def test_a_timing_is_flagged_but_hides_no_change(monkeypatch):
     def replicate(cell, rng):
-        return {"x": rng.normal() + float(Path("shift").read_text()), "seconds": np.random.default_rng().random()}
+        return {
+            "x": rng.normal() + float(Path("shift").read_text("utf-8")),
+            "seconds": np.random.default_rng().random(),
+        }
 
     study = experiment(replicate, {"x": Field("x"), "seconds": Field("seconds")})
     Path("shift").write_text("0")
