@@ -123,7 +123,7 @@ def test_a_method_that_sets_the_global_seed_spoils_no_later_sample():
 def test_a_timing_is_flagged_but_hides_no_change(monkeypatch):
     def replicate(cell, rng):
         return {
-            "x": rng.normal() + float(Path("shift").read_text("utf-8")),
+            "x": rng.normal() + float(Path("shift").read_text()),
             "seconds": np.random.default_rng().random(),
         }
 
