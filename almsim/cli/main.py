@@ -29,6 +29,7 @@ Settings (--cfg prints them all for an experiment). A cell is one combination of
   exclude=RULE       cells to leave out, such as "n < 1000 and df == 5"; see also cases
   replications=N     how many samples to simulate for each cell; with precision=SE, the most
   data.path=PATH     a file of prices or returns, or a folder of them
+  models.NAME=FILE.py:CLASS   a volatility model of your own, for forecast, risk, insample or misspecified
   cluster=KIND       {clusters}
   store=PATH         a path or s3:// URL; by default under outputs/
   part=K/N           one share of the work, for array jobs

@@ -21,7 +21,7 @@ def print_results(context: ReportContext) -> None:
 def resume(arguments: Namespace) -> None:
     """Finish and repair a store.
 
-    Takes cluster, batch_size, time_limit, retry_failed, recompute, replications, level.
+    Takes cluster, batch_size, time_limit, retry_failed, recompute, replications, level and models.NAME.
     """
     # experiment=FILE means the same as --experiment FILE.
     files = [text.removeprefix("experiment=") for text in arguments.overrides if text.startswith("experiment=")]
