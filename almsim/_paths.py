@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import TypeVar
 from urllib.parse import unquote
 
+from almsim.errors import StoreError
+
 Result = TypeVar("Result")
 
 # Windows cannot replace or delete a file that another program has open, and at times cannot open it either.
@@ -33,14 +35,17 @@ def local_path(location: str | os.PathLike[str]) -> str | None:
 
 
 def expand_wildcards(text: str) -> list[str]:
-    """Return the paths that a pattern such as parts/*.zarr matches, since Windows' shells leave that to programs.
+    """Return the stores that a pattern such as parts/*.zarr matches, since Windows' shells leave that to programs.
 
-    Text that is a path itself, or matches none, is returned as it is.
+    Text that is a path itself is returned as it is.
     """
     path = local_path(text)
     if path is None or os.path.exists(path):
         return [text]
-    return sorted(glob.glob(path)) or [text]
+    matches = sorted(glob.glob(path))
+    if not matches and "*" in path:
+        raise StoreError(f"There is no store at {text}.")
+    return matches or [text]
 
 
 def when_released(action: Callable[[], Result], timeout: float) -> Result:

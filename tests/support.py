@@ -36,7 +36,7 @@ PARAMS = st.builds(
 
 ON_WINDOWS = sys.platform == "win32"
 needs_signals = pytest.mark.skipif(ON_WINDOWS, reason="on Windows one process cannot send another a POSIX signal")
-needs_shell = pytest.mark.skipif(ON_WINDOWS, reason="runs a POSIX shell script; Windows has no such job queues")
+needs_shell = pytest.mark.skipif(ON_WINDOWS, reason="runs a POSIX shell script, as job queues and make do")
 
 gaussian_terms = Gaussian().quasi_loglik_terms
 

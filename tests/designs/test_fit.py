@@ -27,7 +27,7 @@ def test_a_fragile_conclusion_is_pointed_out(shared, capsys):
 
 
 def test_the_outlier_warning_uses_the_cells_own_p(returns):
-    series = pd.Series(returns[:1500], name="spiked")
+    series = pd.Series(returns[:1500].copy(), name="spiked")
     series[700] = -0.7
     with pytest.warns(almsim.AlmsimWarning) as raised:
         results = almsim.run("fit", data=series, design={"p": 3.0, "audit": 0}, cluster="serial")
