@@ -21,7 +21,9 @@ def test_designs_and_reports_name_no_rival():
     # corrections.py records which models' fits an earlier release got wrong.
     sources = [path for part in ("designs", "report") for path in (ROOT / "almsim" / part).rglob("*.py")]
     for source in [path for path in sources if path.name != "corrections.py"]:
-        texts = [node.value for node in ast.walk(ast.parse(source.read_text("utf-8"))) if isinstance(node, ast.Constant)]
+        texts = [
+            node.value for node in ast.walk(ast.parse(source.read_text("utf-8"))) if isinstance(node, ast.Constant)
+        ]
         words = {word for text in texts for word in re.findall(r"[\w-]+", str(text))}
         assert not words & rivals, source
 

@@ -117,7 +117,9 @@ def test_models_join_the_default_ones_and_work_in_every_experiment(run, data_fil
 
 
 def test_the_manuals_model_is_short_and_finds_the_optimum_of_archs_ngarch(run):
-    code = re.search(r"```python\n(# ngarch.py\n.*?)```", (ROOT / "docs" / "own-models.md").read_text("utf-8"), re.DOTALL)[1]
+    code = re.search(
+        r"```python\n(# ngarch.py\n.*?)```", (ROOT / "docs" / "own-models.md").read_text("utf-8"), re.DOTALL
+    )[1]
     Path("ngarch.py").write_text(code)
     fits = run({"mine": "ngarch.py:Ngarch", "archs": univariate.NGARCH()}, "insample")["summary"]
     assert len(code.splitlines()) <= 25 and abs(fits["quasi_loglik"].diff("model").item()) < 0.5
