@@ -113,7 +113,7 @@ def test_a_run_outlasts_its_walltime_twice_over(slurm):
     assert (result.returncode, result.stderr) == (0, "")
     lines = [line.split() for line in Path("log").read_text().splitlines()]
     assert len({line[0] for line in lines}) >= 12, "it needed three jobs of four workers"
-    assert len(lines) == 500, "work was lost with a job"
+    assert len(lines) == 500 + 2, "work was lost with a job"  # One of each cell is repeated, as a check.
     assert_as_serial("replications=250")
 
 
