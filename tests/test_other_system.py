@@ -8,7 +8,7 @@ import pytest
 
 import almsim
 from almsim.cli.main import main
-from tests.support import stored
+from tests.support import ROOT, stored
 
 OTHER_PYTHON = os.environ.get("OTHER_PYTHON", "")
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not OTHER_PYTHON, reason="needs another system's Python")]
@@ -20,7 +20,9 @@ def here(*arguments):
 
 
 def there(*arguments):
-    result = subprocess.run([OTHER_PYTHON, "-m", "almsim", *arguments], capture_output=True, text=True, timeout=3600)
+    env = os.environ | {"PYTHONPATH": str(ROOT)}  # One folder, since Windows separates several in another way.
+    command = [OTHER_PYTHON, "-m", "almsim", *arguments]
+    result = subprocess.run(command, capture_output=True, text=True, env=env, timeout=3600)
     assert result.returncode == 0, result.stdout + result.stderr
 
 

@@ -9,7 +9,7 @@ import pytest
 import almsim
 from almsim.cli.main import main
 from almsim.report.render.latex import escape
-from tests.support import ZTEST, serial, write_returns
+from tests.support import ON_WINDOWS, ZTEST, serial, write_returns
 
 
 @pytest.mark.filterwarnings("ignore:No installed font")
@@ -32,9 +32,10 @@ def test_another_index_is_left_alone(store):
     assert [path.read_text("utf-8") for path in Path("site").iterdir()] == ["<title>Mine</title>"]
 
 
-def test_users_text_stays_text():
+def test_users_text_stays_text(returns):
     name = r"=1+<img src=x>$\frac{&_%$"
-    serial("bootstrap", f"data.path={write_returns(f'{name}.csv')}", "design.test=joint", "replications=3", "store=s")
+    data = {name: returns} if ON_WINDOWS else write_returns(f"{name}.csv")  # There, no file can have such a name.
+    almsim.run("bootstrap", ["design.test=joint"], data=data, replications=3, cluster="serial", store="s")
     page = almsim.write_report("s", "report").read_text("utf-8")
     assert "<img src=x>" not in page and "&lt;img src=x&gt;" in page
     assert not re.search(r'src="(?!data:)|<script|https?://', page)
