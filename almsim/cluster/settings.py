@@ -16,7 +16,8 @@ JOB_TEXTS = ("queue", "account", "project", "walltime", "memory", "job_name", "r
 LOOPBACK = "127.0.0.1"
 # The environment variables that limit a worker's numerical libraries to one thread.
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
-DASK_LOGGERS = ("distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh")
+DASK_LOGGERS = ["distributed", "dask_jobqueue", "tornado", "asyncio", "bokeh"]
+DASK_LOGGERS += ["distributed.client", "distributed.gc", "tornado.application"]  # These have levels of their own.
 # Dask's self-profiling costs several percent of a small machine.
 LESS_MONITORING = {
     "distributed.worker.profile.enabled": False,
