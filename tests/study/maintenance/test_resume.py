@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ class Stops(almsim.Experiment):
 
     def replicate(self, cell, rng):
         if str(cell["replication"]) == os.environ.get("STOP_AT"):
-            os.kill(os.getpid(), 2)
+            signal.raise_signal(signal.SIGINT)
         return {"x": (x := rng.normal()), "positive": x > 0}
 
 
