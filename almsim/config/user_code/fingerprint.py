@@ -124,7 +124,9 @@ class Fingerprint:
 
         self.version = f"code-{self._digest.hexdigest()[:12]}"
         self.fits_with_almsim = self._uses_almsim and bool(self._mentioned_names & {"fit", "channel_tests"})
-        modules = [sys.modules[name] for name in sorted(self._module_names & sys.modules.keys()) if name != "__main__"]
+        # A class that was defined by `exec` names the module builtins as its own.
+        names = (self._module_names & sys.modules.keys()) - {"__main__", "builtins"}
+        modules = [sys.modules[name] for name in sorted(names)]
         self.modules = tuple(module for module in modules if not is_installed(getattr(module, "__file__", "")))
 
     def _relevant_members(self) -> Iterator[tuple[tuple[int, str], Any]]:
