@@ -9,14 +9,17 @@ from almsim.study.execution import worker
 from almsim.study.experiment import BatchedExperiment
 from tests.support import assert_same, serial, write_returns
 
+ROLLING = ["data.path=mine.csv", "design.model=alm", "design.window=200", "design.refit=15"]  # six windows
 # A small design of each built-in experiment that runs its replications in groups.
 SMALL_DESIGNS = {
     "bootstrap": ["data.path=mine.csv", "design.test=memory"],
     "calibration": ["design.n=300"],
     "floor": ["data.path=mine.csv", "design.test=memory"],
+    "forecast": [*ROLLING, "design.horizon=2"],
     "misspecified": ["design.n=300", "design.market=dax"],
     "nullsize": ["design.n=300", "design.market=dax", "design.test=joint"],
     "power": ["design.n=300", "design.delta=1"],
+    "risk": [*ROLLING, "design.distribution=fhs", "design.tail=0.05"],
     "sizepower": ["design.n=300", "design.delta=0", "design.ratio=1"],
     "verdict": ["data.path=mine.csv", "design.test=memory"],
     "warpspeed": ["design.n=300", "design.draws=3"],
