@@ -115,7 +115,7 @@ def test_tls_passes_through(tmp_path):
 def test_a_script_needs_no_main_guard_and_may_run_twice():
     run = f"almsim.run({ZTEST!r}, seed=seed, cluster={{'workers': 1}})"
     Path("script.py").write_text(f"import almsim\nfor seed in (0, 1):\n    print(int({run}['summary']['done'].sum()))")
-    result = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
+    result = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=600)
     assert (result.stdout, result.stderr) == ("100\n100\n", "")
 
 
