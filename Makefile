@@ -51,7 +51,7 @@ lint: $(VENV)/installed-dev
 
 benchmark: $(VENV)/installed
 	$(BIN)/python -m pip install -q -c constraints.txt scivol==0.3.0
-	for name in kernel estimator release engine checks many_cells minute_bars wide_file verdict; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
+	for name in kernel estimator release engine checks many_cells minute_bars wide_file verdict risk; do $(BIN)/python experiments/benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	@$(PYTHON) $(IS_RECENT) || { echo "almsim needs Python 3.11 or newer, and $(PYTHON) is $$($(PYTHON) --version 2>&1)." \

@@ -22,7 +22,7 @@ LONG = (
     "own-experiments.md",
     "replication.md",
     "filter-start.md",
-    "heavy-tails.md",
+    "reliability.md",
     "hydra.md",
     "clusters.md",
     "experiments.md",

@@ -20,13 +20,18 @@ SHOCK_SIZE = 2.0
 SHOCKED_DAYS = 101
 # The response is followed for longer only while it has not halved. After the last, the half-life counts as infinite.
 HORIZONS = (16, 128, 1000)
+# The periods after a shock at which its response is recorded. It first affects the next period's variance.
+LAGS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 26, 33, 40)
 
 
 @compiled
 def _responses(
     shocks: Floats, theta: Floats, p: float, first_state: tuple[float, float], size: float, horizon: int
 ) -> Floats:
-    """Return a row for each shocked day, with the response 0 to `horizon` periods after its first effect."""
+    """Return a row for each shocked day, with the response 0 to `horizon` periods after its first effect.
+
+    The response is the addition to the variance, as a fraction of the variance on the day of the shock.
+    """
     responses = np.empty((SHOCKED_DAYS, horizon + 1))
     level, age = first_state
     day = 0
@@ -37,7 +42,7 @@ def _responses(
         calm = update(level, age, 0.0, theta, p)
         shocked = update(level, age, size * math.sqrt(theta[MU] + level), theta, p)
         for lag in range(horizon + 1):
-            responses[row, lag] = shocked[0] - calm[0]
+            responses[row, lag] = (shocked[0] - calm[0]) / (theta[MU] + level)
             later = shocks[(day + 1 + lag) % len(shocks)]  # At the end of the series, go on from its beginning.
             calm = update(calm[0], calm[1], later, theta, p)
             shocked = update(shocked[0], shocked[1], later, theta, p)
@@ -52,6 +57,14 @@ def remaining_fractions(model: AlmModel, path: FilterPath, sign: int, horizon: i
     params = model.params
     responses = _responses(path.shocks[1:], params.to_array(), params.p, path.first_state, sign * SHOCK_SIZE, horizon)
     return responses / responses[:, :1]
+
+
+def response_curves(model: AlmModel, returns: Floats) -> Floats:
+    """Return the median response to a rise, and in a second row to a fall, at each of LAGS."""
+    path = model.filter(returns)
+    arguments = path.shocks[1:], model.params.to_array(), model.params.p, path.first_state
+    responses = [_responses(*arguments, sign * SHOCK_SIZE, LAGS[-1] - 1) for sign in (1, -1)]
+    return np.asarray(np.median(responses, axis=1)[:, np.array(LAGS) - 1])
 
 
 def _half_life(model: AlmModel, path: FilterPath, sign: int) -> float:

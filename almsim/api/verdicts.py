@@ -13,9 +13,7 @@ from almsim.api.arguments import open_context
 from almsim.api.fitting import Summary
 from almsim.api.running import run
 from almsim.errors import InputError
-from almsim.report.render.printable import printable
-from almsim.report.render.terminal import conclusions, render
-from almsim.report.tables.layout import text_tables
+from almsim.report.render.terminal import brief_blocks, full_blocks, paragraph
 
 
 class Verdict:
@@ -27,6 +25,8 @@ class Verdict:
         A Series by test. For several series, a DataFrame with a row each.
     q_values
         The p-values adjusted for false discoveries across the series. The conclusions follow these.
+    methods
+        A paragraph on the methods, for a paper.
     results
         The store, as `open_results` gives it, for `tables`, `plot` and `write_report`.
 
@@ -39,15 +39,19 @@ class Verdict:
 
     def __init__(self, results: xr.DataTree) -> None:
         self.results = results
-        context = open_context(results)
+        self._context = context = open_context(results)
         self.p_values = _by_test(context.summary["p_value"])
         self.q_values = _by_test(context.summary["q_value"])
         self.conclusions = _by_test(context.summary["conclusion"])
-        blocks = [*conclusions(context), *map(printable, context.caveats()), *map(render, text_tables(context))]
-        self._summary = Summary("\n\n".join(blocks))
+        self.methods = Summary("\n\n".join(context.hooks.methods(context.display_summary())))
 
-    def summary(self) -> Summary:
-        """Return the conclusions in plain words, and the tables behind them.
+    def summary(self, details: bool = False) -> Summary:
+        """Return the answer in plain words, and a compact table.
+
+        Parameters
+        ----------
+        details
+            Whether to give every check, the methods and the full tables instead of the compact one.
 
         Returns
         -------
@@ -59,13 +63,14 @@ class Verdict:
         >>> "Memory asymmetry" in almsim.verdict(returns, 19, design={"extras": "none"}, cluster="serial").summary()
         True
         """
-        return self._summary
+        blocks = full_blocks(self._context) if details else brief_blocks(self._context)
+        return Summary("\n\n".join([*blocks, *map(paragraph, self._context.caveats())]))
 
     def __repr__(self) -> str:
-        return str(self._summary)
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return self._summary._repr_html_()
+        return self.summary()._repr_html_()
 
 
 def _by_test(values: xr.DataArray) -> pd.Series | pd.DataFrame:
@@ -75,7 +80,7 @@ def _by_test(values: xr.DataArray) -> pd.Series | pd.DataFrame:
 
 
 def verdict(returns: Any, replications: int = 999, seed: int = 0, **settings: Any) -> Verdict:
-    """Say whether a series has a level or a memory asymmetry, by tests that allow for heavy tails.
+    """Say whether a series has a level or a memory asymmetry, allowing for a mean, heavy tails and a trend.
 
     Parameters
     ----------

@@ -1,6 +1,7 @@
 """The bootstrap: simulate samples from a fitted model, and fit each of them again."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -28,8 +29,15 @@ def bootstrap_dgp(returns: Floats, optima: Optima, restriction: str, burn: int, 
     """
     model = optima.model(restriction)
     default = "residual" if optima.options.is_paper_model else "empirical"
-    distribution = make_distribution(innovations or default, residuals=model.filter(returns).standardised)
-    return Dgp(model.params, distribution, len(returns), burn, model.mean_and_trend)
+    residuals = model.filter(returns).standardised
+    params = model.params
+    if optima.options.shape_names:
+        # The innovations will have variance 1. Where the tails are not quite a t's, the residuals have another, and
+        # the samples would be calmer or wilder than the data. Move that factor into the parameters.
+        scale = float(residuals.var())
+        params = replace(params, mu=scale * params.mu, xi_pos=scale * params.xi_pos, xi_neg=scale * params.xi_neg)
+    distribution = make_distribution(innovations or default, residuals=residuals)
+    return Dgp(params, distribution, len(returns), burn, model.mean_and_trend)
 
 
 def bootstrap_fits(

@@ -29,14 +29,18 @@ def sign_bias_p_value(residuals: Floats) -> float:
     return float(fit.wald_test(np.eye(4)[1:], scalar=True).pvalue)
 
 
-def bound_warnings(optima: Optima, restriction: str) -> list[str]:
-    """Explain each estimate of the mean, the distribution or the trend that ended at a limit of its range."""
+def bound_warnings(optima: Optima, restriction: str, shows_df: bool = True) -> list[str]:
+    """Explain each estimate of the mean, the distribution or the trend that ended at a limit of its range.
+
+    Gaussian tails put df at its upper limit. That does no harm, and is mentioned only where df is shown.
+    """
     is_pinned = optima.pinned[RESTRICTIONS.index(restriction), len(NAMES) :]
     messages = []
     for (name, value), pinned in zip(optima.extra_coefficients(restriction).items(), is_pinned, strict=True):
-        if not pinned:
+        is_gaussian = name == "df" and value > np.mean(DF_RANGE)
+        if not pinned or (is_gaussian and not shows_df):
             continue
-        if name == "df" and value > np.mean(DF_RANGE):
+        if is_gaussian:
             reason = "The tails are no heavier than the Gaussian's, so the estimate says only that df is large."
         elif name == "df":
             reason = "The tails are too heavy for a finite variance, as when many returns are zero or some are wrong."

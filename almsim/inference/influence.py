@@ -8,10 +8,24 @@ from almsim._types import Floats
 from almsim.alm.params import FULL, RESTRICTIONS, TESTS
 from almsim.estimation.kernel.likelihood import evaluate
 from almsim.estimation.optimiser.search import OUTLIER_SQUARE, T_ALLOWANCE
-from almsim.estimation.qml import Optima, chi2_p_value, maximise
+from almsim.estimation.qml import Optima, chi2_p_value, maximise, maximise_all
 
 # A squared standardised residual below this is too ordinary to be worth a second fit.
 MIN_SUSPECT_SQUARE = 50.0
+# The most influential day is sought among this many of the largest standardised residuals.
+LARGE_SHOCKS = 7
+
+
+def fits_without_large_shocks(returns: Floats, optima: Optima) -> list[tuple[Floats, Optima, int]]:
+    """Leave out in turn the days of the largest standardised residuals, and that of the largest return.
+
+    Return for each the remaining series, its fits, and the day's index.
+    """
+    sizes = np.abs(optima.model("full").filter(returns).standardised)
+    days = sorted({*(1 + np.argsort(sizes)[-LARGE_SHOCKS:]).tolist(), int(np.abs(returns).argmax())})
+    remaining = {day: series for day in days if (series := np.delete(returns, day))[1:].any()}
+    fits = maximise_all(list(remaining.values()), optima.options)
+    return list(zip(remaining.values(), fits, remaining, strict=True))
 
 
 def _changes_little(remaining: Floats, optima: Optima) -> bool:

@@ -35,6 +35,9 @@ class ReportContext:
     view: View = View()  # noqa: RUF009
     full_summary: xr.Dataset | None = None  # the summary before any selection; None if there has been none
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "view", replace(self.view, labels={**self.hooks.shown_names, **self.view.labels}))
+
     @property
     def axes(self) -> list[str]:
         """The settings that take several values in the store."""

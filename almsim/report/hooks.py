@@ -1,9 +1,12 @@
 """Optional hooks through which built-in experiments adjust their reports."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+
+if TYPE_CHECKING:
+    from almsim.report.tables.layout import TextTable
 
 
 class ReportHooks:
@@ -13,8 +16,19 @@ class ReportHooks:
     null_labels: Mapping[str, str] = {}
     # Longer names for labels, such as {"sp500": "S&P 500"}. Pages and figures use them, but the terminal does not.
     page_labels: Mapping[str, str] = {}
-    # Whether the terminal prints the findings too. It should where they are the experiment's main result.
-    prints_findings = False
+    # Names to display everywhere in place of those of some settings or labels.
+    shown_names: Mapping[str, str] = {}
+
+    def brief(self, summary: xr.Dataset) -> "list[str | TextTable]":
+        """Return the paragraphs and tables that a run prints in place of the full tables, if it has a short answer.
+
+        `show` then prints the findings and the methods before the full tables.
+        """
+        return []
+
+    def methods(self, summary: xr.Dataset) -> Iterable[str]:
+        """Return paragraphs on the methods, which a reader can put into a paper."""
+        return ()
 
     def replacement_text(self, summary: xr.Dataset) -> Mapping[str, xr.DataArray]:
         """Return, for some variables of the summary, text that tables print in place of a number.

@@ -22,7 +22,7 @@ def test_a_fragile_conclusion_is_pointed_out(shared, capsys):
     path = shared / "data" / "layouts" / "nasdaq_com_msft.csv"
     assert main(["experiment=fit", f"data.path={path}", "design.audit=0", "cluster=serial"]) == 0
     for text in (capsys.readouterr().out, almsim.fit(almsim.read_returns(path)).summary()):
-        assert "memory test's conclusion is fragile: p = 0.014" in text and "verdict" in text
+        assert "memory test's conclusion is fragile: p-value 0.014" in text and "verdict" in text
         assert text.count("not identified") == 3 and "e+06" not in text
 
 

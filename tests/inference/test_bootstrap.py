@@ -7,7 +7,7 @@ from almsim.distributions.gaussian import Gaussian
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise
 from almsim.inference.bootstrap import bootstrap_fits
-from almsim.inference.effects import percentile_interval
+from almsim.inference.effects import effect_intervals, percentile_interval
 from tests.support import TYPICAL
 
 
@@ -34,3 +34,9 @@ def test_an_explosion_raises_or_is_skipped():
     assert exploded is None and fitted.converged.all()
     with pytest.raises(almsim.ExplosionError):
         bootstrap_fits(streams, 1, Options())
+
+
+def test_only_the_half_lives_intervals_are_widened_and_only_against_their_bias():
+    draws = np.tile(np.linspace(4, 6, 199)[:, None], 4)
+    low, high = effect_intervals(np.array([6.0, 6.0, 4.0, 4.0]), draws, 0.05)
+    assert low == pytest.approx(draws[4] * [1, 1, 0.64, 1]) and high == pytest.approx(draws[-5] * [1, 1.44, 1, 1])

@@ -29,7 +29,7 @@ FIGURES = {
     },
     "frontier design.gamma_pos=4 design.delta=0": {"frontier"},
     "warpspeed design.n=300": {"warp-speed-rate"},
-    "verdict design.extras=none": {"bootstrap"},
+    "verdict design.extras=none": {"responses", "bootstrap"},
     "misspecified design.process=[garch,sv] design.innovations=t": {"rejection-rate"},
 }
 

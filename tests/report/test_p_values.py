@@ -13,7 +13,9 @@ from almsim.report.tables.entries import Column
 from almsim.schema.tables import P_VALUE, RATE
 
 
-@pytest.mark.parametrize(("p_value", "words"), [(0.0004, "p < 0.001"), (0.001, "p = 0.001"), (0.0456, "p = 0.046")])
+@pytest.mark.parametrize(
+    ("p_value", "words"), [(0.0004, "p-value below 0.001"), (0.001, "p-value 0.001"), (0.0456, "p-value 0.046")]
+)
 def test_no_sentence_gives_a_p_value_of_zero(p_value, words):
     assert describe_p_value(p_value) == words
 
@@ -58,7 +60,7 @@ def test_a_users_p_value_is_never_zero_in_any_output(capsys):
     for text in ("<0.001 (<0.001)", "<0.01 (<0.01)", "<0.1% (<0.1%)", "<0.001 to 0.012"):
         assert text in terminal
     assert main(["show", "s", "observed=1"]) == 0
-    assert "at worst, <0.001 to 0.012" in capsys.readouterr().out
+    assert "between <0.001 and 0.012" in capsys.readouterr().out
 
     page = almsim.write_report("s", "r").read_text("utf-8")
     page = re.sub(r'src="data:[^"]*"', "", page[page.index("<body>") : page.index("<details>")])

@@ -1,6 +1,7 @@
 """Stores that the releases b7507ce (format 1) and 7fdf35a (format 2) wrote, by tests/fixtures/write_stores.py."""
 
 import json
+import shutil
 import warnings
 import zipfile
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 import almsim
 from almsim.cli.main import main
 from almsim.designs.power import Power
-from almsim.designs.verdict.conclusions import HALF_LIFE_EFFECTS
+from almsim.inference.effects import HALF_LIFE_EFFECTS
 from tests.support import ROOT, assert_same, serial, stored
 
 ARCHIVES = {version: zipfile.ZipFile(ROOT / "tests" / "fixtures" / f"format{version}-stores.zip") for version in (1, 2)}
@@ -19,6 +20,7 @@ STUDIES_OF = {version: json.loads(archive.read("studies.json")) for version, arc
 STUDIES = STUDIES_OF[2]
 COMMANDS = {Path(name).stem: [f"experiment={name}", *settings] for name, settings in STUDIES.items()}
 COMMANDS |= json.loads(ARCHIVES[2].read("rival-studies.json"))
+PAPER_METHOD = ["design.mean=zero", "design.distribution=gaussian", "design.trend=0"]
 # The cells of format 1 whose own fit the corrections changed.
 WRONG = {"nullsize": 1, "bootstrap": 1, "acf": 1, "fit": 1, "insample": 1, "forecast": 1}
 MORE = {
@@ -71,7 +73,8 @@ def test_a_released_store_opens_unchanged_and_extends(version, experiment):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_new_run_gives_what_the_last_release_stored(name):
     store = unpacked(name, 2)
-    assert main([*COMMANDS[name], "cluster=serial", "store=new.zarr"]) == 0
+    method = PAPER_METHOD if name == "verdict" else []
+    assert main([*COMMANDS[name], *method, "cluster=serial", "store=new.zarr"]) == 0
     for group in ("replications", "summary"):
         old, new = stored(store, group), stored("new.zarr", group)
         if name == "verdict":  # Its half-lives were corrected.
@@ -88,11 +91,27 @@ def test_a_released_verdicts_half_lives_are_not_shown_until_they_are_recomputed(
     store = unpacked("verdict", 2)
     assert main(["show", store]) == 0
     printed = capsys.readouterr().out
-    assert "outdated" in printed and "those of a shock in isolation" in printed and "halves in" not in printed
+    assert "outdated" in printed and "those of a shock in isolation" in printed and "to halve" not in printed
     assert main([*COMMANDS["verdict"], "cluster=serial", f"store={store}", "recompute=true"]) == 0
-    assert main([*COMMANDS["verdict"], "cluster=serial", "store=new.zarr"]) == 0
+    assert main([*COMMANDS["verdict"], *PAPER_METHOD, "cluster=serial", "store=new.zarr"]) == 0
     assert "outdated" not in capsys.readouterr().out
     assert stored(store, "summary")["estimate"].variable.equals(stored("new.zarr", "summary")["estimate"].variable)
+
+
+def test_a_released_verdict_goes_on_with_its_own_method_and_is_never_pooled_with_the_new_one():
+    store = unpacked("verdict", 2)
+    command = [*STUDIES["verdict"], "design.test=memory"]
+    with pytest.warns(almsim.AlmsimWarning, match="Going on with the store's method"):
+        results = serial("verdict", *command, "replications=21", f"store={store}")
+    assert results.attrs["runs"][-1]["computed"] == 2 and results["summary"]["trend"] == 0
+    # A run that names no store does not take the old one for its default store.
+    Path("outputs").mkdir()
+    shutil.copytree(store, "outputs/verdict-00000000.zarr")
+    fresh = serial("verdict", *command, "replications=2")
+    assert "00000000" not in fresh.attrs["store"] and fresh["summary"]["trend"] == 3
+    new_method = ["design.mean=ar1", "design.distribution=skewt", "design.trend=3"]
+    both = serial("verdict", *command, *new_method, "replications=2", f"store={store}")["summary"].to_dataset()
+    assert sorted(both["done"].sel(test="memory").values.ravel().tolist())[-3:] == [0, 2, 21]
 
 
 def test_a_setting_that_a_released_store_lacks_is_no_damage(capsys):

@@ -53,13 +53,14 @@ def fit_source(source: Source, options: Options) -> Optima:
 
 
 @lru_cache(maxsize=1024)
-def fit_warnings(market: str, source: Source, options: Options) -> tuple[AlmsimWarning, ...]:
+def fit_warnings(market: str, source: Source, options: Options, shows_df: bool = True) -> tuple[AlmsimWarning, ...]:
     """Warn if a single return decides the market's tests, or if a further coefficient ends at a limit."""
     options.check_length(len(source.arrays["return"]), f"The series {market}")
     optima = fit_source(source, options)
     dates = pd.DatetimeIndex(source.arrays["date"]) if "date" in source.arrays else None
     outlier = decisive_return(source.arrays["return"], optima, position_describer(dates))
-    return tuple(AlmsimWarning(f"{market}: {text}") for text in (outlier, *bound_warnings(optima, "full")) if text)
+    texts = outlier, *bound_warnings(optima, "full", shows_df)
+    return tuple(AlmsimWarning(f"{market}: {text}") for text in texts if text)
 
 
 def cell_warnings(cell: Cell, sources: Sources) -> list[AlmsimWarning]:

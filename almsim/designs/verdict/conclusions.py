@@ -3,22 +3,27 @@
 from enum import StrEnum
 
 import numpy as np
+import pandas as pd
 import scipy
 import xarray as xr
 
 from almsim._types import Floats
 from almsim.designs.shared.corrections import HALF_LIVES
 from almsim.designs.shared.summary_variables import add_variables, drop_dimension, set_estimate
-from almsim.designs.verdict.extras import EFFECTS_BY_TEST, RIVALS, Variant
-from almsim.inference.effects import EFFECTS, percentile_interval
+from almsim.designs.verdict.checks import Check
+from almsim.designs.verdict.extras import EFFECTS_BY_TEST, SLIGHT_CHANGES
+from almsim.inference.effects import EFFECTS, HALF_LIFE_EFFECTS, effect_intervals, response_bands
 from almsim.schema.corrections import PREDATING
 from almsim.schema.estimators import Estimate, adjusted_power, bootstrap_p_value, share
 from almsim.schema.fields import Sources
-from almsim.schema.selection import Indexer, finished, finished_cells
+from almsim.schema.selection import Indexer, finished, finished_cells, positions_where
 from almsim.store.manifest import NUMERICS_VARIABLE
 from almsim.study.execution.stopping import FIRST_CHECKPOINT
 
-HALF_LIFE_EFFECTS = ("half_life_pos", "half_life_neg")
+# The settings that change what is drawn beside a test, and not the test itself.
+EXTRAS_SETTINGS = ("extras", "delta", "rho_gap")
+# The name of a series' period, by the range of the usual number of days between its returns.
+_PERIODS = {"day": (0.9, 1.1), "week": (6, 8), "month": (27, 32), "quarter": (88, 93)}
 
 
 class Conclusion(StrEnum):
@@ -37,6 +42,13 @@ def has_old_half_lives(summary: xr.Dataset) -> xr.DataArray:
     return summary.get(PREDATING + HALF_LIVES.name, xr.DataArray(0)) > 0
 
 
+def has_break(summary: xr.Dataset) -> xr.DataArray:
+    """Flag the cells in whose series the variance has a significant break."""
+    if "break_p_value" not in summary:
+        return xr.zeros_like(summary["done"], bool)
+    return (summary["break_p_value"] <= summary.attrs["level"]) & summary["break_factor"].notnull()
+
+
 def q_values(p_values: Floats) -> Floats:
     """Return Benjamini and Hochberg's q-values: the least false-discovery rate at which each test is a discovery."""
     adjusted = p_values.copy()
@@ -46,18 +58,33 @@ def q_values(p_values: Floats) -> Floats:
     return adjusted
 
 
-def _adjust_across_markets(p_values: xr.DataArray) -> xr.DataArray:
-    return p_values.copy(data=np.apply_along_axis(q_values, p_values.dims.index("market"), p_values.values))
+def _family(summary: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """Keep one value for each series, test and method: that of the cell with the most draws.
+
+    Cells that differ only in EXTRAS_SETTINGS make the same test, so those settings must not split a family.
+    """
+    dims = [dim for dim in EXTRAS_SETTINGS if dim in values.dims]
+    return values.isel(summary["done"].argmax(dims), drop=True) if dims else values  # type: ignore[arg-type]
+
+
+def _adjust_across_markets(summary: xr.Dataset, p_values: xr.DataArray) -> xr.DataArray:
+    family = _family(summary, p_values)
+    adjusted = family.copy(data=np.apply_along_axis(q_values, family.dims.index("market"), family.values))
+    return adjusted.where(p_values.notnull()).transpose(*p_values.dims)
 
 
 def add_conclusions(summary: xr.Dataset, sources: Sources) -> None:
     """Add each test's q-value and conclusion. Where draws failed, a conclusion holds whatever they would have been."""
     level = summary.attrs["level"]
     is_tested = summary["p_value"].notnull()
-    low, high = (_adjust_across_markets(summary[f"p_value_{end}"].where(is_tested)) for end in ("low", "high"))
+    low, high = (_adjust_across_markets(summary, summary[f"p_value_{end}"].where(is_tested)) for end in ("low", "high"))
+    family_size = _family(summary, is_tested).sum("market").broadcast_like(is_tested).transpose(*is_tested.dims)
+    summary["family_size"] = family_size.assign_attrs(long_name="series across which the p-value is adjusted")
     summary["q_value"] = high.assign_attrs(long_name="p-value adjusted for false discoveries across the markets")
-    # With so few draws that no p-value could reach the level, "no evidence" would say nothing about the series.
-    is_too_few = (summary["done"] + summary["failed"] + 1) * level < 1
+    # With so few draws that the least p-value is not enough, "no evidence" would say nothing about the series.
+    draws = summary["done"] + summary["failed"]
+    exceeds_all = (summary["p_value_low"] * (draws + 1)).round() == 1
+    is_too_few = ((draws + 1) * level < 1) | (exceeds_all & (high > level))
     cases = {  # The first that applies is taken.
         Conclusion.NOT_TESTED: summary["lr_robust_observed"].isnull() & (summary["done"] > 0),
         Conclusion.NOT_REQUESTED: summary["requested"] == 0,
@@ -86,52 +113,99 @@ def _set_intervals(summary: xr.Dataset, replications: xr.Dataset, indexer: Index
         is_old = finished(replications, NUMERICS_VARIABLE, indexer)[:FIRST_CHECKPOINT] < HALF_LIVES.numerics
         if is_old.any() and not is_old.all():  # The draws hold half-lives of two kinds, which must not be pooled.
             is_relevant &= ~np.isin(EFFECTS, HALF_LIFE_EFFECTS)
-        for end, values in zip(("lower", "upper"), percentile_interval(draws, summary.attrs["level"]), strict=True):
+        ends = effect_intervals(summary["estimate"][indexer].values, draws, summary.attrs["level"])
+        for end, values in zip(("lower", "upper"), ends, strict=True):
             summary[f"estimate_{end}"][indexer] = np.where(is_relevant, values, np.nan)
 
 
-def _set_rates(summary: xr.Dataset, replications: xr.Dataset, indexer: Indexer) -> None:
-    """Fill in one cell's p-values under the variants, its shares under the rivals, and its power."""
+def _set_bands(summary: xr.Dataset, replications: xr.Dataset, indexer: Indexer) -> None:
+    draws = _draws(replications, "response_draws", indexer).reshape(-1, summary.sizes["shock"], summary.sizes["lag"])
+    if (len(draws) + 1) * summary.attrs["level"] >= 2:
+        ends = response_bands(summary["response"][indexer].values, draws, summary.attrs["level"])
+        summary["response_lower"][indexer], summary["response_upper"][indexer] = ends
 
-    def set_rate(name: str, where: Indexer, estimate: Estimate, draws: Floats) -> None:
-        set_estimate(summary, name, where, estimate)
-        summary[f"{name}_count"][where] = len(draws)
 
-    for index in range(len(Variant)):
-        variant = indexer | {"variant": index}
-        if len(draws := _draws(replications, "variant_draws", variant)):
-            set_rate(
-                "variant_p_value",
-                variant,
-                bootstrap_p_value(draws >= summary["variant_lr_robust"][variant].item()),
-                draws,
-            )
-    for index in range(len(RIVALS)):
-        rival = indexer | {"rival": index}
-        if len(draws := _draws(replications, "rival_draws", rival)):
-            set_rate("rival_share", rival, share(draws >= summary["lr_robust_observed"][indexer].item()), draws)
-    if len(draws := _draws(replications, "alternative_draws", indexer)):
-        null = _draws(replications, "lr_robust", indexer)
-        set_rate("power", indexer, adjusted_power(null, draws, summary.attrs["level"]), draws)
+def _set_rate(summary: xr.Dataset, name: str, indexer: Indexer, estimate: Estimate, draws: Floats) -> None:
+    set_estimate(summary, name, indexer, estimate)
+    summary[f"{name}_count"][indexer] = len(draws)
+
+
+def _set_p_values(summary: xr.Dataset, replications: xr.Dataset, cell: Indexer, dim: str) -> None:
+    """Fill in one cell's p-values along `variant` or `check`."""
+    null = _draws(replications, "lr_robust", cell)
+    for index, label in enumerate(summary[dim].values):
+        indexer = cell | {dim: index}
+        if np.isnan(statistic := summary[f"{dim}_lr_robust"][indexer].item()):
+            continue
+        if label == Check.WITHOUT_BREAK and not has_break(summary)[cell]:
+            continue
+        draws = _draws(replications, f"{dim}_draws", indexer)
+        if not len(draws) and label in SLIGHT_CHANGES:
+            draws = null
+        if len(draws):
+            _set_rate(summary, f"{dim}_p_value", indexer, bootstrap_p_value(draws >= statistic), draws)
+
+
+def _set_rivals_and_power(summary: xr.Dataset, replications: xr.Dataset, cell: Indexer) -> None:
+    observed = summary["lr_robust_observed"][cell].item()
+    for indexer in (cell | {"rival": index} for index in range(summary.sizes["rival"])):
+        if len(draws := _draws(replications, "rival_draws", indexer)):
+            _set_rate(summary, "rival_share", indexer, share(draws >= observed), draws)
+    if len(draws := _draws(replications, "alternative_draws", cell)):
+        null = _draws(replications, "lr_robust", cell)
+        _set_rate(summary, "power", cell, adjusted_power(null, draws, summary.attrs["level"]), draws)
 
 
 def add_extras(summary: xr.Dataset, replications: xr.Dataset) -> None:
-    """Add what the draws of `extras.py` show, and make the residual checks one value for each series."""
+    """Add what the checks and the draws of `extras.py` show, and make the residual checks one value for each series."""
+    has_checks = "check_lr_robust" in summary  # A store from before almsim 0.3 has neither checks nor responses.
     summary.coords["rival"] = replications["rival"].values
-    ends = {"estimate_lower": "lower end of the interval", "estimate_upper": "upper end of the interval"}
-    add_variables(summary, ends, like="estimate")
-    summary["rival_share"] = summary["done"].expand_dims(rival=len(RIVALS), axis=-1)  # only to give it its shape
+    for name in ("estimate", "response") if has_checks else ("estimate",):
+        ends = {f"{name}_{end}": f"{end} end of the interval" for end in ("lower", "upper")}
+        add_variables(summary, ends, like=name)
+    summary["rival_share"] = summary["done"].expand_dims(rival=summary["rival"].size, axis=-1)  # only for its shape
     for name, like, long_name in (
         ("power", "done", "power against the stated effect"),
         ("variant_p_value", "variant_lr_robust", "bootstrap p-value under another choice"),
+        ("check_p_value", "check_lr_robust", "bootstrap p-value of the altered series"),
+        ("break_p_value", "break_statistic", "bootstrap p-value of the likeliest break in the variance"),
         ("rival_share", "rival_share", "share of another model's samples with as large a statistic"),
     ):
-        add_variables(summary, {name: long_name}, like, mcse=True)
-        counts = np.zeros(summary[name].shape, int)
-        summary[f"{name}_count"] = (summary[name].dims, counts, {"long_name": f"draws behind it: {long_name}"})
-    for indexer in finished_cells(summary):
-        if summary["has_extras"][indexer] == 1:
-            _set_intervals(summary, replications, indexer)
-            _set_rates(summary, replications, indexer)
+        if like in summary:
+            add_variables(summary, {name: long_name}, like, mcse=True)
+            counts = np.zeros(summary[name].shape, int)
+            summary[f"{name}_count"] = (summary[name].dims, counts, {"long_name": f"draws behind it: {long_name}"})
+    for cell in finished_cells(summary):
+        if has_checks:
+            if len(draws := _draws(replications, "break_draw", cell)):
+                p_value = bootstrap_p_value(draws >= summary["break_statistic"][cell].item())
+                _set_rate(summary, "break_p_value", cell, p_value, draws)
+            _set_p_values(summary, replications, cell, "check")
+        if summary["has_extras"][cell] == 1:
+            _set_intervals(summary, replications, cell)
+            _set_p_values(summary, replications, cell, "variant")
+            _set_rivals_and_power(summary, replications, cell)
+            if has_checks:
+                _set_bands(summary, replications, cell)
     for name in ("sample_length", "kurtosis", "ljung_box_p_value", "sign_bias_p_value"):
         summary[name] = drop_dimension(summary[name], "test")
+
+
+def _period_name(dates: pd.DatetimeIndex | None) -> str:
+    gap = np.nan if dates is None else dates.diff().median() / pd.Timedelta(days=1)
+    return next((name for name, (low, high) in _PERIODS.items() if low <= gap <= high), "period")
+
+
+def add_dates(summary: xr.Dataset, sources: Sources) -> None:
+    """Add the name of each series' period, and the date of each check's day. Without dates, a day has its number."""
+    arrays = [sources[market].arrays for market in summary["market"].values.tolist()]
+    dates = [pd.DatetimeIndex(each["date"]) if "date" in each else None for each in arrays]
+    periods = np.array([_period_name(each) for each in dates], object)
+    summary["period"] = ("market", periods, {"long_name": "the time from one return to the next"})
+    if "check_day" in summary:
+        days = summary["check_day"]
+        texts = xr.full_like(days, "", object).assign_attrs(long_name="where the series is altered")
+        for indexer in positions_where(days.notnull()):
+            day, calendar = int(days[indexer]), dates[indexer["market"]]
+            texts[indexer] = f"return {day + 1:,}" if calendar is None else str(calendar[day]).removesuffix(" 00:00:00")
+        summary["check_date"] = texts

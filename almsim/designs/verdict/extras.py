@@ -1,8 +1,8 @@
 """The further simulations that help to interpret a test, which the setting `extras` asks for. There are four kinds:
 
-- samples from the full fit, for the confidence intervals of the effects;
+- samples from the full fit, for the confidence intervals of the effects and the bands of the responses;
 - samples with a stated asymmetry, for the power;
-- bootstraps of the test under other choices (the variants), to see whether its conclusion depends on them;
+- bootstraps of the test under other choices (the variants) and on each half of the series;
 - samples from rival models fitted to the series, to see whether those could give as large a statistic.
 
 They are drawn within a cell's first replications, because every cell runs those, however early it stops.
@@ -18,7 +18,10 @@ import numpy as np
 
 from almsim._types import Floats
 from almsim.alm.params import Params, offset
+from almsim.alm.responses import LAGS, response_curves
 from almsim.alm.simulation import Dgp
+from almsim.designs.verdict.checks import Check, check_halves
+from almsim.designs.verdict.method import for_length
 from almsim.distributions.residual import Residuals, SignedResiduals
 from almsim.estimation.options import Options
 from almsim.estimation.qml import Optima, maximise
@@ -38,6 +41,9 @@ class Variant(StrEnum):
     WITHOUT_LARGEST = "without the largest return"
 
 
+# These change so little of the series that the test's own bootstrap serves for them too.
+SLIGHT_CHANGES = (Variant.DEMEANED, Variant.WITHOUT_LARGEST, Check.WITHOUT_DAY, Check.WITHOUT_BREAK)
+SHOCKS = ("rise", "fall")
 # Samples of each kind in one replication. The intervals take twice as many.
 DRAWS = 2
 RIVALS = [model for model in all_processes().values() if model.is_verdict_rival]
@@ -46,10 +52,12 @@ EFFECTS_BY_TEST = {"level": EFFECTS[3:], "memory": EFFECTS[:3], "joint": ()}
 # The fields of a replication without extras.
 NO_DRAWS = {
     "effect_draws": np.full((2 * DRAWS, len(EFFECTS)), np.nan),
+    "response_draws": np.full((2 * DRAWS, len(SHOCKS), len(LAGS)), np.nan),
     "has_effect_draw": np.zeros(2 * DRAWS, bool),
     "alternative_draws": np.full(DRAWS, np.nan),
     "variant_draws": np.full((len(Variant), DRAWS), np.nan),
     "rival_draws": np.full((len(RIVALS), DRAWS), np.nan),
+    "check_draws": np.full((len(Check), DRAWS), np.nan),
 }
 
 
@@ -65,7 +73,7 @@ def fit_variants(source: Source, options: Options) -> list[tuple[Floats, Optima]
         (returns, replace(options, start="paper")),
         (returns, replace(options, p=other_p(options.p))),
         (returns - returns.mean(), options),
-        (np.delete(returns, np.abs(returns).argmax()), options),
+        (np.delete(returns, np.abs(returns).argmax()), for_length(options, len(returns) - 1)),
     ]
     return [(series, maximise(series, variant_options)) for series, variant_options in variants]
 
@@ -85,8 +93,9 @@ def _fit_rivals(source: Source, optima: Optima, burn: int) -> list[RivalDgp]:
     return dgps
 
 
-def _full_effects(sample: Floats, optima: Optima) -> Floats:
-    return effects(optima.model("full"), sample)
+def _effects_and_responses(sample: Floats, optima: Optima) -> tuple[Floats, Floats]:
+    model = optima.model("full")
+    return effects(model, sample), response_curves(model, sample)
 
 
 def add_asymmetry(null: Params, test: str, delta: float, rho_gap: float) -> Params:
@@ -103,6 +112,10 @@ def add_asymmetry(null: Params, test: str, delta: float, rho_gap: float) -> Para
     return replace(null, gamma_pos=longer if rho_gap > 0 else shorter, gamma_neg=shorter if rho_gap > 0 else longer)
 
 
+# A process and the options with which its samples are fitted, or None where nothing is to be drawn.
+Bootstrap = tuple[Sampler, Options] | None
+
+
 @dataclass(frozen=True, eq=False)
 class Extras:
     """The processes from which one test's extras are drawn."""
@@ -111,11 +124,13 @@ class Extras:
     options: Options
     full: Dgp
     alternative: Dgp
-    variants: list[tuple[Dgp, Options]]
-    rivals: list[RivalDgp]
+    bootstraps: dict[str, list[Bootstrap]]  # by the field that holds their draws, which has a row for each
 
-    def _draw_statistics(self, dgp: Sampler, options: Options, rngs: Sequence[np.random.Generator]) -> Floats:
+    def _draw_statistics(self, bootstrap: Bootstrap, rngs: Sequence[np.random.Generator]) -> Floats:
         """Return the test statistics of DRAWS samples from each generator, with NaN where a sample exploded."""
+        if bootstrap is None:
+            return np.full((len(rngs), DRAWS), np.nan)
+        dgp, options = bootstrap
         fits = bootstrap_fits([(dgp, rng) for rng in rngs], DRAWS, options, skip_explosions=True)
         return np.array([[fit.lr_robust(self.test) if fit else np.nan for fit in row] for row in fits])
 
@@ -124,18 +139,21 @@ class Extras:
         full: list[list[Any]] = [[None] * 2 * DRAWS for _ in rngs]
         if EFFECTS_BY_TEST[self.test]:
             streams = [(self.full, rng) for rng in rngs]
-            full = bootstrap_fits(streams, 2 * DRAWS, self.options, _full_effects, skip_explosions=True)
-        alternative = self._draw_statistics(self.alternative, self.options, rngs)
-        variants = [self._draw_statistics(dgp, options, rngs) for dgp, options in self.variants]
-        rivals = [self._draw_statistics(dgp, self.options, rngs) for dgp in self.rivals]
+            full = bootstrap_fits(streams, 2 * DRAWS, self.options, _effects_and_responses, skip_explosions=True)
+        missing = NO_DRAWS["effect_draws"][0], NO_DRAWS["response_draws"][0]
+        alternative = self._draw_statistics((self.alternative, self.options), rngs)
+        statistics = {
+            name: np.array([self._draw_statistics(bootstrap, rngs) for bootstrap in bootstraps])
+            for name, bootstraps in self.bootstraps.items()
+        }
         return [
             {
-                "effect_draws": [[np.nan] * len(EFFECTS) if draw is None else draw for draw in full[row]],
+                "effect_draws": [(draw or missing)[0] for draw in full[row]],
+                "response_draws": [(draw or missing)[1] for draw in full[row]],
                 # NaN cannot mark a missing draw, since it also stands for an effect that is not identified.
                 "has_effect_draw": [draw is not None for draw in full[row]],
                 "alternative_draws": alternative[row],
-                "variant_draws": [statistics[row] for statistics in variants],
-                "rival_draws": [statistics[row] for statistics in rivals],
+                **{name: draws[:, row] for name, draws in statistics.items()},
             }
             for row in range(len(rngs))
         ]
@@ -143,8 +161,22 @@ class Extras:
 
 def prepare_extras(source: Source, optima: Optima, null: Dgp, test: str, delta: float, rho_gap: float) -> Extras:
     """Fit everything that a test's extras are drawn from. The power is that against `delta` and `rho_gap`."""
+
+    def own_bootstrap(series: Floats, fits: Optima) -> Bootstrap:
+        return bootstrap_dgp(series, fits, test, null.burn), fits.options
+
+    options = optima.options
+    variants = [
+        # The paper's model estimates no mean and gives an outlier its full weight, so no change is slight for it.
+        own_bootstrap(*fitted) if options.is_paper_model or variant not in SLIGHT_CHANGES else None
+        for variant, fitted in zip(Variant, fit_variants(source, options), strict=True)
+    ]
+    halves = {check: own_bootstrap(half.returns, half.optima) for check, half in check_halves(source, optima).items()}
+    bootstraps: dict[str, list[Bootstrap]] = {  # Another order would change the draws of stores that exist.
+        "variant_draws": variants,
+        "rival_draws": [(dgp, options) for dgp in _fit_rivals(source, optima, null.burn)],
+        "check_draws": [halves.get(check) for check in Check],
+    }
     full = bootstrap_dgp(source.arrays["return"], optima, "full", null.burn)
     alternative = replace(null, params=add_asymmetry(null.params, test, delta, rho_gap))
-    variant_fits = fit_variants(source, optima.options)
-    variants = [(bootstrap_dgp(series, fits, test, null.burn), fits.options) for series, fits in variant_fits]
-    return Extras(test, optima.options, full, alternative, variants, _fit_rivals(source, optima, null.burn))
+    return Extras(test, options, full, alternative, bootstraps)

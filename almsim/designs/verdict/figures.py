@@ -1,14 +1,40 @@
-"""A verdict's figure: the bootstrap distributions for one series, or the q-values for several."""
+"""A verdict's figures: the responses to a rise and a fall, and the bootstrap distributions or a panel's q-values."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
+from almsim.alm.responses import SHOCK_SIZE
+from almsim.designs.verdict.result import period_name
 from almsim.report.figures import style
 from almsim.schema.selection import Indexer, finished, finished_cells
 
 MAX_SERIES = 60
+
+
+def _plot_responses(summary: xr.Dataset, series: list[Indexer]) -> style.Plot:
+    panels = style.Panels(summary, series, height=2.1, sharex=True)
+    for axes, indexer in panels:
+        tests = summary.isel(indexer)
+        # The level test and the memory test each draw bands of their own. Either will do.
+        has_curves = tests["response_lower"].count(["shock", "lag"]) + tests["response"].count(["shock", "lag"])
+        cell = tests.isel(test=int(np.argmax(has_curves.values)))
+        for index, shock in enumerate(cell["shock"].values):
+            value, low, high = (100 * cell[f"response{end}"][index] for end in ("", "_lower", "_upper"))
+            line = style.line_style(index)
+            axes.fill_between(cell["lag"], low, high, color=line["color"], alpha=0.2, linewidth=0)
+            axes.plot(cell["lag"], value, label=f"after a {shock}", **line)
+        axes.set_ylim(bottom=0)
+    caption = (
+        f"How much a rise or a fall of {SHOCK_SIZE:g} conditional standard deviations adds to the later variance, "
+        "as a percentage of the variance at the time of the shock. The lines are medians over the sample."
+    )
+    if summary["response_lower"].count():
+        caption += f" The bands are pointwise {1 - summary.attrs['level']:.0%} bootstrap intervals."
+    return panels.finish(
+        "responses", caption, f"{period_name(summary)}s after the shock", "addition to the variance (%)"
+    )
 
 
 def _plot_bootstrap(summary: xr.Dataset, replications: xr.Dataset) -> style.Plot:
@@ -23,8 +49,8 @@ def _plot_bootstrap(summary: xr.Dataset, replications: xr.Dataset) -> style.Plot
         axes.axvline(min(observed, right), color=style.RED, linestyle="-", label="the series")
         remark = " (off scale)" if observed > right else ""
         axes.set_title(f"{axes.get_title()}\nobserved {observed:.1f}{remark}")
-    caption = "The series' robust statistic beside its bootstrap distribution."
-    return panels.finish("bootstrap", caption, "robust LR", "samples")
+    caption = "The series' likelihood-ratio statistic beside its bootstrap distribution."
+    return panels.finish("bootstrap", caption, "statistic", "samples")
 
 
 def _plot_q_values(summary: xr.Dataset, series: list[Indexer]) -> style.Plot:
@@ -48,6 +74,8 @@ def _plot_q_values(summary: xr.Dataset, series: list[Indexer]) -> style.Plot:
 
 def plot_verdict(summary: xr.Dataset, replications: xr.Dataset) -> Iterator[style.Plot]:
     tested = [indexer for indexer in finished_cells(summary, ["test"]) if summary["q_value"][indexer].count()]
+    if tested and "response" in summary:
+        yield _plot_responses(summary, tested)
     if len(tested) == summary.sizes["market"] == 1:
         yield _plot_bootstrap(summary, replications)
     elif tested:

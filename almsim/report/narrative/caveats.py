@@ -109,9 +109,9 @@ def failed_draws(summary: xr.Dataset, manifest: Manifest) -> Iterator[str]:
             lows, highs = summary[f"{name}_low"].values, summary[f"{name}_high"].values
             widest = np.nan_to_num(highs - lows).argmax()
             yield (
-                "Where bootstrap draws failed, the rest only bound the p-value: "
-                f"at worst, {format_p_value(lows.flat[widest])} to {format_p_value(highs.flat[widest])}. "
-                f"Use {name}_low and {name}_high there, which hold whatever the failed draws would have been."
+                "Some bootstrap draws failed. Whatever they would have been, the p-value that they affect most lies "
+                f"between {format_p_value(lows.flat[widest])} and {format_p_value(highs.flat[widest])}. "
+                f"The summary has such bounds as {name}_low and {name}_high."
             )
             return
 

@@ -36,9 +36,8 @@ def format_p_value(p_value: float) -> str:
 
 
 def describe_p_value(p_value: float) -> str:
-    """Return "p = 0.046" or "p < 0.001", for use in a sentence."""
-    text = format_p_value(p_value)
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+    """Return "p-value 0.046" or "p-value below 0.001", for a sentence. A bare p is the kernel's exponent."""
+    return f"p-value {format_p_value(p_value).replace('<', 'below ')}"
 
 
 def describe_range(values: xr.DataArray, style: str) -> str:

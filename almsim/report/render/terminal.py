@@ -36,16 +36,28 @@ def render(table: TextTable) -> str:
     return "\n\n".join(filter(None, [printable(table.title), "\n".join(lines), table.note]))
 
 
-def conclusions(context: ReportContext) -> list[str]:
-    """Return the findings as wrapped paragraphs, if the experiment wants them printed in the terminal."""
-    return [textwrap.fill(printable(text), 110) for text in findings(context)] if context.hooks.prints_findings else []
+def paragraph(text: str) -> str:
+    """Wrap a sentence or several to the width of a terminal."""
+    return textwrap.fill(printable(text), 110, break_long_words=False, break_on_hyphens=False)
+
+
+def brief_blocks(context: ReportContext) -> list[str]:
+    """Return the experiment's short answer, in paragraphs and tables. Most experiments have none."""
+    blocks = context.hooks.brief(context.display_summary()) if context.summary["done"].any() else []
+    return [paragraph(block) if isinstance(block, str) else render(block) for block in blocks]
+
+
+def full_blocks(context: ReportContext) -> list[str]:
+    """Return all tables. If the experiment has a short answer, its findings and its methods come before them."""
+    texts = [*findings(context), *context.hooks.methods(context.display_summary())] if brief_blocks(context) else []
+    return [*map(paragraph, texts), *map(render, text_tables(context))]
 
 
 def describe(context: ReportContext, provenance: bool = False, tables: list[TextTable] | None = None) -> str:
-    """Return all that the terminal prints of a store: its tables, conclusions, caveats, design and location.
+    """Return all that the terminal prints of a store: its results, caveats, design and location.
 
-    `provenance` adds where the data came from and when the study last ran. `tables`, if given, are printed in place of
-    the store's own tables and conclusions.
+    `provenance` adds where the data came from and when the study last ran, and gives the results in full where they
+    would be brief. `tables`, if given, are printed in place of the results.
     """
     manifest = context.store.manifest
     lines = [*context.caveats(), context.describe_design(seed=manifest.seed)]
@@ -54,6 +66,13 @@ def describe(context: ReportContext, provenance: bool = False, tables: list[Text
         lines += [f"{name}: {source['description']}" for name, source in manifest.sources.items() if name in shown]
         last = manifest.runs[-1]
         lines.append(f"{manifest.experiment}: last run {last['started']} with almsim {last['versions']['almsim']}")
-    lines.append(f"Store: {context.store.files.location}")
-    blocks = [*map(render, text_tables(context)), *conclusions(context)] if tables is None else map(render, tables)
+    location = context.store.files.location
+    lines.append(f"Store: {location}")
+    if tables is not None:
+        blocks = list(map(render, tables))
+    elif not provenance and (blocks := brief_blocks(context)):
+        lines.append(f"Every check, and the methods: python -m almsim show {location}")
+        lines.append(f"The same with figures: python -m almsim report {location}")
+    else:
+        blocks = full_blocks(context)
     return "\n\n".join([*blocks, "\n".join(map(printable, lines))])

@@ -15,6 +15,7 @@ from almsim.schema.labels import Label, tidy_labels
 from almsim.store.locate import is_surely_new
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
+from almsim.study.execution.following import following_store
 from almsim.study.execution.in_process import InProcessPolicy
 from almsim.study.execution.observer import Observer
 from almsim.study.execution.preparation import prepare_by_market
@@ -90,6 +91,7 @@ class Runner(contextlib.ExitStack):
 
     def run(self, study: Study) -> tuple[Plan, Store]:
         """Plan a study and run it. Return the plan and the store."""
+        study = following_store(study, self.location)
         plan = make_plan(study, self.prepare)
         self.location = store_location(plan, self.location)  # Later studies go into the same store.
         if stored_as := _stored_spellings(plan, self.location):
