@@ -94,7 +94,7 @@ def draw_sizes(store: Path) -> None:
             cell = summary.sel({"method": method, "test": test})
             errors = 1.96 * cell["rate_mcse"]
             axes.errorbar(cell["rate"], rows + shift, xerr=errors, fmt=marker, ms=3.5, color=colour, label=label)
-        axes.set(xscale="log", xticks=[0.02, 0.05, 0.1, 0.2, 0.5], ylim=(len(rows) - 0.5, -0.5))
+        axes.set(xscale="log", xticks=[0.02, 0.05, 0.2, 0.5], xlim=(0.015, 0.8), ylim=(len(rows) - 0.5, -0.5))
         axes.set_yticks(rows, summary["scenario"].values)
         axes.set_title(f"{test} test", size=10)
         axes.xaxis.set_major_formatter("{x:g}")
