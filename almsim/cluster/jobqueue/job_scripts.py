@@ -2,6 +2,8 @@
 
 import math
 import re
+import signal
+from types import ModuleType
 from typing import Any
 
 from almsim.cluster.dask.worker_side import RETIREMENT_VARIABLE
@@ -73,10 +75,20 @@ def _add_sge_directives(job: dict[str, Any], parallel_environment: str | None) -
         directives.append("-S /bin/bash")  # A queue may ignore the script's first line, and use csh.
 
 
+def load_jobqueue() -> ModuleType:
+    """Import dask-jobqueue, and undo its handler for Ctrl-C, which would end the calling program."""
+    handler = signal.getsignal(signal.SIGINT)
+    import dask_jobqueue
+
+    if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return dask_jobqueue
+
+
 def job_settings(cluster: Cluster) -> dict[str, Any]:
     """Return dask-jobqueue's arguments, from the run's settings and the site's. A job has one worker for each core."""
     try:
-        import dask_jobqueue  # noqa: F401  (It adds its defaults to Dask's config.)
+        load_jobqueue()  # It adds its defaults to Dask's config.
     except ImportError as error:
         raise ClusterError(f"cluster={cluster.kind} needs dask-jobqueue: install almsim's jobqueue extra.") from error
     job = {name: value for name, value in cluster.job.items() if value is not None}
@@ -107,13 +119,11 @@ def _as_list(value: Any) -> list[str]:
 
 def job_cluster(cluster: Cluster, job: dict[str, Any]) -> Any:
     """Start dask-jobqueue's cluster, for its scheduler and its job script. It submits no jobs: `JobManager` does."""
-    import dask_jobqueue
-
     options: dict[str, Any] = {"interface": cluster.interface} if cluster.interface else {"host": cluster.host}
     options["dashboard"] = cluster.dashboard is not None
     options["dashboard_address"] = f"{LOOPBACK}:{cluster.dashboard or 0}"
     options["allowed_failures"] = 0  # almsim itself retries a batch whose worker died.
-    cluster_class = getattr(dask_jobqueue, QUEUES[cluster.kind])
+    cluster_class = getattr(load_jobqueue(), QUEUES[cluster.kind])
     security = tls_security(cluster)
     return cluster_class(
         scheduler_options=options, interface=cluster.interface, security=security, silence_logs="critical", **job

@@ -1,16 +1,22 @@
 import os
+import signal
 from pathlib import Path
 
 import dask.config
-import dask_jobqueue  # noqa: F401  (Its defaults must be in place before a test sets others.)
 import pytest
 import yaml
 
 from almsim.cli.main import main
-from almsim.cluster.jobqueue.job_scripts import job_cluster, job_settings, walltime_seconds
+from almsim.cluster.jobqueue.job_scripts import job_cluster, job_settings, load_jobqueue, walltime_seconds
 from almsim.cluster.settings import Cluster
 from almsim.config.keywords import request_from
 from tests.support import ZTEST, command, needs_shell
+
+load_jobqueue()  # Its defaults must be in place before a test sets others.
+
+
+def test_loading_dask_jobqueue_leaves_the_handler_for_ctrl_c():
+    assert "dask_jobqueue" not in str(getattr(signal.getsignal(signal.SIGINT), "__module__", ""))
 
 
 def script(experiment, *settings):

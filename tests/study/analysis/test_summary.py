@@ -76,9 +76,9 @@ def test_failed_draws_bound_the_p_value():
         def replicate(self, cell, rng):
             return {"lr": np.nan if cell["replication"] < 135 else float(cell["replication"] < 166)}
 
-    with pytest.warns(almsim.AlmsimWarning, match="0.160 to 0.835"):
+    with pytest.warns(almsim.AlmsimWarning, match="0.160 and 0.835"):
         printed = repr(almsim.tables(almsim.run(Explodes, design={"observed": 1}, replications=199, cluster="serial")))
-    assert "0.160 to 0.835" in printed.partition("Where")[0] and "0.492" not in printed
+    assert "0.160 to 0.835" in printed.partition("Some bootstrap")[0] and "0.492" not in printed
 
 
 def test_drawn_intervals_of_rates_stay_within_0_and_1():
