@@ -22,13 +22,11 @@ from almsim._types import Floats
 from almsim.estimation.kernel.lanes import by_sign, fma, log2, sqrt
 
 
-@inner
 def gaussian(y: Any, z: Any, inverse_h: Any, constants: Any) -> Any:
     e = fma(inverse_h, z, -1)
     return e, e, 2 * y * inverse_h, ()
 
 
-@inner
 def _student_kernel(square: Any, constants: Any) -> Any:
     """Compute the part that both t densities share, from the `square` of a standardised t variable w.
 
@@ -45,14 +43,12 @@ def _student_kernel(square: Any, constants: Any) -> Any:
     return fma(df_plus_1, log_term, loss_constant), weight, df_squared * (log_term - fma(weight, x, by_df_constant))
 
 
-@inner
 def student_t(y: Any, z: Any, inverse_h: Any, constants: Any) -> Any:
     square = z * inverse_h
     loss, weight, by_inverse_df = _student_kernel(square, constants)
     return loss, fma(weight, square, -1), 2 * weight * y * inverse_h, (by_inverse_df,)
 
 
-@inner
 def skewed_t(y: Any, z: Any, inverse_h: Any, constants: Any) -> Any:
     """Hansen's density is that of a t at w = (b y / sqrt(h) + a) / (1 + skew), or over 1 - skew left of the mode."""
     a, b, inverse_right, inverse_left, a_by_inverse_df, a_by_skew, b_by_skew = constants[5:]
@@ -106,7 +102,7 @@ class Density(NamedTuple):
 
     terms: Callable[..., Any]
     n_constants: int = 0
-    fill_constants: Callable[[Floats, int, Floats], None] | None = None
+    fill_constants: Callable[[Floats, int, Floats], None] = lambda shapes, n_points, constants: None
 
 
 # By the name of the distribution.

@@ -1,9 +1,36 @@
-"""The rows of the table of points that the kernel reads, and of the table of sums that it fills.
+"""What the kernel and its callers agree on: the model, and the rows of the tables that they exchange.
 
-Both tables have one column for each point at which the likelihood is evaluated. `sweep` defines the symbols.
+The tables of points and of sums have one column for each point at which the likelihood is evaluated. `sweep` defines
+the symbols.
 """
 
+from typing import NamedTuple
+
 from almsim._jit import inner
+
+# Added to each scaled square, to keep X positive through a run of zero returns at a large p.
+# It is far below the rounding error of mu + X.
+TINY_SQUARE = 1e-24
+
+
+class Model(NamedTuple):
+    """The terms of a likelihood. Each model has a kernel of its own, which spends no time on the terms that it lacks."""
+
+    distribution: str
+    n_means: int = 0
+    n_shapes: int = 0  # If a distribution has shape parameters and this is 0, they are fixed.
+    n_trends: int = 0
+    has_score_products: bool = True  # whether the outer product of the scores stands in for the Fisher matrix
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates of a point."""
+        return 5 + self.n_means + self.n_shapes + self.n_trends
+
+
+# The rows of the table that has a column for each sample. The first four are the means of the scaled returns r, of
+# their lags l, of r l, and of l^2. The constants of a distribution whose shape is fixed follow them.
+MOMENTS, FIXED_CONSTANTS = 0, 4
 
 # The rows of the points. The first holds the index of the sample on which the point is evaluated.
 SAMPLE = 0

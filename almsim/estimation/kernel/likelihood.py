@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -11,14 +10,12 @@ from numpy.typing import ArrayLike
 
 from almsim._jit import compiled
 from almsim._types import Floats
-from almsim.alm.mean_and_trend import lagged, trend_basis
+from almsim.alm.mean_and_trend import trend_basis
 from almsim.alm.params import MU, OFFSETS, XI_POS
 from almsim.estimation.kernel import layout
+from almsim.estimation.kernel.layout import TINY_SQUARE, Model
 from almsim.estimation.options import Options
 
-# Added to each scaled square, to keep X positive through a run of zero returns at a large p.
-# It is far below the rounding error of mu + X.
-TINY_SQUARE = 1e-24
 LOG_2 = math.log(2.0)
 
 
@@ -35,17 +32,29 @@ def _mean_squares(returns: Floats) -> Floats:
 
 
 @compiled
-def _scale(returns: Floats, mean_squares: Floats, split_squares: bool, data: Floats) -> None:
-    """Fill `data`, as `Likelihood` describes it, from one row of returns for each sample."""
+def _fill_squares(returns: Floats, mean_squares: Floats, data: Floats) -> None:
+    """Fill `data` with scaled squares, as `Likelihood` describes it. `returns` has a row for each sample."""
     n_samples, length = returns.shape
-    for day in range(length):
+    for day in range(1, length):
         for sample in range(n_samples):
             shock = returns[sample, day]
-            if not split_squares:
-                data[day * n_samples + sample] = shock / math.sqrt(mean_squares[sample])
-            elif day:
-                row = 2 * (day - 1) + (shock < 0)
-                data[row * n_samples + sample] = shock * shock / mean_squares[sample] + TINY_SQUARE
+            row = 2 * (day - 1) + (shock < 0)
+            data[row * n_samples + sample] = shock * shock / mean_squares[sample] + TINY_SQUARE
+
+
+def _moments(scaled: Floats) -> Floats:
+    """Return the rows MOMENTS for samples in rows. The first day has no lag, and takes the sample's mean."""
+    means = scaled.mean(axis=1)
+    first, last = scaled[:, 0], scaled[:, -1]
+    # The sums over the lags are those over the returns, with the mean in place of the last.
+    lag_products = (scaled[:, 1:] * scaled[:, :-1]).sum(axis=1) + first * means
+    changes = np.array([0 * means, means - last, lag_products, means * means - last * last]) / scaled.shape[1]
+    return np.asarray(changes + np.array([means, means, 0 * means, 0 * means + 1]))
+
+
+def _padded(numbers: Floats) -> Floats:
+    """Return a flat copy with room at its end, since the kernel always loads MAX_SAMPLES numbers at once."""
+    return np.concatenate([numbers, np.zeros(layout.MAX_SAMPLES)], axis=None)
 
 
 class Likelihood:
@@ -57,83 +66,79 @@ class Likelihood:
     their squares, so it has two rows for each scored day instead: the first for returns that are not negative, and the
     second for those that are. The row that does not apply holds 0, so the kernel never has to test a sign.
 
-    `moments` has rows for the means of the scaled returns r, of their lags l, of r l, and of l^2.
+    `layout` lists the rows of `by_sample`.
 
     `basis` has the values of the trend's polynomials, for one scored day after another.
     """
 
     def __init__(self, samples: ArrayLike, options: Options, mean_squares: Floats | None = None) -> None:
         self.options = options
-        self.distribution = options.distribution
+        counts = len(options.mean_names), len(options.shape_names), options.trend
+        self.model = Model(options.distribution, *counts, has_score_products=options.distribution != "gaussian")
         returns = np.asarray(samples, float)
         self.n_days = returns.shape[1] - 1
         self.mean_squares = _mean_squares(returns) if mean_squares is None else mean_squares
-        rows = 2 * self.n_days if options.is_paper_model else self.n_days + 1
-        # The kernel always loads MAX_SAMPLES numbers at once, so the last row needs padding.
-        data = np.zeros(rows * len(returns) + layout.MAX_SAMPLES)
-        _scale(returns, self.mean_squares, options.is_paper_model, data)
-        self.moments = np.zeros((4, len(returns)))
-        if options.mean != "zero":
-            scaled = returns / np.sqrt(self.mean_squares)[:, None]
-            lags = np.array([lagged(row, len(row)) for row in scaled])
-            self.moments[:] = [terms.mean(axis=1) for terms in (scaled, lags, scaled * lags, lags * lags)]
-        moments = np.append(self.moments, np.zeros(layout.MAX_SAMPLES))
-        self._doubles = data, moments, trend_basis(self.n_days + 1, options.trend)[1:].flatten()
-        self._singles = tuple(array.astype(np.float32) for array in self._doubles)
+        self._by_sample = np.zeros((layout.FIXED_CONSTANTS + layout.MAX_CONSTANTS, len(returns)))
+        if options.is_paper_model:
+            self._data = np.zeros(2 * self.n_days * len(returns) + layout.MAX_SAMPLES)
+            _fill_squares(returns, self.mean_squares, self._data)
+        else:
+            self.scaled = returns / np.sqrt(self.mean_squares)[:, None]
+            self._data = _padded(self.scaled.T)
+            self._by_sample[: layout.FIXED_CONSTANTS] = _moments(self.scaled)
+        self._kernels: dict[bool, list[tuple[int, Callable[..., None]]]] = {}
 
     def blank_points(self, n_points: int) -> Floats:
         """Return a table with room for `n_points` points, padded to whole vectors.
 
         The kernel also computes the lanes that nobody uses. The filler, 0.1, makes those a valid point on sample 0.
         """
-        rows = layout.COORDINATES + self.options.size + layout.MAX_CONSTANTS
+        rows = layout.COORDINATES + self.model.size + layout.MAX_CONSTANTS
         return np.full((rows, layout.MAX_LANES * math.ceil(n_points / layout.MAX_LANES)), 0.1)
 
-    @cached_property
-    def _kernels(self) -> dict[bool, list[tuple[int, Callable[..., None]]]]:
-        """By `use_float32`: the lanes in a wide vector and in a narrow one, each with its kernel for these samples."""
+    def _prepare_kernels(self, use_float32: bool) -> list[tuple[int, Callable[..., None]]]:
+        """Return the lanes of each width of the kernel, with that kernel for these samples. The widest is first."""
         # These import numba, which is slow to load and is not needed to look at a store.
-        from almsim.estimation.kernel.processor import vector_sizes
-        from almsim.estimation.kernel.sweep import make_sweep, power_series
+        from almsim.estimation.kernel.compiling import make_kernel, power_series
+        from almsim.estimation.kernel.processor import kernel_widths
 
         options = self.options
-        model = len(options.mean_names), self.distribution, len(options.shape_names), options.trend
-        kernels: dict[bool, list[tuple[int, Callable[..., None]]]] = {}
-        for use_float32, arrays in ((True, self._singles), (False, self._doubles)):
-            series = power_series(options.p) if use_float32 else None
-            problem = *arrays, len(self.mean_squares), self.n_days, options.p, series, options.start == "balanced"
-            kernels[use_float32] = [
-                (n_bytes // arrays[0].itemsize, partial(make_sweep(*model, n_bytes), *problem))
-                for n_bytes in vector_sizes()
-            ]
-        return kernels
+        precision = np.dtype(np.float32 if use_float32 else float)
+        basis = trend_basis(self.n_days + 1, options.trend)[1:].flatten()
+        arrays = [np.asarray(array, precision) for array in (self._data, _padded(self._by_sample), basis)]
+        series = power_series(options.p) if use_float32 else None
+        inputs = *arrays, len(self.mean_squares), self.n_days, options.p, series, options.start == "balanced"
+        return [
+            (width.n_vectors * width.n_bytes // precision.itemsize, partial(make_kernel(self.model, width), *inputs))
+            for width in kernel_widths(use_float32, self.model.size)
+        ]
 
-    def _fill_constants(self, points: Floats, n_points: int) -> None:
-        """Write the density's constants below the coordinates of each point."""
-        options = self.options
-        if not options.shape_names:
-            return
+    @cached_property
+    def _fill_constants(self) -> Callable[[Floats, int, Floats], None]:
         from almsim.estimation.kernel.densities import DENSITIES
 
-        if fill_constants := DENSITIES[options.distribution].fill_constants:
-            shapes = points[layout.COORDINATES + 5 + len(options.mean_names) :][: len(options.shape_names)]
-            fill_constants(shapes, n_points, points[layout.COORDINATES + options.size :])
+        return DENSITIES[self.model.distribution].fill_constants
 
-    def sums(self, points: Floats, n_points: int, use_float32: bool = False, score_products: bool = False) -> Floats:
+    def sums(self, points: Floats, n_points: int, use_float32: bool = False) -> Floats:
         """Run the kernel at the first `n_points` columns of `points`, and return the table of sums (see `layout`).
 
-        `points` must come from `blank_points`. With `score_products`, which needs double precision, the rows of the
-        Fisher matrix hold four times the outer product of the scores instead.
+        `points` must come from `blank_points`. The density's constants are written below its coordinates.
         """
-        self._fill_constants(points, n_points)
-        options = self.options
-        sums = np.zeros((layout.GRADIENT + options.size * (options.size + 3) // 2, points.shape[1]))
-        (wide_lanes, wide), (narrow_lanes, narrow) = self._kernels[use_float32]
-        column = 0
-        while column < n_points:
-            n_lanes, kernel = (wide_lanes, wide) if n_points - column > narrow_lanes else (narrow_lanes, narrow)
-            kernel(score_products, points, column, sums)
-            column += n_lanes
+        model, size = self.model, self.model.size
+        if model.n_shapes:
+            shapes = points[layout.COORDINATES + 5 + model.n_means :][: model.n_shapes]
+            self._fill_constants(shapes, n_points, points[layout.COORDINATES + size :])
+        if use_float32 not in self._kernels:
+            self._kernels[use_float32] = self._prepare_kernels(use_float32)
+        kernels = self._kernels[use_float32]
+        sums = np.zeros((layout.GRADIENT + size * (size + 3) // 2, points.shape[1]))
+        fewest_lanes, _ = kernels[-1]
+        first, last = 0, n_points + -n_points % fewest_lanes  # rounded up to whole vectors
+        for n_lanes, kernel in kernels:
+            end = last - (last - first) % n_lanes
+            if end > first:
+                kernel(points, first, end, sums)
+            first = end
         return sums
 
     def rough_values(self, grid: Floats) -> Floats:
@@ -155,15 +160,9 @@ class VarianceLikelihood(Likelihood):
     """
 
     def __init__(self, shocks: Floats, options: Options, mean_squares: Floats, inverse_df: Floats) -> None:
-        from almsim.estimation.kernel.densities import fill_t_constants
-
-        super().__init__(shocks, replace(options, mean="zero", distribution="gaussian", trend=0), mean_squares)
-        self.distribution = "t"
-        self._constants = np.empty((layout.MAX_CONSTANTS, len(shocks)))
-        fill_t_constants(np.array([inverse_df]), len(shocks), self._constants)
-
-    def _fill_constants(self, points: Floats, n_points: int) -> None:
-        points[-layout.MAX_CONSTANTS :, :n_points] = self._constants[:, points[layout.SAMPLE, :n_points].astype(int)]
+        super().__init__(shocks, Options(options.p, options.start, options.floor, options.floor_kind), mean_squares)
+        self.model = Model("t")
+        self._fill_constants(np.array([inverse_df]), len(shocks), self._by_sample[layout.FIXED_CONSTANTS :])
 
 
 class Evaluation(NamedTuple):
@@ -182,6 +181,7 @@ def evaluate(returns: Floats, thetas: Floats, options: Options) -> Evaluation:
     (see `estimation/options.py`). The value and the gradient include the penalty of a soft floor.
     """
     likelihood = Likelihood([returns], options)
+    likelihood.model = likelihood.model._replace(has_score_products=True)
     mean_square = likelihood.mean_squares[0]
     n_points, size = thetas.shape
     coordinates = thetas.copy()
@@ -189,7 +189,7 @@ def evaluate(returns: Floats, thetas: Floats, options: Options) -> Evaluation:
     coordinates[:, OFFSETS] = 1 / thetas[:, OFFSETS]
     points = likelihood.blank_points(n_points)
     points[layout.COORDINATES :][:size, :n_points] = coordinates.T
-    sums = likelihood.sums(points, n_points, score_products=True)[:, :n_points]
+    sums = likelihood.sums(points, n_points)[:, :n_points]
 
     constant = likelihood.n_days * (1 + math.log(mean_square))
     values = -0.5 * (LOG_2 * sums[layout.SUM_LOG2_H] + sums[layout.SUM_LOSS] + constant)
@@ -201,7 +201,7 @@ def evaluate(returns: Floats, thetas: Floats, options: Options) -> Evaluation:
     to_log_theta = to_theta * log_scales(thetas)
     products = np.empty((n_points, size, size))
     rows, columns = np.tril_indices(size)
-    products[:, rows, columns] = products[:, columns, rows] = sums[layout.GRADIENT + size :].T
+    products[:, rows, columns] = products[:, columns, rows] = 2 * sums[layout.GRADIENT + size :].T
     for row in np.flatnonzero(thetas[:, XI_POS] < options.soft_floor):
         shortfall = math.log(options.soft_floor / thetas[row, XI_POS])
         values[row] -= shortfall**2

@@ -20,203 +20,219 @@ leaves the constants and the factors of 1/2 to its callers.
 
 The optimiser needs only an approximation to the Fisher matrix. A Gaussian day adds s s' / 2. Under a t distribution it
 adds the outer product of its scores, as in the BHHH method, which is stable there because those scores are bounded.
+
+This code runs once, to write the kernel's instructions (see `lanes.py`). Every real number in it is a vector with a
+lane for each point, and fma(a, b, c) is a b + c.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 
-from almsim._jit import compiled, inner
-from almsim._types import Floats
-from almsim.estimation.kernel import lanes, layout
+from almsim.estimation.kernel import layout
+from almsim.estimation.kernel.control import Integer, Variables
 from almsim.estimation.kernel.densities import DENSITIES
-from almsim.estimation.kernel.lanes import add, by_sign, fma, gather, load, multiply, zeros
-from almsim.estimation.kernel.likelihood import TINY_SQUARE
-
-# Running sums are moved to double precision after this many days, so that single precision loses few digits.
-BLOCK_DAYS = 256
-
-
-@lru_cache(maxsize=64)
-def power_series(p: float) -> tuple[float, ...] | None:
-    """Return the coefficients of a polynomial that gives w^p to single precision, faster than exp and log can.
-
-    The form is w^p = 1 + t (c0 + c1 t + ... + c6 t^6), with t = sqrt(w) - 1. It holds for w >= 1/21, that is for
-    gamma >= 0.05. For p > 3.5 it would not be accurate enough, and the result is None.
-    """
-    if p > 3.5:
-        return None
-    series = Chebyshev.interpolate(lambda t: ((1 + t) ** (2 * p) - 1) / t, 6, domain=[21**-0.5 - 1, 0])
-    coefficients = series.convert(kind=Polynomial).coef
-    # Rounding hides last-digit differences between maths libraries.
-    return tuple(np.pad(coefficients, (0, 7 - len(coefficients))).round(8).tolist())
+from almsim.estimation.kernel.lanes import (
+    Vectors,
+    VectorType,
+    by_sign,
+    dot,
+    exp2,
+    fma,
+    frexp,
+    log2,
+    polynomial,
+    sqrt,
+    where_less,
+)
+from almsim.estimation.kernel.layout import TINY_SQUARE, Model
+from almsim.estimation.kernel.tables import Columns, broadcast, gather
 
 
-@inner
-def _decay(w: Any, p: float, series: Any) -> Any:
-    """Return w^p, from the coefficients of `power_series`, or exactly if they are None."""
-    if series is None:
-        return lanes.exp2(lanes.log2(w) * p)
-    c0, c1, c2, c3, c4, c5, c6 = series
-    t = lanes.sqrt(w) - 1
-    t2 = t * t
-    return fma(t2 * t2, fma(t2, fma(t, c6, c5), fma(t, c4, c3)), fma(t2, fma(t, c2, c1), fma(t, c0, 1)))
+class Inputs(NamedTuple):
+    """What the kernel is given besides its points. `Likelihood` describes the three arrays."""
+
+    data: Any
+    by_sample: Any
+    basis: Any
+    n_samples: Integer
+    n_days: Integer
+    p: Any
+    series: list[Any] | None  # see `power_series`; None asks for the exact power
+    balanced: Integer  # whether the filter has the balanced start
 
 
-@inner
-def _carry(jacobian: Any, dx: Any, dy: Any, added_to_x: Any, added_to_y: Any) -> Any:
-    """Return tomorrow's derivatives of X and Y from today's, given the derivatives of what the shock adds to each."""
-    xx, xy, yx, yy = jacobian
-    return fma(xx, dx, fma(xy, dy, added_to_x)), fma(yx, dx, fma(yy, dy, added_to_y))
+class DayTerms(NamedTuple):
+    """What a day's derivatives need from the computation of its value. `densities.py` defines the last three."""
+
+    residual: Vectors  # y
+    regressors: Vectors  # minus the derivatives of y in the mean
+    w: Vectors
+    d: Vectors
+    inverse_h: Vectors
+    e: Vectors
+    by_mean: Vectors
+    by_shape: Vectors
 
 
-@cache
-def make_sweep(n_means: int, distribution: str, n_shapes: int, n_trends: int, n_bytes: int) -> Callable[..., None]:
-    """Return the kernel for a model with so many coefficients of the mean, of the distribution and of the trend.
+class Sweep:
+    """The steps of a pass over the days, for one vector of points. `passes.py` puts them into loops."""
 
-    Its vectors have `n_bytes` bytes. All these numbers are constants to the compiler, so a model costs nothing for the
-    terms that it lacks. Each kernel is compiled when it is first used.
-    """
-    density, n_constants, _ = DENSITIES[distribution]
-    size = 5 + n_means + n_shapes + n_trends
-    n_products = size * (size + 1) // 2
-    has_squares = size == 5
-    is_gaussian = distribution == "gaussian"
+    def __init__(self, kind: VectorType, model: Model, inputs: Inputs, points: Columns) -> None:
+        self._kind, self._model, self._inputs = kind, model, inputs
+        (self._sample,) = points.read(layout.SAMPLE, 1)
+        coordinates = points.read(layout.COORDINATES, model.size)
+        self._mu, self._xi, self._k = coordinates[0], coordinates[1:3], coordinates[3:5]  # pairs are (pos, neg)
+        self._means, self._trends = coordinates[5:][: model.n_means], coordinates[model.size - model.n_trends :]
+        self._density, n_constants, _ = DENSITIES[model.distribution]
+        if model.n_shapes:
+            self._constants = points.read(layout.COORDINATES + model.size, n_constants)
+        else:  # Any shape is fixed, and belongs to the sample.
+            self._constants = self._sample_rows(layout.FIXED_CONSTANTS, n_constants)
+        self._state = self._first_state()
+        self._whole_sample = Variables(kind, max_excess=0.0)
 
-    @compiled
-    def sweep(
-        data: np.ndarray,
-        moments: np.ndarray,
-        basis: np.ndarray,
-        n_samples: int,
-        n_days: int,
-        p: float,
-        series: tuple[float, ...] | None,
-        balanced: bool,
-        score_products: bool,
-        points: Floats,
-        column: int,
-        sums: Floats,
-    ) -> None:
-        """Evaluate one vector of points, which begins at `column`, and add the results to the same columns of `sums`.
+    def _sample_rows(self, first: int, count: int) -> Vectors:
+        """Return some rows of `by_sample`, with each lane's own sample's numbers."""
+        table, n_samples = self._inputs.by_sample, self._inputs.n_samples
+        return np.array([gather(table, n_samples * (first + k), self._sample) for k in range(count)])
 
-        Every real variable below is a vector with one lane for each point, and fma(a, b, c) is a b + c.
-
-        `Likelihood` describes the first three arguments, whose precision is that of the computation. `series` is
-        `power_series(p)`, or None for the exact power. numba compiles a separate version for an argument that is None,
-        so that choice costs no time in the loop. `balanced` chooses the filter's start. With `score_products` and the
-        exact power, the rows of the Fisher matrix get the outer product of twice the scores instead.
-        """
-        lanes.align_stack()
-        sample, mu, xi_pos, xi_neg, k_pos, k_neg = load(points, layout.SAMPLE, column, 6, data, n_bytes)
-        means = load(points, layout.COORDINATES + 5, column, n_means, data, n_bytes)
-        trends = load(points, layout.COORDINATES + size - n_trends, column, n_trends, data, n_bytes)
-        constants = load(points, layout.COORDINATES + size, column, n_constants, data, n_bytes)
-        zero, one = zeros(1, mu)[0], mu * 0 + 1
-
+    def _first_state(self) -> Variables:
+        """Return X and Y with their derivatives: in (xi_pos, xi_neg, k_pos, k_neg), in the mean, and in the trend."""
         # X starts at the mean squared residual, which is a quadratic in the coefficients of the mean.
-        const, ar1 = (means + (zero, zero))[:2]  # noqa: RUF005 - numba cannot unpack into a tuple.
-        mean_return, mean_lag = gather(moments, 0, sample), gather(moments, n_samples, sample)
-        mean_product, mean_lag_squared = gather(moments, 2 * n_samples, sample), gather(moments, 3 * n_samples, sample)
+        const, ar1 = [*self._means, 0.0, 0.0][:2]
+        mean_return, mean_lag, mean_product, mean_lag_squared = self._sample_rows(layout.MOMENTS, 4)
         by_const = const + ar1 * mean_lag - mean_return
         by_ar1 = const * mean_lag + ar1 * mean_lag_squared - mean_product
-        x = one + const * (by_const - mean_return) + ar1 * (by_ar1 - mean_product)
-        # Y starts at X / gamma_pos or, if balanced, at X times the mean of k weighted by the amplitudes.
-        first_k, dy = k_pos, (zero, zero, one, zero)
-        if balanced:
-            both = xi_pos + xi_neg
-            first_k = xi_pos / both * k_pos + xi_neg / both * k_neg
-            dy = ((k_pos - first_k) / both, (k_neg - first_k) / both, xi_pos / both, xi_neg / both)
-        y = x * first_k
-        # The derivatives of X and Y: in (xi_pos, xi_neg, k_pos, k_neg), in the mean, and in the trend.
-        dx, dy = zeros(4, mu), multiply(x, dy)
-        dx_mean = multiply(2, (by_const, by_ar1)[:n_means])
-        dy_mean = multiply(first_k, dx_mean)
-        dx_trend = dy_trend = zeros(n_trends, mu)
+        x = 1 + const * (by_const - mean_return) + ar1 * (by_ar1 - mean_product)
+        dx_mean = 2 * np.array([by_const, by_ar1])[: self._model.n_means]
+        no_trend = np.zeros(self._model.n_trends)
 
-        max_excess = zero
-        for first_day in range(0, n_days, BLOCK_DAYS):
-            h_product = one
-            h_exponent = sum_loss = sum_excess = sum_excess_squared = zero
-            gradient, products = zeros(size, mu), zeros(n_products, mu)
-            for day in range(first_day, min(first_day + BLOCK_DAYS, n_days)):
-                polynomials = lanes.broadcast(basis, day * n_trends, n_trends, mu)
-                trend = lanes.add_dot(zero, trends, polynomials)
-                deflator = lanes.exp2(trend * (-0.5 / math.log(2))) if n_trends else one
-                regressors = (one, gather(data, day * n_samples, sample))[:n_means]
-                if has_squares:  # The squares do not depend on the point, so they are ready made.
-                    residual = zero
-                    z_pos = gather(data, 2 * day * n_samples, sample)
-                    z_neg = gather(data, (2 * day + 1) * n_samples, sample)
-                    z = z_pos + z_neg
-                else:
-                    observed = gather(data, (day + 1) * n_samples, sample)
-                    residual = (observed - lanes.add_dot(zero, means, regressors)) * deflator
-                    z = fma(residual, residual, TINY_SQUARE)
-                    z_pos, z_neg = by_sign(residual, (z, zero), (zero, z))
-                regressors = multiply(deflator, regressors)  # minus the derivatives of the residual in the mean
+        # Y starts at X times k_pos or, if balanced, at X times the mean of k weighted by the amplitudes.
+        first = Variables(self._kind, k=self._k[0], dk=[0.0, 0.0, 1.0, 0.0])
+        with self._inputs.balanced.only_if("!=", 0):
+            weights = self._xi / self._xi.sum()
+            first.k = (weights * self._k).sum()
+            first.dk = [*((self._k - first.k) / self._xi.sum()), *weights]
+        dx, dy = [*np.zeros(4), *dx_mean, *no_trend], [*(x * first.dk), *(first.k * dx_mean), *no_trend]
+        return Variables(self._kind, x=x, y=x * first.k, dx=dx, dy=dy)
 
-                # The decay comes first because tomorrow's state has to wait for it.
-                w = x / (x + y)
-                d = _decay(w, p, series)
+    def _polynomials(self, day: Integer) -> Vectors:
+        return broadcast(self._kind, self._inputs.basis, day * self._model.n_trends, self._model.n_trends)
 
-                # The day's terms. To avoid a log every day, the product of all h is kept as h_product 2^h_exponent.
-                h = mu + x
-                h_product *= h
-                if day % 4 == 3:  # Rescale the product before it can overflow.
-                    h_product, exponent = lanes.frexp(h_product)
-                    h_exponent += exponent
-                inverse_h = 1 / h
-                loss, e, by_mean, by_shape = density(residual, z, inverse_h, constants)
-                sum_loss += loss + trend if n_trends else loss
-                if series is None:  # Only final results need these, and they always use the exact power.
-                    excess = fma(inverse_h, z, -1)
-                    sum_excess += excess
-                    sum_excess_squared = fma(excess, excess, sum_excess_squared)
-                    max_excess = lanes.maximum(excess, max_excess)
-                if is_gaussian and not (series is None and score_products):
-                    s = (inverse_h,) + multiply(inverse_h, dx)  # noqa: RUF005
-                    s_mean, s_trend = multiply(inverse_h, dx_mean), fma(inverse_h, dx_trend, polynomials)
-                    no_shape = zeros(n_shapes, mu)  # numba needs this branch to fit a t too, which never takes it.
-                    gradient = fma(e, s + s_mean + no_shape + s_trend, gradient)
-                    if n_means:
-                        direct = zeros(5, mu) + multiply(by_mean, regressors) + no_shape + zeros(n_trends, mu)
-                        gradient = add(direct, gradient)
-                    # In expectation, the second term's square is the direct information on the mean.
-                    factors = s + fma(by_mean * math.sqrt(0.5), regressors, s_mean) + no_shape + s_trend
-                else:  # The factors are twice the scores.
-                    by_h = e * inverse_h
-                    score_mean = fma(by_h, dx_mean, multiply(by_mean, regressors))
-                    score_trend = fma(by_h, dx_trend, multiply(e, polynomials))
-                    factors = (by_h,) + multiply(by_h, dx) + score_mean + by_shape[:n_shapes] + score_trend  # noqa: RUF005
-                    gradient = add(factors, gradient)
-                products = lanes.add_outer(products, factors)
+    def _data(self, row: Integer) -> Vectors:
+        return gather(self._inputs.data, row * self._inputs.n_samples, self._sample)
 
-                # Tomorrow's state and its derivatives.
-                v = 1 - w
-                dw, dv, pv = d * w, d * v, v * (p + 1)
-                jacobian = (fma(dv, p, d), dw * -p, dv * pv, dw * (1 - pv))
-                added_pos, added_neg = xi_pos * z_pos, xi_neg * z_neg
-                dx, dy = _carry(
-                    jacobian, dx, dy, (z_pos, z_neg, zero, zero), (k_pos * z_pos, k_neg * z_neg, added_pos, added_neg)
-                )
-                xi, k = by_sign(residual, (xi_pos, k_pos), (xi_neg, k_neg))
-                through_mean = multiply(-2 * xi * residual, regressors)
-                dx_mean, dy_mean = _carry(jacobian, dx_mean, dy_mean, through_mean, multiply(k, through_mean))
-                through_trend = multiply(-1 * (added_pos + added_neg), polynomials)
-                dx_trend, dy_trend = _carry(jacobian, dx_trend, dy_trend, through_trend, multiply(k, through_trend))
-                x, y = fma(x, d, added_pos + added_neg), fma(x * v, d, fma(added_pos, k_pos, added_neg * k_neg))
+    def _residual(self, day: Integer) -> tuple[Vectors, Vectors]:
+        """Return y and its `regressors`. Add g to the loss."""
+        regressors = np.array([1.0, self._data(day)])[: self._model.n_means]
+        residual = self._data(day + 1) - dot(self._means, regressors)
+        if not self._model.n_trends:
+            return residual, regressors
+        trend = dot(self._trends, self._polynomials(day))
+        self._sums.loss += trend
+        deflator = exp2(trend * (-0.5 / math.log(2)))
+        return residual * deflator, regressors * deflator
 
-            log2_h = h_exponent + lanes.log2(h_product)
-            lanes.add_rows(sums, layout.SUM_LOG2_H, column, (log2_h, sum_loss, sum_excess, sum_excess_squared))
-            lanes.add_rows(sums, layout.GRADIENT, column, gradient)
-            # The outer product of twice the scores is four times the Fisher matrix, and the rows hold twice it.
-            halve = not (is_gaussian or score_products)
-            lanes.add_rows(sums, layout.GRADIENT + size, column, multiply(0.5 if halve else 1.0, products))
-        lanes.add_rows(sums, layout.MAX_EXCESS, column, (max_excess,))
+    def _squares(self, day: Integer, residual: Vectors) -> tuple[Vectors, Vectors]:
+        """Return z, and a pair that has z first if y is not negative, second if it is, and 0 in its other place."""
+        if self._model.size == 5:  # The squares do not depend on the point, so they are ready made.
+            pair = np.array([self._data(day * 2), self._data(day * 2 + 1)])
+            return pair.sum(), pair
+        z = fma(residual, residual, TINY_SQUARE)
+        return z, by_sign(residual, [z, 0], [0, z])
 
-    return sweep
+    def start_sums(self) -> None:
+        """Set the running sums to zero."""
+        size = self._model.size
+        zeros = dict.fromkeys(("h_exponent", "loss", "excess", "excess_squared"), 0.0)
+        gradient, products = np.zeros(size), np.zeros(size * (size + 1) // 2)
+        self._sums = Variables(self._kind, h_product=1.0, gradient=gradient, products=products, **zeros)
+
+    def add_value(self, day: Integer) -> DayTerms:
+        """Add a day to the value, and move X and Y to the next day."""
+        state, sums, series = self._state, self._sums, self._inputs.series
+        residual, regressors = self._residual(day) if self._model.size > 5 else (self._kind.vector(0), np.empty(0))
+        z, squares = self._squares(day, residual)
+        x = state.x
+        w = x / (x + state.y)
+        d = polynomial(sqrt(w) - 1, [1, *series]) if series else exp2(log2(w) * self._inputs.p)
+        added = self._xi * squares
+        state.x = fma(x, d, added.sum())
+        state.y = fma(x * (1 - w), d, fma(added[0], self._k[0], added[1] * self._k[1]))
+
+        # To avoid a log every day, the product of all h is kept as h_product 2^h_exponent.
+        h = self._mu + x
+        sums.h_product *= h
+        inverse_h = 1 / h
+        loss, e, by_mean, by_shape = self._density(residual, z, inverse_h, self._constants)
+        sums.loss += loss
+        if not series:  # Only final results need these, and they always use the exact power.
+            excess = fma(inverse_h, z, -1)
+            sums.excess += excess
+            sums.excess_squared = fma(excess, excess, sums.excess_squared)
+            largest = self._whole_sample.max_excess
+            self._whole_sample.max_excess = where_less(largest, excess, excess, largest)
+        return DayTerms(residual, regressors, w, d, inverse_h, e, by_mean, by_shape[: self._model.n_shapes])
+
+    def rescale_product(self) -> None:
+        """Move the size of `h_product` into `h_exponent`."""
+        self._sums.h_product, exponent = frexp(self._sums.h_product)
+        self._sums.h_exponent += exponent
+
+    def _carry_derivatives(self, day: Integer, terms: DayTerms) -> None:
+        """Move the derivatives of X and Y to the next day."""
+        # These are the derivatives of what the shock adds to each.
+        _, squares = self._squares(day, terms.residual)
+        added = self._xi * squares
+        xi, k = by_sign(terms.residual, [self._xi[0], self._k[0]], [self._xi[1], self._k[1]])
+        through_z = np.append(-2 * xi * terms.residual * terms.regressors, -1 * added.sum() * self._polynomials(day))
+        added_to_x = [*squares, 0, 0, *through_z]
+        added_to_y = [*(self._k * squares), *added, *(k * through_z)]
+
+        p, d, v = self._inputs.p, terms.d, 1 - terms.w
+        dw, dv, pv = d * terms.w, d * v, v * (p + 1)
+        dx, dy = self._state.dx, self._state.dy
+        self._state.dx = fma(fma(dv, p, d), dx, fma(dw * (-1 * p), dy, added_to_x))
+        self._state.dy = fma(dv * pv, dx, fma(dw * (1 - pv), dy, added_to_y))
+
+    def add_gradient(self, day: Integer, terms: DayTerms) -> Vectors:
+        """Add a day to the gradient. Return the factors whose outer product is that day's Fisher matrix."""
+        n_means, sums = self._model.n_means, self._sums
+        dx_variance, dx_mean, dx_trend = np.split(self._state.dx, [4, 4 + n_means])
+        self._carry_derivatives(day, terms)
+        inverse_h, e, polynomials = terms.inverse_h, terms.e, self._polynomials(day)
+        direct = terms.by_mean * terms.regressors
+        if self._model.has_score_products:  # The factors are twice the scores.
+            by_h = e * inverse_h
+            score_mean, score_trend = fma(by_h, dx_mean, direct), fma(by_h, dx_trend, e * polynomials)
+            factors = np.array([by_h, *(by_h * dx_variance), *score_mean, *terms.by_shape, *score_trend])
+            sums.gradient += factors
+            return factors
+        s_mean, s_trend = inverse_h * dx_mean, fma(inverse_h, dx_trend, polynomials)
+        s = np.array([inverse_h, *(inverse_h * dx_variance), *s_mean, *s_trend])
+        gradient = fma(e, s, sums.gradient)
+        gradient[5:][:n_means] += direct
+        sums.gradient = gradient
+        s[5:][:n_means] = fma(math.sqrt(0.5), direct, s_mean)  # In expectation, the added square is the information.
+        return s
+
+    def add_products(self, factors: Vectors, entries: Any = slice(None)) -> None:
+        """Add the factors' products to the Fisher matrix. `entries` chooses from its lower triangle, row by row."""
+        rows, columns = np.array(np.tril_indices(len(factors)))[:, entries]
+        products = self._sums.products
+        products[entries] = fma(factors[rows], factors[columns], products[entries])
+        self._sums.products = products
+
+    def store_sums(self, table: Columns) -> None:
+        """Add the running sums to the table of sums."""
+        sums, model = self._sums, self._model
+        log2_h = sums.h_exponent + log2(sums.h_product)
+        table.add(layout.SUM_LOG2_H, [log2_h, sums.loss, sums.excess, sums.excess_squared])
+        table.add(layout.GRADIENT, sums.gradient)
+        # The outer product of twice the scores is four times the Fisher matrix, and the rows hold twice it.
+        table.add(layout.GRADIENT + model.size, sums.products * (0.5 if model.has_score_products else 1.0))
+
+    def store_maximum(self, table: Columns) -> None:
+        table.add(layout.MAX_EXCESS, [self._whole_sample.max_excess])
