@@ -29,8 +29,8 @@ def trend_basis(length: int, degree: int) -> Floats:
 
 
 def lagged(returns: Floats, length: int) -> Floats:
-    """Return each day's previous return. The first day has none, and takes the mean of the first `length` returns."""
-    return np.append(np.mean(returns[:length]), returns[:-1])
+    """Return each day's previous return, along the last axis. The first day takes the mean of the first `length`."""
+    return np.concatenate([returns[..., :length].mean(axis=-1, keepdims=True), returns[..., :-1]], axis=-1)
 
 
 @compiled
@@ -78,8 +78,9 @@ class MeanAndTrend:
         return returns.reshape(shocks.shape)
 
     def apply(self, simulated: Floats, burn: int) -> Floats:
-        """Turn a series y from the volatility model into returns, and drop the first `burn`, which have no trend."""
+        """Turn y from the volatility model into returns, along the last axis. Drop the first `burn`, without a trend."""
         if self.trend:
-            factors = self.variance_factors(len(simulated) - burn, len(simulated) - burn)
+            length = simulated.shape[-1] - burn
+            factors = self.variance_factors(length, length)
             simulated = simulated * np.sqrt(np.append(np.full(burn, factors[0]), factors))
-        return self.add_mean(simulated, self.const / (1 - self.ar1))[burn:]
+        return self.add_mean(simulated, self.const / (1 - self.ar1))[..., burn:]

@@ -19,7 +19,7 @@ BURN_IN = 1000
 # No market's variance reaches this many times mu. Long before it overflows, it makes a fit meaningless.
 EXPLOSION = 1e12
 # Simulating this many paths together halves the time of each. Very long ones go alone, to save memory.
-PATHS_TOGETHER, MAX_LENGTH_TOGETHER = 4, 50_000
+PATHS_TOGETHER, MAX_LENGTH_TOGETHER = 8, 25_000
 
 
 class Sampler(Protocol):
@@ -42,23 +42,22 @@ class Dgp:
         """Simulate one series."""
         return draw_samples(self, [rng])[0]
 
-    def simulate_together(self, rngs: Sequence[np.random.Generator]) -> list[Floats | ExplosionError]:
-        """Simulate a series from each generator. The recursion starts at the level X = mu and the age c = gamma_neg."""
+    def samples_or_errors(self, rngs: Sequence[np.random.Generator]) -> Iterator[Floats | ExplosionError]:
+        """Simulate several paths at once. The recursion starts at the level X = mu and the age c = gamma_neg."""
         params = self.params
-        innovations = np.array([self.innovations.draw(rng, self.burn + self.length) for rng in rngs])
-        paths, variances = run_forward(innovations, params.to_array(), params.p, params.mu, params.gamma_neg)
+        count = PATHS_TOGETHER if self.length <= MAX_LENGTH_TOGETHER else 1
         error = ExplosionError(f"The simulated variance exploded: it passed {EXPLOSION:g} times mu.")
-        return [
-            self.mean_and_trend.apply(path, self.burn) if variance.max() < EXPLOSION * params.mu else error
-            for path, variance in zip(paths, variances, strict=True)
-        ]
+        for first in range(0, len(rngs), count):
+            innovations = np.array([self.innovations.draw(rng, self.burn + self.length) for rng in rngs[first:][:count]])
+            paths, variances = run_forward(innovations, params.to_array(), params.p, params.mu, params.gamma_neg)
+            is_stable = variances.max(axis=1) < EXPLOSION * params.mu
+            samples = iter(self.mean_and_trend.apply(paths[is_stable], self.burn))
+            yield from (next(samples) if flag else error for flag in is_stable)
 
 
 def _samples_or_errors(dgp: Sampler, rngs: Sequence[np.random.Generator]) -> Iterator[Floats | ExplosionError]:
-    if isinstance(dgp, Dgp):
-        count = PATHS_TOGETHER if dgp.length <= MAX_LENGTH_TOGETHER else 1
-        for first in range(0, len(rngs), count):
-            yield from dgp.simulate_together(rngs[first : first + count])
+    if isinstance(dgp, Dgp):  # Any other process, such as a user's, need only have `sample`.
+        yield from dgp.samples_or_errors(rngs)
         return
     for rng in rngs:
         try:

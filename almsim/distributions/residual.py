@@ -33,7 +33,7 @@ class Residuals(Distribution):
         return np.concatenate([scaled, -scaled])
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        return rng.choice(self._values, size)
+        return self._values[rng.integers(len(self._values), size=size)]
 
 
 class SignedResiduals(Residuals):

@@ -146,8 +146,8 @@ def maximise_all(samples: Sequence[Floats], options: Options) -> list[Optima]:
 def maximise_draws(samples: Sequence[Floats], origins: Sequence[Optima], test: str) -> list[Optima]:
     """Fit bootstrap draws for one test. For each draw, `origins` has the fits of the series that it imitates.
 
-    Under a t likelihood, only the test's null and the full model are fitted, and the other rows are NaN. The Gaussian
-    likelihood has more modes, so its draws get the same search as any series.
+    Under a t likelihood, only the test's null and the full model are fitted, and the other rows are NaN, as are the
+    residuals' statistics. The Gaussian likelihood has more modes, so its draws get the same search as any series.
     """
     if not samples:
         return []

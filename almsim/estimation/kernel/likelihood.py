@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from almsim._jit import compiled
 from almsim._types import Floats
-from almsim.alm.mean_and_trend import trend_basis
+from almsim.alm.mean_and_trend import lagged, trend_basis
 from almsim.alm.params import MU, OFFSETS, XI_POS
 from almsim.estimation.kernel import layout
 from almsim.estimation.kernel.layout import TINY_SQUARE, Model
@@ -43,13 +43,9 @@ def _fill_squares(returns: Floats, mean_squares: Floats, data: Floats) -> None:
 
 
 def _moments(scaled: Floats) -> Floats:
-    """Return the rows MOMENTS for samples in rows. The first day has no lag, and takes the sample's mean."""
-    means = scaled.mean(axis=1)
-    first, last = scaled[:, 0], scaled[:, -1]
-    # The sums over the lags are those over the returns, with the mean in place of the last.
-    lag_products = (scaled[:, 1:] * scaled[:, :-1]).sum(axis=1) + first * means
-    changes = np.array([0 * means, means - last, lag_products, means * means - last * last]) / scaled.shape[1]
-    return np.asarray(changes + np.array([means, means, 0 * means, 0 * means + 1]))
+    """Return the rows MOMENTS for samples in rows."""
+    lags = lagged(scaled, scaled.shape[1])
+    return np.array([terms.mean(axis=1) for terms in (scaled, lags, scaled * lags, lags * lags)])
 
 
 def _padded(numbers: Floats) -> Floats:
@@ -85,6 +81,7 @@ class Likelihood:
         else:
             self.scaled = returns / np.sqrt(self.mean_squares)[:, None]
             self._data = _padded(self.scaled.T)
+        if options.mean_names:
             self._by_sample[: layout.FIXED_CONSTANTS] = _moments(self.scaled)
         self._kernels: dict[bool, list[tuple[int, Callable[..., None]]]] = {}
 
@@ -154,15 +151,24 @@ class Likelihood:
 
 
 class VarianceLikelihood(Likelihood):
-    """The Student-t likelihood of the five parameters of the variance alone, with a given df for each sample.
+    """The Student-t likelihood of the five parameters of the variance alone.
 
-    Its samples are `shocks`: returns without their mean and their trend. The filter starts at `mean_squares`.
+    Each sample of `whole` keeps the mean, the df and the trend of its row of `points`.
     """
 
-    def __init__(self, shocks: Floats, options: Options, mean_squares: Floats, inverse_df: Floats) -> None:
+    def __init__(self, whole: Likelihood, points: Floats) -> None:
+        options = whole.options
+        extras = dict(zip(options.extra_names, points[:, 5:].T[..., None], strict=True))
+        shocks = whole.scaled - extras.get("const", 0.0)
+        if "ar1" in extras:
+            shocks -= extras["ar1"] * lagged(whole.scaled, whole.n_days + 1)
+        mean_squares = np.mean(shocks**2, axis=1)  # The filter starts there, as it does in `whole`.
+        if options.trend:
+            polynomials = trend_basis(whole.n_days + 1, options.trend).T
+            shocks *= np.exp(sum(-0.5 * extras[f"trend{k}"] * each for k, each in enumerate(polynomials, 1)))
         super().__init__(shocks, Options(options.p, options.start, options.floor, options.floor_kind), mean_squares)
         self.model = Model("t")
-        self._fill_constants(np.array([inverse_df]), len(shocks), self._by_sample[layout.FIXED_CONSTANTS :])
+        self._fill_constants(extras["df"].T.copy(), len(shocks), self._by_sample[layout.FIXED_CONSTANTS :])
 
 
 class Evaluation(NamedTuple):

@@ -8,24 +8,24 @@ modes, and they differ in the five parameters of the variance far more than in t
    symmetric t. Such a pass of the kernel costs a third of a whole one.
 3. The best modes of the scan are fitted in full.
 
+All of it is in single precision, which gives a log-likelihood to about 0.001.
+
 A draw's search never depends on another draw. The starts are those that most often reached the global search's
 optima, in draws from the fits of real series.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.mean_and_trend import lagged, trend_basis
 from almsim.alm.params import FULL, JOINT, LEVEL, MEMORY, MU, OFFSETS
 from almsim.estimation.kernel.likelihood import Likelihood, VarianceLikelihood
 from almsim.estimation.optimiser.best import BestOptima
 from almsim.estimation.optimiser.extra_starts import no_clustering_grid
-from almsim.estimation.optimiser.multistart import Multistart
-from almsim.estimation.optimiser.starts import NO_BASE, Start, make_table, with_extras
+from almsim.estimation.optimiser.multistart import Multistart, ranking
+from almsim.estimation.optimiser.starts import NO_BASE, Start, make_table
 from almsim.estimation.optimiser.trust_region import Search
 from almsim.estimation.options import Options
 
@@ -71,20 +71,6 @@ def _tables(null: int, p: float) -> tuple[Floats, Floats]:
     return make_table(first, p), make_table(further, p)
 
 
-def _variance_likelihood(likelihood: Likelihood, samples: Sequence[Floats], points: Floats) -> VarianceLikelihood:
-    """Fix each sample's mean, trend and df at those of its row of `points`."""
-    options = likelihood.options
-    shocks = np.array(samples) / np.sqrt(likelihood.mean_squares)[:, None]
-    extras = dict(zip(options.extra_names, points[:, 5:].T[..., None], strict=True))
-    if options.mean_names:
-        shocks -= extras["const"] + extras.get("ar1", 0.0) * np.array([lagged(row, len(row)) for row in shocks])
-    mean_squares = np.mean(shocks**2, axis=1)
-    if options.trend:
-        polynomials = trend_basis(shocks.shape[1], options.trend).T
-        shocks *= np.exp(-0.5 * sum(extras[f"trend{k}"] * each for k, each in enumerate(polynomials, 1)))
-    return VarianceLikelihood(shocks, options, mean_squares, extras["df"][:, 0])
-
-
 def _is_weak(likelihood: VarianceLikelihood, points: Floats) -> np.ndarray:
     """Flag the samples in which the variance at `points` explains little more than a constant one."""
     fitted = points.copy()
@@ -94,38 +80,35 @@ def _is_weak(likelihood: VarianceLikelihood, points: Floats) -> np.ndarray:
     return np.asarray(~(values[:, 0] - values[:, 1:].max(axis=1) > WEAK_CLUSTERING))
 
 
-def _best_modes(searches: Search, restriction: int) -> list[int]:
-    """Return the indices of the best search under a restriction, and of the other modes that come close to it."""
+def _best_modes(searches: Search) -> list[int]:
+    """Return the indices of each sample's best search under each restriction, and of other modes close to those."""
     values, gains = searches["value"].tolist(), searches["predicted_gain"].tolist()
-    indices = np.flatnonzero(searches["restriction"] == restriction).tolist()
-    best, *others = sorted(indices, key=lambda index: -values[index])
-    modes = [best]
-    for index in others:
+    modes: list[int] = []
+    for index, is_best in zip(*(array.tolist() for array in ranking(searches)), strict=True):
+        if is_best:
+            best_value = values[index]
         has_converged = gains[index] <= SCAN_TOLERANCE  # The others were pruned, or joined a better search.
-        if has_converged and values[best] - MARGIN < values[index] < values[modes[-1]] - SAME_MODE:
+        if is_best or (has_converged and best_value - MARGIN < values[index] < values[modes[-1]] - SAME_MODE):
             modes.append(index)
     return modes
 
 
-def _scan(likelihood: Likelihood, samples: Sequence[Floats], null: int, rough: Floats, near: Floats) -> list[Floats]:
+def _scan(likelihood: Likelihood, null: int, rough: Floats, near: Floats) -> list[Floats]:
     """Search the five parameters of the variance alone. Return for each sample a table of the best modes."""
-    variance = _variance_likelihood(likelihood, samples, rough)
+    variance = VarianceLikelihood(likelihood, rough)
     points = rough[:, :5].copy()
     points[:, MU] /= variance.mean_squares
     first, further = _tables(null, likelihood.options.p)
     tables = [
-        np.vstack([[null, NO_BASE, *point], [FULL, NO_BASE, *full[:5]], *([further] if is_weak else []), first])
-        for point, full, is_weak in zip(points, near[:, FULL], _is_weak(variance, points), strict=True)
+        np.concatenate([[[null, NO_BASE, *point], [FULL, NO_BASE, *full]], *([further] if is_weak else []), first])
+        for point, full, is_weak in zip(points.tolist(), near[:, FULL, :5].tolist(), _is_weak(variance, points), strict=True)
     ]
     searches = Multistart(variance, SCAN_TOLERANCE).explore(dict(enumerate(tables)))
-    modes = []
-    for sample, (start, end) in enumerate(pairwise(accumulate(map(len, tables), initial=0))):
-        own = searches[start:end]
-        indices = _best_modes(own, null) + _best_modes(own, FULL)
-        table = np.column_stack([own["restriction"][indices], np.full(len(indices), NO_BASE), own["point"][indices]])
-        table[:, 2 + MU] *= variance.mean_squares[sample]
-        modes.append(with_extras(table, rough[sample, 5:]))
-    return modes
+    modes = searches.take(_best_modes(searches))
+    samples = modes["group"]
+    table = np.column_stack([modes["restriction"], np.full(len(modes), NO_BASE), modes["point"], rough[samples, 5:]])
+    table[:, 2 + MU] *= variance.mean_squares[samples]
+    return [table[samples == sample] for sample in range(len(rough))]
 
 
 def search_draws(samples: Sequence[Floats], options: Options, null: int, near: Floats) -> BestOptima:
@@ -136,7 +119,8 @@ def search_draws(samples: Sequence[Floats], options: Options, null: int, near: F
     likelihood = Likelihood(samples, options)
     starts = {sample: np.array([[null, NO_BASE, *points[null]]]) for sample, points in enumerate(near)}
     rough = Multistart(likelihood, ROUGH_TOLERANCE).explore(starts)["point"]
-    optima = BestOptima(Multistart(likelihood, TOLERANCE), _scan(likelihood, samples, null, rough, near))
+    optima = BestOptima(Multistart(likelihood, TOLERANCE), _scan(likelihood, null, rough, near))
     for sample in range(len(samples)):
         optima.enforce_nesting(sample)
+    optima.best["sum_e"] = optima.best["largest_square"] = np.nan  # Single precision does not compute them.
     return optima

@@ -3,7 +3,7 @@
 import numpy as np
 
 from almsim._types import Floats
-from almsim.alm.mean_and_trend import lagged, trend_basis
+from almsim.alm.mean_and_trend import TREND_NAMES, lagged, trend_basis
 from almsim.alm.params import AMPLITUDES, MU, NAMES, OFFSETS
 from almsim.estimation.options import EXTRAS, XI_RANGE, Options
 
@@ -25,8 +25,9 @@ def first_extras(returns: Floats, options: Options) -> Floats:
     if options.trend:
         # The polynomials are orthogonal, so the regression on all of them is one on each. The offset keeps logs finite.
         logs = 2 * np.log(np.abs(residuals) + 0.02 * limit)
-        for degree, polynomial in enumerate(trend_basis(len(returns), options.trend).T, 1):
-            values[f"trend{degree}"] = np.mean((logs - logs.mean()) * polynomial) / np.mean(polynomial**2)
+        basis = trend_basis(len(returns), options.trend)
+        slopes = (logs - logs.mean()) @ basis / np.einsum("ij,ij->j", basis, basis)
+        values |= zip(TREND_NAMES, slopes, strict=False)
     # Rounding hides last-digit differences between maths libraries.
     return np.round(list(values.values()), 4)
 

@@ -12,7 +12,8 @@ no sample affects another's result.
 
 import math
 from collections.abc import Mapping
-from itertools import accumulate, pairwise
+from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -22,8 +23,16 @@ from almsim.alm.params import GAMMA_NEG, GAMMA_POS, RESTRICTIONS, TIES, XI_POS
 from almsim.estimation.kernel.layout import COORDINATES, GRADIENT, SAMPLE, SUM_LOG2_H, SUM_LOSS, fisher_row
 from almsim.estimation.kernel.likelihood import LOG_2, Likelihood
 from almsim.estimation.optimiser.starts import NO_BASE
-from almsim.estimation.optimiser.trust_region import MIN_SCALE, Search, advance, initialise, resume, search_type
-from almsim.estimation.options import EXTRAS
+from almsim.estimation.optimiser.trust_region import (
+    MIN_SCALE,
+    Search,
+    advance,
+    initialise,
+    propose_trial,
+    resume,
+    search_type,
+)
+from almsim.estimation.options import EXTRAS, Options
 
 # The searches of `sample` are those from index `first` up to `end`. They begin in order, and `n_started` have begun.
 GROUP = np.dtype([("sample", "i8"), ("first", "i8"), ("end", "i8"), ("n_started", "i8")])
@@ -43,8 +52,8 @@ MERGE_DISTANCE = 1.0
 
 
 @inner
-def _advance_penalised(search: Search, sums: Floats, n_days: int, soft_floor: float) -> None:
-    """Advance a search with the kernel's results in its lane, after subtracting any penalty (see `Options`)."""
+def _penalised_value(search: Search, sums: Floats, n_days: int, soft_floor: float) -> float:
+    """Return the log-likelihood in a search's lane, less any penalty (see `Options`), which its `sums` get too."""
     value = -0.5 * (LOG_2 * sums[SUM_LOG2_H, search.lane] + sums[SUM_LOSS, search.lane] + n_days)
     xi_pos = search.trial[XI_POS]
     if xi_pos < soft_floor:
@@ -53,7 +62,7 @@ def _advance_penalised(search: Search, sums: Floats, n_days: int, soft_floor: fl
         # The sums hold twice the gradient and twice the curvature.
         sums[GRADIENT + XI_POS, search.lane] += 4 * shortfall / xi_pos
         sums[fisher_row(XI_POS, XI_POS, len(search.point)), search.lane] += 4 * (1 + shortfall) / (xi_pos * xi_pos)
-    advance(search, value, sums)
+    return float(value)
 
 
 @inner
@@ -138,7 +147,8 @@ def iterate(
         searches = records[group.first : group.end]
         for search in searches[: group.n_started]:
             if search.lane != STOPPED:
-                _advance_penalised(search, sums, n_days, soft_floor)
+                advance(search, _penalised_value(search, sums, n_days, soft_floor), sums)
+                propose_trial(search)
         max_points = n_points + MAX_CONCURRENT
         for index, search in enumerate(searches):
             if index == group.n_started:  # It is the next in the queue.
@@ -158,28 +168,41 @@ def iterate(
     return n_points
 
 
+@lru_cache(maxsize=64)
+def _blank_searches(options: Options) -> Search:
+    """Return a new search under each restriction. A tied coordinate takes the bounds of the one that it copies."""
+    blanks = np.zeros(len(RESTRICTIONS), search_type(options.size))
+    blanks["restriction"] = range(len(RESTRICTIONS))
+    blanks["tied_to"] = [(*ties, *range(len(ties), options.size)) for ties in TIES.values()]
+    blanks["lower"], blanks["upper"] = (bound[blanks["tied_to"]] for bound in options.bounds())
+    blanks["min_scale"] = (*MIN_SCALE, *(EXTRAS[name].step for name in options.extra_names))
+    return blanks
+
+
+def ranking(searches: Search) -> tuple[np.ndarray, np.ndarray]:
+    """Return the searches' indices by group, then by restriction, then from the best down. Flag those of the best."""
+    contests = searches["group"] * len(RESTRICTIONS) + searches["restriction"]
+    order = np.lexsort((-searches["value"], contests))
+    return order, np.diff(contests[order], prepend=-1) > 0
+
+
 class Multistart:
     """Runs local searches on the samples of a `Likelihood`.
 
     Its methods take tables of starts, which `starts` describes, and return arrays of finished search records.
-    `tolerance` is that of polishing, and of exploration too if it is the looser.
+    Searches end at the `tolerance`. One that is no tighter than that of exploration needs no double precision.
     """
 
     def __init__(self, likelihood: Likelihood, tolerance: float) -> None:
         self.tolerance = tolerance
         self.likelihood = likelihood
-        options = likelihood.options
-        self._soft_floor = options.soft_floor
-        # A new search under each restriction. A tied coordinate takes the bounds of the one that it copies.
-        self._blanks = np.zeros(len(RESTRICTIONS), search_type(options.size))
-        self._blanks["restriction"] = range(len(RESTRICTIONS))
-        self._blanks["tied_to"] = [(*ties, *range(len(ties), options.size)) for ties in TIES.values()]
-        self._blanks["lower"], self._blanks["upper"] = (bound[self._blanks["tied_to"]] for bound in options.bounds())
-        self._blanks["min_scale"] = (*MIN_SCALE, *(EXTRAS[name].step for name in options.extra_names))
+        self._needs_doubles = tolerance < EXPLORE_TOLERANCE
+        self._blanks = _blank_searches(likelihood.options)
 
     def explore(self, starts: Mapping[int, Floats]) -> Search:
         """Search from each sample's table of starts in single precision, with pruning. Return all searches in order."""
         searches = self._new_searches(np.concatenate(list(starts.values())))
+        searches["group"] = np.repeat(range(len(starts)), [len(table) for table in starts.values()])
         self._run(searches, {sample: len(table) for sample, table in starts.items()}, exploring=True)
         return searches
 
@@ -190,24 +213,19 @@ class Multistart:
         do not cover, the value and the point are NaN.
         """
         searches = self.explore(starts)
-        restrictions, values = searches["restriction"].tolist(), searches["value"].tolist()
-        covered = sorted(set(restrictions))
-        winners = [
-            max((index for index in range(first, end) if restrictions[index] == restriction), key=values.__getitem__)
-            for first, end in pairwise(accumulate(map(len, starts.values()), initial=0))
-            for restriction in covered
-        ]
-        polished = searches.take(winners)
-        self._run(polished, dict.fromkeys(starts, len(covered)), exploring=False)
-        if len(covered) == len(RESTRICTIONS):
-            return polished.reshape(len(starts), -1)
+        order, is_best = ranking(searches)
+        winners = searches.take(order[is_best].reshape(len(starts), -1))
+        if self._needs_doubles:
+            self._run(winners.ravel(), dict.fromkeys(starts, winners.shape[1]), exploring=False)
+        if winners.shape[1] == len(RESTRICTIONS):
+            return winners
         best = self._blanks.take([range(len(RESTRICTIONS))] * len(starts))
         best["value"] = best["point"] = np.nan
-        best[:, covered] = polished.reshape(len(starts), -1)
+        best[:, winners["restriction"][0]] = winners
         return best
 
     def polish(self, sample: int, restriction: int, points: Floats) -> Search:
-        """Search from each row of `points` in double precision, without pruning, and return all the searches."""
+        """Search from each row of `points` without pruning, and return all the searches."""
         searches = self._new_searches(np.column_stack([np.tile([restriction, NO_BASE], (len(points), 1)), points]))
         self._run(searches, {sample: len(points)}, exploring=False)
         return searches
@@ -224,6 +242,7 @@ class Multistart:
         points = self.likelihood.blank_points(MAX_CONCURRENT * len(groups))
         sums = points  # A placeholder: nothing is running in the first round, so it is not read.
         tolerance = max(self.tolerance, EXPLORE_TOLERANCE) if exploring else self.tolerance
-        settings = exploring, tolerance, self.likelihood.n_days, self._soft_floor
+        settings = exploring, tolerance, self.likelihood.n_days, self.likelihood.options.soft_floor
+        use_float32 = exploring or not self._needs_doubles
         while n_points := iterate(searches, groups, *settings, sums, points):
-            sums = self.likelihood.sums(points, n_points, use_float32=exploring)
+            sums = self.likelihood.sums(points, n_points, use_float32)

@@ -3,8 +3,8 @@
 An ordinary sample gets a cheap search, and one that is likely to have further modes gets a thorough one:
 
 1. Every sample is searched from the first starts.
-2. A sample with a fairly large residual, or with a floor on xi_pos, is cross-checked: each restriction is searched
-   again from the optima of all four.
+2. A sample is cross-checked if it has a fairly large residual, a floor on xi_pos, or fits that differ much in their
+   mean, tails or trend: each restriction is searched again from the optima of all four.
 3. A sample is *hard* if that finds a better optimum, or if it has an outlier, weak volatility clustering, or searches
    that disagree or fail to converge. It is searched from many more starts, and cross-checked until nothing improves.
 
@@ -74,6 +74,11 @@ class GlobalSearch(BestOptima):
         symmetric = self.best[:, JOINT]
         return np.where(symmetric["point"][:, XI_POS] < INACTIVE_XI, symmetric["value"], values)
 
+    def _extras_differ(self) -> np.ndarray:
+        """Flag the samples whose four fits lie a long step apart in the mean, the tails or the trend."""
+        ranges = np.ptp(self.best["point"][..., 5:], axis=1)
+        return np.asarray((ranges > self.best["min_scale"][:, FULL, 5:]).any(axis=1))
+
     def _find_hard_samples(self, samples: Sequence[Floats]) -> list[int]:
         """Return the samples that need the thorough search. The checks may themselves improve `best`."""
         disagrees = np.array([self.enforce_nesting(sample) for sample in range(len(samples))])
@@ -84,7 +89,7 @@ class GlobalSearch(BestOptima):
         clustering = self.best["value"][:, JOINT] - self._values_without_clustering()
         has_outlier = largest_square > np.maximum(OUTLIER_SQUARE, OUTLIER_FRACTION * clustering)
         is_hard = has_outlier | (clustering < WEAK_CLUSTERING) | disagrees | ~self.converged().all(axis=1)
-        needs_check = ~is_hard & ((largest_square > LARGE_SQUARE) | (self.options.floor > 0))
+        needs_check = ~is_hard & ((largest_square > LARGE_SQUARE) | (self.options.floor > 0) | self._extras_differ())
         return is_hard.nonzero()[0].tolist() + self._restart(needs_check.nonzero()[0].tolist(), crossed_starts)
 
     def _restart(self, samples: list[int], *rules: Callable[[Floats], Floats]) -> list[int]:

@@ -5,7 +5,7 @@ At the best point so far, the gain in log-likelihood from a step s is modelled a
     m(s) = g's - s'Bs / 2,    B = F + C,
 
 where g is the gradient, F the Fisher matrix, and C a BFGS correction that learns how far F is from minus the Hessian.
-One iteration (`advance`) does this:
+One iteration (`advance`, and then `propose_trial`) does this:
 
 1. It is given the likelihood at the trial point, and moves there if that is higher.
 2. It shrinks the trust region if the actual gain fell well short of the predicted gain, and widens it if m was good.
@@ -35,6 +35,7 @@ Search = Any  # A record of a type from `search_type`, or an array of them.
 def search_type(size: int) -> np.dtype:
     """Return the type of the record that holds a search in `size` coordinates. numba compiles anew for each size."""
     fields = [
+        ("group", "i8"),  # see `multistart`
         ("restriction", "i8"),  # an index into RESTRICTIONS
         ("tied_to", "i8", size),  # the coordinate whose value each one takes: itself, unless the restriction ties it
         ("base", "i8"),  # see `starts.Start`
@@ -246,7 +247,7 @@ def _maximise_model(search: Search) -> bool:
 
 
 @inner
-def _propose_trial(search: Search) -> None:
+def propose_trial(search: Search) -> None:
     """Choose the next trial point. A search that cannot go on predicts no gain and has a radius of 0."""
     search.predicted_gain = search.step_length = 0.0
     solved = search.value > -np.inf and _maximise_model(search)
@@ -265,7 +266,7 @@ def _propose_trial(search: Search) -> None:
 
 @inner
 def advance(search: Search, trial_value: float, sums: Floats) -> None:
-    """Do one iteration, given the log-likelihood and the kernel's sums at the trial point.
+    """Learn from the log-likelihood and the kernel's sums at the trial point, and move there if it is higher.
 
     The first gain is infinite, so the start is always accepted. If the likelihood is NaN, the trial is rejected.
     """
@@ -292,4 +293,3 @@ def advance(search: Search, trial_value: float, sums: Floats) -> None:
         for i in range(len(search.point)):
             search.point[i] = search.trial[i]
             search.gradient[i] = search.trial_gradient[i]
-    _propose_trial(search)
