@@ -19,7 +19,7 @@ BURN_IN = 1000
 # No market's variance reaches this many times mu. Long before it overflows, it makes a fit meaningless.
 EXPLOSION = 1e12
 # Simulating this many paths together halves the time of each. Very long ones go alone, to save memory.
-PATHS_TOGETHER, MAX_LENGTH_TOGETHER = 8, 25_000
+PATHS_TOGETHER, MAX_LENGTH_TOGETHER = 4, 50_000
 
 
 class Sampler(Protocol):

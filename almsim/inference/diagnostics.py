@@ -1,6 +1,10 @@
-"""Tests of whether a fit's standardised residuals still show patterns that the model should have captured."""
+"""Tests of whether a fit's standardised residuals still show patterns that the model should have captured.
+
+statsmodels has both tests, and a test compares them. Importing it would add about a second to every verdict.
+"""
 
 import numpy as np
+import scipy
 
 from almsim._types import Floats
 from almsim.alm.params import NAMES, RESTRICTIONS
@@ -10,9 +14,10 @@ from almsim.estimation.qml import Optima
 
 def ljung_box_p_value(residuals: Floats, lags: int = 10) -> float:
     """Return the p-value of the Ljung-Box test that the squared residuals have no autocorrelation."""
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-
-    return float(acorr_ljungbox(residuals**2, lags=[lags])["lb_pvalue"].iloc[0])
+    n = len(residuals)
+    centred = residuals**2 - np.mean(residuals**2)
+    statistic = n * (n + 2) * sum((centred[k:] @ centred[:-k]) ** 2 / (n - k) for k in range(1, lags + 1))
+    return float(scipy.special.chdtrc(lags, statistic / (centred @ centred) ** 2))
 
 
 def sign_bias_p_value(residuals: Floats) -> float:
@@ -20,13 +25,16 @@ def sign_bias_p_value(residuals: Floats) -> float:
 
     The null is that neither the sign of a residual, nor its size under either sign, predicts the next one's square.
     """
-    from statsmodels.regression.linear_model import OLS
-
     lagged = residuals[:-1]
     is_negative = lagged < 0
     regressors = np.column_stack([np.ones(len(lagged)), is_negative, lagged * is_negative, lagged * ~is_negative])
-    fit = OLS(residuals[1:] ** 2, regressors).fit(cov_type="HC1")
-    return float(fit.wald_test(np.eye(4)[1:], scalar=True).pvalue)
+    squares = residuals[1:] ** 2
+    weights = np.linalg.pinv(regressors)  # Each estimate of least squares is a weighted sum of the squares.
+    estimates = weights @ squares
+    influences = weights[1:] * (squares - regressors @ estimates)
+    covariance = influences @ influences.T * len(squares) / (len(squares) - np.linalg.matrix_rank(regressors))  # HC1
+    statistic = estimates[1:] @ np.linalg.pinv(covariance) @ estimates[1:]
+    return float(scipy.special.chdtrc(np.linalg.matrix_rank(covariance), statistic))
 
 
 def bound_warnings(optima: Optima, restriction: str, shows_df: bool = True) -> list[str]:

@@ -5,6 +5,7 @@ log h' = omega + alpha (|z| - sqrt(2 / pi)) + gamma z + beta log h
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from almsim._jit import compiled
 from almsim._types import Floats
 from almsim.models.base import FittedModel
-from almsim.models.from_arch import MAX_VARIANCE, MIN_VARIANCE, ArchModel
+from almsim.models.from_arch import MAX_VARIANCE, MIN_VARIANCE, PERSISTENCES, ArchModel
 
 MEAN_ABSOLUTE = math.sqrt(2 / math.pi)  # E|z| of a standard normal
 # A fit keeps alpha above this fraction of |gamma|. Below it, a rally can drive the variance to zero.
@@ -20,14 +21,14 @@ MIN_ALPHA = 0.5
 
 
 @compiled
-def _criterion(omega: float, alpha: float, gamma: float, beta: float, scored: Floats) -> tuple[float, Floats]:
-    """Return the sum of log h + z^2 and its gradient. `d_beta` is the derivative of the day's log h in beta."""
+def _criterion(omega: float, alpha: float, gamma: float, beta: float, scored: Floats) -> tuple[float, Floats, Floats]:
+    """Return the sum of log h + z^2, its gradient, and each day's log h, whose derivative in beta is `d_beta`."""
     log_h = omega
     d_omega, d_alpha, d_gamma, d_beta = 1.0, 0.0, 0.0, 0.0
     total = 0.0
-    gradient = np.zeros(4)
+    gradient, logs = np.zeros(4), np.empty(len(scored))
     for day in range(len(scored)):
-        log_h = min(max(log_h, math.log(MIN_VARIANCE)), math.log(MAX_VARIANCE))
+        log_h = logs[day] = min(max(log_h, math.log(MIN_VARIANCE)), math.log(MAX_VARIANCE))
         z = scored[day] * math.exp(-log_h / 2)
         total += log_h + z * z
         for index, derivative in enumerate((d_omega, d_alpha, d_gamma, d_beta)):
@@ -36,7 +37,7 @@ def _criterion(omega: float, alpha: float, gamma: float, beta: float, scored: Fl
         d_omega, d_alpha = 1 + carried * d_omega, abs(z) - MEAN_ABSOLUTE + carried * d_alpha
         d_gamma, d_beta = z + carried * d_gamma, log_h + carried * d_beta
         log_h = omega + alpha * (abs(z) - MEAN_ABSOLUTE) + gamma * z + beta * log_h
-    return total, gradient
+    return total, gradient, logs
 
 
 @compiled
@@ -69,12 +70,24 @@ class Egarch(ArchModel):
 
         return EGARCH(o=1)
 
+    def first_starts(self, scaled: Floats) -> list[Floats]:
+        """Return the best points of a grid on which the mean of log h is 0."""
+        return self.best_of(map(np.array, product([0], (0.01, 0.05, 0.1, 0.2), (-0.1, 0, 0.1), PERSISTENCES)), scaled)
+
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         yield np.array([np.log(np.mean(scaled[1:] ** 2)), 0, 0, 0])
 
     def criterion(self, parameters: Floats, scaled: Floats, unconditional: bool) -> tuple[float, Floats]:
         omega, alpha, gamma, beta = parameters
-        return _criterion(omega, alpha, gamma, beta, scaled[1:])
+        return _criterion(omega, alpha, gamma, beta, scaled[1:])[:2]
+
+    def variance(self, parameters: Floats, returns: Floats) -> Floats:
+        omega, alpha, gamma, beta = parameters
+        return np.append(np.nan, np.exp(_criterion(omega, alpha, gamma, beta, returns[1:])[2]))
+
+    def sample_bounds(self, scaled: Floats) -> list[tuple[float, float]]:
+        mean_square = np.mean(scaled**2)
+        return [(math.log(mean_square / 1e4), math.log(mean_square * 1e4)), *[(-np.inf, np.inf)] * 2, (0.0, 1.0)]
 
     def expected_variances(self, fitted: FittedModel, scaled: Floats, horizon: int, rng: np.random.Generator) -> Floats:
         """With g(z) a shock's effect on log h, E h(k) = h^(beta^k) prod over j < k of E exp(beta^j (omega + g(z)))."""
@@ -87,8 +100,7 @@ class Egarch(ArchModel):
         return np.asarray(first_days[:, None] ** powers * np.append(1, factors.cumprod()))
 
     def linear_constraints(self) -> tuple[Floats, Floats]:
-        matrix, limits = super().linear_constraints()
-        return np.vstack([matrix, [0, 1, MIN_ALPHA, 0], [0, 1, -MIN_ALPHA, 0]]), np.append(limits, [0, 0])
+        return np.array([[0, 0, 0, -1], [0, 1, MIN_ALPHA, 0], [0, 1, -MIN_ALPHA, 0]]), np.array([-1.0, 0, 0])
 
     def is_invertible(self, parameters: Floats, scaled: Floats) -> bool:
         """The filter forgets its start if its Lyapunov exponent, the mean of log |d log h' / d log h|, is negative."""

@@ -2,11 +2,14 @@
 
 arch supplies the variance recursion, the bounds and the constraints. The search is our own and has several starts,
 since from a single one it can stall, or end where the filter is not invertible.
+
+GARCH, GJR and EGARCH supply those parts themselves. Every verdict fits them, and importing arch would add about a
+second and 100 MB to it. Tests compare their parts with arch's.
 """
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,6 +25,8 @@ from almsim.models.base import MAX_BETA, FitSettings, FittedModel, VolatilityMod
 MIN_VARIANCE, MAX_VARIANCE = 1e-12, 1e12
 # A gain in log-likelihood below this is the same optimum found again.
 IMPROVEMENT = 1e-3
+# The persistences on a grid of starts.
+PERSISTENCES = (0.5, 0.7, 0.9, 0.98)
 # arch keeps every simulated path, so it gets only this many days to forecast from at once.
 DAYS_AT_ONCE = 16
 
@@ -81,6 +86,14 @@ class ArchModel(VolatilityModel):
     def process(self) -> Any:
         """Return the `arch` volatility process."""
         raise NotImplementedError
+
+    def first_starts(self, scaled: Floats) -> list[Floats]:
+        """Return the starts that depend on the returns."""
+        return [self.process().starting_values(scaled[1:])]
+
+    def best_of(self, points: Iterable[Floats], scaled: Floats) -> list[Floats]:
+        """Return the two points with the highest likelihood."""
+        return sorted(points, key=lambda point: self.criterion(point, scaled, False)[0])[:2]
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         """Yield the fits of the simpler models that this one contains, in this one's parameters."""
@@ -181,8 +194,7 @@ class _Search:
         return self._evaluate(result.x, bool(result.success))
 
     def _candidates(self) -> Iterator[_Candidate]:
-        yield self._optimise_from(self._model.process().starting_values(self._scaled[1:]))
-        for start in self._model.starts:
+        for start in (*self._model.first_starts(self._scaled), *self._model.starts):
             yield self._optimise_from(np.array(start, float))
         for nested in self._model.nested_starts(self._scaled, self._unconditional):
             yield self._optimise_from(nested)

@@ -5,14 +5,18 @@ h' = omega + (alpha + gamma [r < 0]) r^2 + beta h
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from almsim._jit import compiled
 from almsim._types import Floats
+from almsim.alm.mean_and_trend import autoregression
 from almsim.models.base import TOLERANCE, FitSettings
-from almsim.models.from_arch import MIN_VARIANCE, ArchModel, arch_variance
+from almsim.models.from_arch import MIN_VARIANCE, PERSISTENCES, ArchModel
+
+_WEIGHTS = (0.01, 0.05, 0.1, 0.2)  # usual values of alpha and gamma
 
 
 @compiled
@@ -83,14 +87,39 @@ class Garch(ArchModel):
         values = parameters.tolist()
         return [*values[:2], 0.0, values[2]] if self.is_symmetric else values
 
+    def first_starts(self, scaled: Floats) -> list[Floats]:
+        """Return the best points of a grid on which the model's variance is the sample's."""
+        grid = [
+            np.array([1 - persistence, alpha, gamma, persistence - alpha - gamma / 2])
+            for alpha, gamma, persistence in product(_WEIGHTS, (0,) if self.is_symmetric else _WEIGHTS, PERSISTENCES)
+        ]
+        return self.best_of([np.delete(point, 2) if self.is_symmetric else point for point in grid], scaled)
+
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         yield np.array([np.mean(scaled[1:] ** 2), 0, 0])
 
     def started_variance(self, parameters: Floats, scaled: Floats, unconditional: bool) -> Floats:
-        if not unconditional:
-            return self.variance(parameters, scaled)
         omega, alpha, gamma, beta = self.with_gamma(parameters)
-        return arch_variance(self.process(), parameters, scaled, omega / max(1 - alpha - gamma / 2 - beta, 1e-8))
+        presample = omega / max(1 - alpha - gamma / 2 - beta, 1e-8) if unconditional else 1.0
+        past = scaled[0 if unconditional else 1 : -1]
+        shocks = np.append((alpha + gamma / 2) * presample, (alpha + gamma * (past < 0)) * past**2)
+        variance = np.maximum(autoregression(shocks[None], float(omega), float(beta), presample)[0], MIN_VARIANCE)
+        return variance if unconditional else np.append(np.nan, variance)
+
+    def variance(self, parameters: Floats, returns: Floats) -> Floats:
+        return self.started_variance(parameters, returns, unconditional=False)
+
+    def sample_bounds(self, scaled: Floats) -> list[tuple[float, float]]:
+        mean_square = float(np.mean(scaled**2))
+        bounds = {"omega": (1e-8 * mean_square, 10 * mean_square), "gamma": (-1.0, 2.0)}
+        return [bounds.get(name, (0.0, 1.0)) for name in self.parameter_names]
+
+    def linear_constraints(self) -> tuple[Floats, Floats]:
+        """No weight on a past return or variance is negative, and the persistence is at most 1."""
+        matrix = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1], [0, -1, -0.5, -1]])
+        if self.is_symmetric:
+            matrix = np.delete(np.delete(matrix, 2, axis=0), 2, axis=1)
+        return matrix, np.append(np.zeros(len(matrix) - 1), -1)
 
     def criterion(self, parameters: Floats, scaled: Floats, unconditional: bool) -> tuple[float, Floats]:
         omega, alpha, gamma, beta = self.with_gamma(parameters)

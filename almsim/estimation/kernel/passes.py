@@ -48,11 +48,13 @@ def _add_in_stages(kind: VectorType, model: Model, sweeps: list[Sweep], start: I
             _avoid_overflow(sweeps, day)
         for sweep, terms in zip(sweeps, all_terms, strict=True):
             for day in loop(first, end):
-                factors = sweep.add_gradient(day, DayTerms(*terms.read(day - first)))
+                todays = DayTerms(*terms.read(day - first))
+                factors = sweep.add_gradient(day, todays)
                 if model.size == 5:
                     sweep.add_products(factors)
                 else:
                     saved_factors = Saved(kind, factors, day - first, n_days)
+                sweep.carry_derivatives(day, todays)
             for entries in _parts_of_triangle(model.size) if model.size > 5 else ():
                 for day in loop(first, end):
                     sweep.add_products(np.array(saved_factors.read(day - first)), entries)
@@ -67,7 +69,9 @@ def write_pass(kind: VectorType, model: Model, inputs: Inputs, points: list[Colu
             sweep.start_sums()
         if model.size == 5 and len(sweeps) == 1:  # Here the derivatives are the only work that can fill the waits.
             for day in loop(start, stop):
-                sweeps[0].add_products(sweeps[0].add_gradient(day, sweeps[0].add_value(day)))
+                terms = sweeps[0].add_value(day)
+                sweeps[0].add_products(sweeps[0].add_gradient(day, terms))
+                sweeps[0].carry_derivatives(day, terms)
                 _avoid_overflow(sweeps, day)
         else:
             _add_in_stages(kind, model, sweeps, start, stop)

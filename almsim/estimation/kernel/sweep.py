@@ -181,7 +181,7 @@ class Sweep:
         self._sums.h_product, exponent = frexp(self._sums.h_product)
         self._sums.h_exponent += exponent
 
-    def _carry_derivatives(self, day: Integer, terms: DayTerms) -> None:
+    def carry_derivatives(self, day: Integer, terms: DayTerms) -> None:
         """Move the derivatives of X and Y to the next day."""
         # These are the derivatives of what the shock adds to each.
         _, squares = self._squares(day, terms.residual)
@@ -201,7 +201,6 @@ class Sweep:
         """Add a day to the gradient. Return the factors whose outer product is that day's Fisher matrix."""
         n_means, sums = self._model.n_means, self._sums
         dx_variance, dx_mean, dx_trend = np.split(self._state.dx, [4, 4 + n_means])
-        self._carry_derivatives(day, terms)
         inverse_h, e, polynomials = terms.inverse_h, terms.e, self._polynomials(day)
         direct = terms.by_mean * terms.regressors
         if self._model.has_score_products:  # The factors are twice the scores.

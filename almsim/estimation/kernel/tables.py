@@ -66,11 +66,24 @@ def _look_up_bytes(builder: Any, row: Any, indices: Any) -> Any:
     return builder.bitcast(picked, ir.VectorType(row.type.element, indices.type.count))
 
 
+def _look_up_halves(builder: Any, row: Any, indices: Any) -> Any:
+    """Return `row[indices]` for four doubles. AVX2 can reorder only floats, so each double moves as two of those."""
+    floats = ir.VectorType(ir.FloatType(), 8)
+    repeated = shuffle(builder, builder.bitcast(indices, ir.VectorType(INT32, 8)), np.arange(8) // 2 * 2)
+    places = builder.add(builder.add(repeated, repeated), ir.Constant(repeated.type, [0, 1] * 4))
+    halves = [builder.bitcast(shuffle(builder, row, range(start, start + 4)), floats) for start in (0, 4)]
+    low, high = (call(builder, _PERMUTATIONS[8, 32], half, places) for half in halves)  # It reads `places` modulo 8.
+    is_low = builder.icmp_signed("<", places, ir.Constant(places.type, [8] * 8))
+    return builder.bitcast(builder.select(is_low, low, high), ir.VectorType(ir.DoubleType(), 4))
+
+
 def _look_up(builder: Any, row: Any, indices: Any) -> Any:
     """Return `row[indices]`, for indices that fit in one register."""
     width = indices.type.count
     if instruction := _PERMUTATIONS.get((width, indices.type.element.width)):
         return call(builder, instruction, shuffle(builder, row, np.arange(width) % MAX_SAMPLES), indices)
+    if _PERMUTATIONS and (width, indices.type.element.width) == (4, 64):
+        return _look_up_halves(builder, row, indices)
     if IS_ARM64:
         return _look_up_bytes(builder, row, indices)
     result = shuffle(builder, row, [0] * width)
