@@ -6,6 +6,8 @@ code is first called, so that a command that only reads a store never imports it
 
 import contextlib
 import functools
+import hashlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,6 +16,8 @@ from typing import Any, TypeVar, cast
 from almsim._threads import shared
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# The packages that hold compiled functions, or constants that those read. A test keeps this list complete.
+COMPILED_PACKAGES = ("alm", "estimation", "models")
 
 
 @shared
@@ -89,10 +93,34 @@ def inner(function: Function) -> Function:
     return cast(Function, _LazyDispatcher(function, is_inner=True))
 
 
-def is_cold(function: Any) -> bool:
-    """Tell whether a `compiled` function must still be compiled, since neither this process nor the cache has it."""
-    if function.dispatcher.signatures:
+def compiled_sources() -> list[Path]:
+    """List the files in which an edit can change compiled code."""
+    package = Path(__file__).parent
+    patterns = ["_jit*.py", *(f"{name}/**/*.py" for name in COMPILED_PACKAGES)]
+    return sorted(source for pattern in patterns for source in package.glob(pattern))
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Return the folder of the on-disk cache. Its name is a checksum of every file with compiled code.
+
+    numba alone notices an edit to a function's own file, but not to the files of the functions that it calls.
+    The folder lies outside the install, which may be read-only.
+    """
+    from platformdirs import user_cache_dir
+
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in compiled_sources()))
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("almsim"), digest.hexdigest()[:16])
+
+
+def is_missing_from_cache(name: str) -> bool:
+    """Tell whether the cache has no compiled function of this name yet, but could get one.
+
+    Asking numba would be surer, since the entry may be another processor's, but importing it is slow.
+    """
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+    except OSError:
         return False
-    folder = function.dispatcher.stats.cache_path
-    index_files = f"*.{function.__name__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
-    return not (folder and any(Path(folder).glob(index_files)))
+    index_files = f"*/*/*.{name}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
+    return os.access(cache_folder(), os.W_OK) and not any(cache_folder().glob(index_files))

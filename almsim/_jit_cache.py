@@ -11,11 +11,9 @@ It extends numba's own cache in five ways:
 
 import contextlib
 import hashlib
-import os
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,35 +21,19 @@ import locket
 import numba
 from numba.core import caching, serialize
 from numba.core.runtime import rtsys
-from platformdirs import user_cache_dir
+
+from almsim._jit import cache_folder
 
 # A process waits this long for another to compile what it needs. Then it compiles the function itself.
 LOCK_TIMEOUT_SECONDS = 90.0
 
-# The packages that hold compiled functions, or constants that those read. A test keeps this list complete.
-COMPILED_PACKAGES = ("alm", "estimation", "models")
 
+def _processor_folder(processor: str) -> str:
+    """Return the part of the cache for one kind of processor and one version of numba.
 
-def compiled_sources() -> list[Path]:
-    """List the files in which an edit can change compiled code."""
-    package = Path(__file__).parent
-    patterns = ["_jit*.py", *(f"{name}/**/*.py" for name in COMPILED_PACKAGES)]
-    return sorted(source for pattern in patterns for source in package.glob(pattern))
-
-
-@cache
-def _cache_folder(processor: str) -> str:
-    """Return the cache's folder, whose name is a checksum of the processor, numba, and every file with compiled code.
-
-    numba alone notices an edit to a function's own file, but not to the files of the functions that it calls.
-    It tells processors apart, but numbers their files in one sequence, so two that save at once can swap their code.
-    The folder lies outside the install, which may be read-only.
+    numba tells processors apart, but numbers their files in one sequence, so two that save at once can swap their code.
     """
-    digest = hashlib.sha256(f"{processor} {numba.__version__}".encode())
-    for source in compiled_sources():
-        digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("almsim")
-    return str(Path(root) / digest.hexdigest()[:16])
+    return str(cache_folder() / hashlib.sha256(f"{processor} {numba.__version__}".encode()).hexdigest()[:8])
 
 
 class _ChecksummedEntries(caching.CompileResultCacheImpl):
@@ -95,6 +77,9 @@ class _Cache(caching.FunctionCache):
         # A miss takes a lock and leaves it here. `attach_cache` releases it when the compilation is over.
         self.held_locks = contextlib.ExitStack()
 
+    def _lock(self, name: str) -> contextlib.AbstractContextManager[None]:
+        return _file_lock(Path(self.cache_path, f"{name}.lock"))
+
     def _read(self, signature: Any, context: Any) -> Any:
         """Return the cached code, or None if there is none. A damaged cache is emptied."""
         try:
@@ -113,11 +98,12 @@ class _Cache(caching.FunctionCache):
         """Return the cached code. After a miss, wait for any process that is compiling it, and look again."""
         if (cached := self._read(signature, context)) is not None:
             return cached
-        self.held_locks.enter_context(_file_lock(Path(self.cache_path, f"{self._function_name}.lock")))
+        self.held_locks.enter_context(self._lock(f"{self._function_name}-{zlib.crc32(str(signature).encode()):x}"))
         return self._read(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
+        # A function's versions for different arguments are compiled side by side, but they share one index.
+        with contextlib.suppress(Exception), self._lock(self._function_name):
             super().save_overload(signature, result)
 
 
@@ -125,7 +111,7 @@ def attach_cache(dispatcher: Any) -> None:
     """Make a numba dispatcher use this cache. numba's settings are left as they were, for the user's own code."""
     config: Any = numba.config
     previous_folder = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(repr(dispatcher.targetctx.codegen().magic_tuple()))
+    config.CACHE_DIR = _processor_folder(repr(dispatcher.targetctx.codegen().magic_tuple()))
     try:
         function_cache = dispatcher._cache = _Cache(dispatcher.py_func)
     except RuntimeError:  # No folder is writable, so every process compiles for itself.

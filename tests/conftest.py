@@ -9,7 +9,8 @@ from hydra import compose
 from hypothesis import HealthCheck, settings
 
 import almsim
-from almsim.estimation.first_use import load_kernel
+from almsim.estimation.first_use import load_kernels
+from almsim.estimation.options import Options
 from tests.support import ON_WINDOWS, ROOT, SHARED, TYPICAL, write_returns
 
 settings.register_profile(
@@ -35,7 +36,7 @@ def pytest_collection_modifyitems(items):
 def compiling_shared():
     """Otherwise one worker would wait while the other compiles the search and then the kernel."""
     if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
-        load_kernel()
+        load_kernels(Options())
 
 
 @functools.cache

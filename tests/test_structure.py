@@ -1,7 +1,7 @@
 import ast
 import re
 
-from almsim._jit_cache import compiled_sources
+from almsim._jit import compiled_sources
 from almsim.config.shipped import choices
 from almsim.designs import built_in_names
 from tests.support import ROOT

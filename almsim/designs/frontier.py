@@ -48,7 +48,7 @@ class Frontier(Design):
         xi_star, outcome = frontier(cell["gamma_pos"], cell["gamma_neg"], cell["delta"], cell["p"], cell["xi_max"])
         return {"diagnostic": diagnostic(cell["params"]), "xi_star": xi_star, "outcome": OUTCOMES.index(outcome)}
 
-    def is_cold(self) -> bool:
+    def must_compile(self, settings: Cell) -> bool:
         return False  # Nothing here is compiled.
 
     def findings(self, summary: xr.Dataset) -> Iterator[str]:

@@ -56,6 +56,7 @@ class WarpSpeed(Simulated, BatchedExperiment):
     """A replication simulates a sample, fits it, and then fits `draws` bootstrap samples from its fitted null."""
 
     estimation_settings: tuple[str, ...] = (*Simulated.estimation_settings, "test", "resampling", "draws")
+    fits_draws = True
     fields = {
         **DGP_FIELDS,
         **ONE_TEST,

@@ -1,55 +1,68 @@
 """Load the estimator's compiled code before it is needed.
 
-On first use, that code has to be compiled, which takes several seconds. To shorten the wait, a second process compiles
-the kernel into the on-disk cache while this one compiles the optimiser.
+On first use, that code has to be compiled, which takes several seconds. A fit begins with the optimiser. To shorten the
+wait, a second process meanwhile compiles what comes after it into the on-disk cache.
 """
 
 import contextlib
 import subprocess
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 
-from almsim._jit import is_cold
-from almsim.alm.params import Params
+from almsim._jit import is_missing_from_cache
+from almsim.alm.params import FULL, Params
 from almsim.alm.simulation import simulate
-from almsim.estimation.kernel.layout import MAX_LANES
-from almsim.estimation.kernel.likelihood import Likelihood
-from almsim.estimation.optimiser.multistart import iterate
+from almsim.estimation.kernel.likelihood import Likelihood, VarianceLikelihood, kernel_model
+from almsim.estimation.optimiser.extra_starts import first_extras
+from almsim.estimation.optimiser.multistart import Multistart
+from almsim.estimation.optimiser.starts import NO_BASE
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise
 
-# What the second process runs. Its arguments are this process's sys.path, so that it imports the same almsim.
-_COMPILE_KERNEL = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import load_kernel; load_kernel()"
+_POINT = (0.1, 0.1, 0.1, 0.2, 0.2)  # any will do
 
 
-def must_compile() -> bool:
-    """Decide whether the optimiser is neither in memory nor in the on-disk cache."""
-    return is_cold(iterate)
+def must_compile(options: Options) -> bool:
+    """Decide whether the on-disk cache lacks the kernel of this model."""
+    return is_missing_from_cache(kernel_model(options).kernel_name)
 
 
-def load_kernel() -> None:
-    """Load or compile the kernel in both precisions, for wide vectors and for narrow ones."""
-    likelihood = Likelihood([np.ones(2)], Options())
-    for use_float32 in (True, False):
-        for n_points in (MAX_LANES, 1):
-            likelihood.sums(likelihood.blank_points(n_points), n_points, use_float32)
+def load_kernels(options: Options, for_draws: bool = False) -> None:
+    """Load or compile a model's kernels. `for_draws` adds all that `optimiser/draws.py` needs besides."""
+    returns = np.linspace(-1, 1, 100)
+    likelihood = Likelihood([returns], options)
+    likelihood.load_kernels(use_float32=True)
+    likelihood.load_kernels(use_float32=False)
+    if for_draws and options.shape_names:
+        variance = VarianceLikelihood(likelihood, np.array([[*_POINT, *first_extras(returns, options)]]))
+        Multistart(variance, 1.0).explore({0: np.array([[FULL, NO_BASE, *_POINT]])})
+        variance.load_kernels(use_float32=True)
 
 
-def load_estimator() -> None:
-    """Load or compile everything that a fit needs, by fitting a short series.
+def load_estimator(options: Options, for_draws: bool = False) -> None:
+    """Load or compile everything that simulating and fitting need, by doing so for a short series."""
+    length = max(options.min_length, 100)
+    maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), length, np.random.default_rng(0)), options)
+    load_kernels(options, for_draws)
 
-    The second process only fills the cache, so it may fail. Whatever it has not put there is compiled here.
+
+@contextlib.contextmanager
+def compiling_on_a_spare_core(options: Options, for_draws: bool = False) -> Iterator[None]:
+    """Run `load_kernels` in a second process, until it is done or the block ends.
+
+    That process only fills the cache, so it may fail. Whatever it has not put there is compiled where it is needed.
     """
-    with contextlib.ExitStack() as stack:
-        if must_compile():
-            from dask.system import CPU_COUNT
+    from dask.system import CPU_COUNT
 
+    # Its arguments are this process's sys.path, so that it imports the same almsim.
+    imports = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import Options, load_kernels"
+    command = [sys.executable, "-c", f"{imports}; load_kernels({options!r}, {for_draws})", *map(str, sys.path)]
+    silent = subprocess.DEVNULL
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
             if CPU_COUNT > 1:
-                silent = subprocess.DEVNULL
-                command = [sys.executable, "-c", _COMPILE_KERNEL, *map(str, sys.path)]
-                with contextlib.suppress(OSError):
-                    process = stack.enter_context(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent))
-                    stack.callback(process.kill)
-        maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 100, np.random.default_rng(0)), Options())
-        load_kernel()
+                process = stack.enter_context(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent))
+                stack.callback(process.kill)
+        yield

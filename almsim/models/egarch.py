@@ -13,7 +13,7 @@ import numpy as np
 from almsim._jit import compiled
 from almsim._types import Floats
 from almsim.models.base import FittedModel
-from almsim.models.from_arch import MAX_VARIANCE, MIN_VARIANCE, PERSISTENCES, ArchModel
+from almsim.models.from_arch import MAX_VARIANCE, MIN_VARIANCE, PERSISTENCES, WEIGHTS, ArchModel
 
 MEAN_ABSOLUTE = math.sqrt(2 / math.pi)  # E|z| of a standard normal
 # A fit keeps alpha above this fraction of |gamma|. Below it, a rally can drive the variance to zero.
@@ -71,8 +71,8 @@ class Egarch(ArchModel):
         return EGARCH(o=1)
 
     def first_starts(self, scaled: Floats) -> list[Floats]:
-        """Return the best points of a grid on which the mean of log h is 0."""
-        return self.best_of(map(np.array, product([0], (0.01, 0.05, 0.1, 0.2), (-0.1, 0, 0.1), PERSISTENCES)), scaled)
+        """Return the best point of a grid on which the mean of log h is 0."""
+        return [self.best_of(map(np.array, product([0], WEIGHTS, (-0.1, 0, 0.1), PERSISTENCES)), scaled)]
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         yield np.array([np.log(np.mean(scaled[1:] ** 2)), 0, 0, 0])

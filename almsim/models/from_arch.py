@@ -25,8 +25,8 @@ from almsim.models.base import MAX_BETA, FitSettings, FittedModel, VolatilityMod
 MIN_VARIANCE, MAX_VARIANCE = 1e-12, 1e12
 # A gain in log-likelihood below this is the same optimum found again.
 IMPROVEMENT = 1e-3
-# The persistences on a grid of starts.
-PERSISTENCES = (0.5, 0.7, 0.9, 0.98)
+# Grids of starts have these persistences, and these weights on the latest shock.
+PERSISTENCES, WEIGHTS = (0.5, 0.7, 0.9, 0.98), (0.01, 0.05, 0.1, 0.2)
 # arch keeps every simulated path, so it gets only this many days to forecast from at once.
 DAYS_AT_ONCE = 16
 
@@ -91,9 +91,9 @@ class ArchModel(VolatilityModel):
         """Return the starts that depend on the returns."""
         return [self.process().starting_values(scaled[1:])]
 
-    def best_of(self, points: Iterable[Floats], scaled: Floats) -> list[Floats]:
-        """Return the two points with the highest likelihood."""
-        return sorted(points, key=lambda point: self.criterion(point, scaled, False)[0])[:2]
+    def best_of(self, points: Iterable[Floats], scaled: Floats) -> Floats:
+        """Return the point with the highest likelihood."""
+        return min(points, key=lambda point: self.criterion(point, scaled, False)[0])
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         """Yield the fits of the simpler models that this one contains, in this one's parameters."""

@@ -14,9 +14,7 @@ from almsim._jit import compiled
 from almsim._types import Floats
 from almsim.alm.mean_and_trend import autoregression
 from almsim.models.base import TOLERANCE, FitSettings
-from almsim.models.from_arch import MIN_VARIANCE, PERSISTENCES, ArchModel
-
-_WEIGHTS = (0.01, 0.05, 0.1, 0.2)  # usual values of alpha and gamma
+from almsim.models.from_arch import MIN_VARIANCE, PERSISTENCES, WEIGHTS, ArchModel
 
 
 @compiled
@@ -88,12 +86,14 @@ class Garch(ArchModel):
         return [*values[:2], 0.0, values[2]] if self.is_symmetric else values
 
     def first_starts(self, scaled: Floats) -> list[Floats]:
-        """Return the best points of a grid on which the model's variance is the sample's."""
-        grid = [
-            np.array([1 - persistence, alpha, gamma, persistence - alpha - gamma / 2])
-            for alpha, gamma, persistence in product(_WEIGHTS, (0,) if self.is_symmetric else _WEIGHTS, PERSISTENCES)
-        ]
-        return self.best_of([np.delete(point, 2) if self.is_symmetric else point for point in grid], scaled)
+        """For each persistence, return the best point of a grid on which the model's variance is the sample's."""
+
+        def point(persistence: float, alpha: float, gamma: float) -> Floats:
+            values = np.array([1 - persistence, alpha, gamma, persistence - alpha - gamma / 2])
+            return np.delete(values, 2) if self.is_symmetric else values
+
+        weights = list(product(WEIGHTS, (0,) if self.is_symmetric else WEIGHTS))
+        return [self.best_of((point(persistence, *pair) for pair in weights), scaled) for persistence in PERSISTENCES]
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         yield np.array([np.mean(scaled[1:] ** 2), 0, 0])

@@ -177,8 +177,8 @@ class Sequential:
         """
         raise NotImplementedError
 
-    def needs_all(self, summary: xr.Dataset) -> xr.DataArray:
-        """Return for each cell whether it is so unlikely to settle that it should run to its cap without a pause."""
+    def expected_count(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
+        """Return for each cell about how many replications it will have when it settles. It runs on to that many."""
         raise NotImplementedError
 
 

@@ -1,11 +1,12 @@
 """What the processes of a local cluster run: one is the scheduler, and the others are workers."""
 
 import asyncio
+import gc
 import logging
 import os
 import shutil
 import warnings
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -26,10 +27,14 @@ def read_address(folder: str) -> str | None:
         return None
 
 
-def _serve(server: Callable[[], Coroutine[Any, Any, None]]) -> None:
+def _serve(server: Callable[[], Coroutine[Any, Any, None]], preload: Sequence[str] = ()) -> None:
     """Run one of Dask's servers without its logs and warnings, and then exit, even if a replication is running."""
+    gc.disable()  # Imports create many objects that live to the end. Searching them for garbage only takes time.
+    for name in (*preload, "distributed"):  # The last sets the levels of its loggers.
+        import_module(name)
+    gc.freeze()
+    gc.enable()
     import dask.config
-    import distributed  # noqa: F401  (It sets the levels of its loggers.)
 
     for name in DASK_LOGGERS:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
@@ -86,6 +91,4 @@ def be_worker(driver: int, folder: str, preload: list[str]) -> None:
         await worker.finished()
 
     prepare_to_run_replications(driver)
-    for name in preload:
-        import_module(name)
-    _serve(work)
+    _serve(work, preload)

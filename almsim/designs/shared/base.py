@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import fields
 from functools import lru_cache
 from typing import Any
@@ -16,7 +17,7 @@ from almsim.designs.shared.corrections import SEARCH
 from almsim.designs.shared.names import page_labels
 from almsim.distributions.registry import distribution_settings
 from almsim.errors import AlmsimWarning
-from almsim.estimation.first_use import load_estimator, must_compile
+from almsim.estimation import first_use
 from almsim.estimation.kernel.layout import MAX_SAMPLES
 from almsim.estimation.options import EXTRAS, Options
 from almsim.estimation.qml import Optima, maximise
@@ -27,6 +28,7 @@ from almsim.schema.corrections import Correction
 from almsim.schema.fields import Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.tables import COUNT
+from almsim.study.execution.compiling import CompilesAhead
 from almsim.study.experiment import Cell
 from almsim.study.maintenance.corrections import SAME_OPTIMUM, VersionedExperiment
 
@@ -73,7 +75,7 @@ def extra_values(coefficients: Mapping[str, float]) -> list[float]:
     return [coefficients.get(name, np.nan) for name in EXTRAS]
 
 
-class Design(VersionedExperiment, ReportHooks):
+class Design(VersionedExperiment, CompilesAhead, ReportHooks):
     """A built-in experiment. The attributes that are not explained here are those of its base classes."""
 
     axes: tuple[str, ...] = ("market", "test", "model")
@@ -82,6 +84,7 @@ class Design(VersionedExperiment, ReportHooks):
     earlier_settings: Mapping[str, Label] = {"floor_kind": "hard", **PAPER_MODEL}
     needs: tuple[str, ...] = ("returns",)  # the kinds of data, any one of which will do
     prepares_on_workers = True
+    fits_draws = False  # whether it calls `bootstrap_fits`, which has compiled code of its own
     max_group_size = MAX_SAMPLES  # The estimator fits this many samples at once.
     null_labels: Mapping[str, str] = {**dict.fromkeys((*NAMES, "n"), "fitted"), "window": "expanding"}
     page_labels = page_labels()
@@ -113,11 +116,14 @@ class Design(VersionedExperiment, ReportHooks):
             and (rho_changes[now[AMPLITUDES] >= INACTIVE_XI] < SAME_OPTIMUM).all()
         )
 
-    def is_cold(self) -> bool:
-        return must_compile()
+    def must_compile(self, settings: Cell) -> bool:
+        return first_use.must_compile(cell_options(settings))
 
-    def warm_up(self) -> None:
-        load_estimator()
+    def compiling_on_a_spare_core(self, settings: Cell) -> AbstractContextManager[None]:
+        return first_use.compiling_on_a_spare_core(cell_options(settings), self.fits_draws)
+
+    def load_code(self, settings: Cell) -> None:
+        first_use.load_estimator(cell_options(settings), self.fits_draws)
 
 
 class OnData(Design):

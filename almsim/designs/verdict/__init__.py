@@ -105,6 +105,7 @@ class Verdict(Design, FollowsStore, Sequential, BatchedExperiment):
     corrections = (HALF_LIVES,)
     earlier_settings = PAPER_MODEL
     tolerates_bad_series = True
+    fits_draws = True
     shown_names = {"p": "kernel exponent", extras.Variant.OTHER_P.value: "another exponent"}  # It is no p-value.
     labels = {
         "effect": EFFECTS,
@@ -235,9 +236,9 @@ class Verdict(Design, FollowsStore, Sequential, BatchedExperiment):
         exceeding = (summary["p_value"] * (summary["p_value_count"] + 1)).round() - 1  # from the add-one p-value
         return xr.DataArray((1 + exceeding) / (1 + cap) > summary.attrs["level"])
 
-    def needs_all(self, summary: xr.Dataset) -> xr.DataArray:
-        """Flag the tests that reject so far. If they settle at all, it will be close to the cap."""
-        return xr.DataArray(summary["p_value"] <= summary.attrs["level"])
+    def expected_count(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
+        """A test settles once `level` times `cap` draws exceed its statistic. The p-value is their share so far."""
+        return xr.DataArray(cap * summary.attrs["level"] / summary["p_value"])
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         for name in ("p_value_low", "p_value_high"):

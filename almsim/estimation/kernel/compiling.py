@@ -81,7 +81,6 @@ def make_kernel(model: Model, width: Width) -> Callable[..., None]:
     """Return the kernel of this width for a model. It is compiled when it is first used."""
     description = json.dumps([model, width])  # Text reaches an intrinsic as a constant, and is a key of the cache.
 
-    @compiled
     def kernel(
         data: np.ndarray,
         by_sample: np.ndarray,
@@ -102,4 +101,5 @@ def make_kernel(model: Model, width: Width) -> Callable[..., None]:
         """
         _sweep(description, (data, by_sample, basis, n_samples, n_days, p, series, balanced, points, first, end, sums))
 
-    return kernel
+    kernel.__name__ = kernel.__qualname__ = model.kernel_name
+    return compiled(kernel)

@@ -27,6 +27,11 @@ class Model(NamedTuple):
         """The number of coordinates of a point."""
         return 5 + self.n_means + self.n_shapes + self.n_trends
 
+    @property
+    def kernel_name(self) -> str:
+        """The name of its kernel in the cache of compiled code."""
+        return "_".join(map(str, ("kernel", *self)))
+
 
 # The rows of the table that has a column for each sample. The first four are the means of the scaled returns r, of
 # their lags l, of r l, and of l^2. The constants of a distribution whose shape is fixed follow them.

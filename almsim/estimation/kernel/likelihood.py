@@ -53,6 +53,12 @@ def _padded(numbers: Floats) -> Floats:
     return np.concatenate([numbers, np.zeros(layout.MAX_SAMPLES)], axis=None)
 
 
+def kernel_model(options: Options) -> Model:
+    """Return the terms of the likelihood that `options` asks for."""
+    counts = len(options.mean_names), len(options.shape_names), options.trend
+    return Model(options.distribution, *counts, has_score_products=options.distribution != "gaussian")
+
+
 class Likelihood:
     """The likelihood of up to MAX_SAMPLES samples of one length. The first return is not scored, which leaves `n_days`.
 
@@ -69,8 +75,7 @@ class Likelihood:
 
     def __init__(self, samples: ArrayLike, options: Options, mean_squares: Floats | None = None) -> None:
         self.options = options
-        counts = len(options.mean_names), len(options.shape_names), options.trend
-        self.model = Model(options.distribution, *counts, has_score_products=options.distribution != "gaussian")
+        self.model = kernel_model(options)
         returns = np.asarray(samples, float)
         self.n_days = returns.shape[1] - 1
         self.mean_squares = _mean_squares(returns) if mean_squares is None else mean_squares
@@ -109,6 +114,11 @@ class Likelihood:
             (width.n_vectors * width.n_bytes // precision.itemsize, partial(make_kernel(self.model, width), *inputs))
             for width in kernel_widths(use_float32, self.model.size)
         ]
+
+    def load_kernels(self, use_float32: bool) -> None:
+        """Load or compile every width of the kernel, by running it on no points."""
+        for _, kernel in self._prepare_kernels(use_float32):
+            kernel(self.blank_points(1), 0, 0, self.blank_points(1))
 
     @cached_property
     def _fill_constants(self) -> Callable[[Floats, int, Floats], None]:

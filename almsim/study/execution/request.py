@@ -4,17 +4,19 @@ import contextlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 from unicodedata import normalize
 
 from almsim.cluster.base import Executor
 from almsim.cluster.connect import connect
 from almsim.cluster.settings import Cluster
+from almsim.errors import InputError
 from almsim.schema.labels import Label, tidy_labels
 from almsim.store.locate import is_surely_new
 from almsim.store.reader import Store
 from almsim.store.storage.files import open_files
+from almsim.study.execution.compiling import CompilesAhead
 from almsim.study.execution.following import following_store
 from almsim.study.execution.in_process import InProcessPolicy
 from almsim.study.execution.observer import Observer
@@ -22,7 +24,7 @@ from almsim.study.execution.preparation import prepare_by_market
 from almsim.study.execution.run import run_study, store_location
 from almsim.study.execution.signals import raise_on_signals
 from almsim.study.execution.streams import global_generators_kept
-from almsim.study.experiment import Cell, is_built_in
+from almsim.study.experiment import Cell, Experiment, is_built_in
 from almsim.study.grid import Grid
 from almsim.study.plan import Plan, Spellings, Study, make_plan, prepare_in_process
 
@@ -61,25 +63,37 @@ class Runner(contextlib.ExitStack):
         for market, source in study.sources.items():
             if "return" in source.arrays:
                 observer.note(f"{market}: read {source.description}")
-        if study.experiment.is_cold():
-            observer.note("Code compiles on first use, which takes about 10 s. Later runs reuse it.")
+        self._has_prepared = False
         self.enter_context(global_generators_kept())  # Dask draws from them too.
         self.enter_context(request.code_context())
         self._signals = self.enter_context(raise_on_signals())
 
     def _connect(self, cluster: Cluster, client: Any) -> Executor:
-        """Start or join the cluster. While local workers start, compile the code that they will load."""
+        """Start or join the cluster. While local workers start, a user's experiment may compile their code."""
         self._in_process.is_allowed = False
         experiment = self.study.experiment
         preload = [type(experiment).__module__, "numba"] if self.study.built_in else []
         executor = self.enter_context(connect(cluster, client, self._observer.note, preload))
-        # A user's experiment may define `warm_up` without `is_cold`, so it is always warmed up.
-        if self._cluster_kind == "local" and (not self.study.built_in or experiment.is_cold()):
+        if self._cluster_kind == "local":
             experiment.warm_up()
         return executor
 
+    def _compile_ahead(self, experiment: Experiment, settings: Cell) -> None:
+        """If code has yet to be compiled for a cell with these settings, say so, and start on it."""
+        is_cold = experiment.is_cold()
+        if isinstance(experiment, CompilesAhead):
+            self._in_process.warm_up = partial(experiment.load_code, settings)
+            with contextlib.suppress(InputError):  # Preparing the cell will report a bad setting.
+                if is_cold := is_cold or experiment.must_compile(settings):
+                    self.enter_context(experiment.compiling_on_a_spare_core(settings))
+        if is_cold:
+            self._observer.note("Code compiles on first use, which takes about 5 s. Later runs reuse it.")
+
     def prepare(self, study: Study, grid: Grid) -> list[Cell]:
         """Prepare the grid's cells, on the cluster if the experiment allows it and there are many markets."""
+        if grid and not self._has_prepared:
+            self._has_prepared = True
+            self._compile_ahead(study.experiment, grid[0])
         # Preparing is slow if it fits data. If local workers are sure to be needed, they can start meanwhile.
         fits_data = study.built_in and any("return" in source.arrays for source in study.sources.values())
         needs_workers = self._cluster_kind == "local" and not self._in_process.accepts(len(grid) * study.nominal_count)

@@ -6,6 +6,7 @@ else the store holds. So a cell stops at the same count on any cluster, and howe
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -92,10 +93,13 @@ class StoppingRule:
         summary = self._summary()
         needing_more = self._cells_needing_more(summary)
         extended = {index for index in needing_more if self.targets[index] < self._cells[index].count}
-        needing_all = self._cells_needing_all(summary)
+        expected = self._ask_experiment("expected_count", summary)
         for index in extended:
             cap = self._cells[index].count
-            self.targets[index] = cap if index in needing_all else next_checkpoint(self.targets[index], cap)
+            self.targets[index] = next_checkpoint(self.targets[index], cap)
+            # Skip the checkpoints at which the answer is unlikely to be certain, since the workers wait at each.
+            while not self._cells[index].precision and self.targets[index] < min(expected.get(index, 0), cap):
+                self.targets[index] = next_checkpoint(self.targets[index], cap)
         # A cell that has stopped is looked at again if its partner goes on, since its error can then rise.
         self._undecided = {index for index, partner in self._partners.items() if {index, partner} & extended}
         return extended
@@ -109,12 +113,14 @@ class StoppingRule:
         uses_precision = any(self._cells[index].precision for index in self._undecided)
         return summarise(self._store.limited_to(limits), self._experiment if uses_precision else None)
 
-    def _cells_needing_all(self, summary: xr.Dataset) -> set[Index]:
-        """Return the undecided cells that skip their remaining checkpoints, at each of which the workers would wait."""
+    def _ask_experiment(self, question: str, summary: xr.Dataset) -> dict[Index, Any]:
+        """Return what a method of a `Sequential` experiment says of each undecided cell. Others say nothing."""
         if not isinstance(self._experiment, Sequential):
-            return set()
-        flags = self._experiment.needs_all(summary).transpose(*self._store.manifest.axes).values
-        return {index for index in self._undecided if flags[index] and not self._cells[index].precision}
+            return {}
+        caps = {index: self._cells[index].count for index in self._undecided}
+        method, axes = getattr(self._experiment, question), self._store.manifest.axes
+        answers = {cap: method(summary, cap).transpose(*axes).values for cap in set(caps.values())}
+        return {index: answers[cap][index] for index, cap in caps.items()}
 
     def _cells_needing_more(self, summary: xr.Dataset) -> set[Index]:
         """Return the undecided cells whose answer is still open, and any partners that they need to go on too."""
@@ -123,7 +129,8 @@ class StoppingRule:
         comparing = {name for name, statistic in manifest.statistics.items() if statistic.along}
         errors = {name: _largest_error(summary, name, manifest.axes, name in comparing) for name in rates}
         needing_more = set()
-        for index in self._undecided - self._certain_cells(summary):
+        is_certain = self._ask_experiment("settled", summary)
+        for index in self._undecided - {index for index, flag in is_certain.items() if flag}:
             precision = self._cells[index].precision
             imprecise = {name for name, error in errors.items() if precision and error[index] > precision}
             if imprecise or precision is None:
@@ -131,12 +138,3 @@ class StoppingRule:
             if imprecise - (manifest.statistics.keys() - comparing):  # Only such rates depend on the partner.
                 needing_more.add(self._partners[index])
         return needing_more
-
-    def _certain_cells(self, summary: xr.Dataset) -> set[Index]:
-        """Return the undecided cells whose answer no further replications could change, by the experiment's rule."""
-        if not isinstance(self._experiment, Sequential):
-            return set()
-        caps = {index: self._cells[index].count for index in self._undecided}
-        axes = self._store.manifest.axes
-        is_certain = {cap: self._experiment.settled(summary, cap).transpose(*axes).values for cap in set(caps.values())}
-        return {index for index, cap in caps.items() if is_certain[cap][index]}
