@@ -73,3 +73,8 @@ def did_you_mean(name: object, known: Iterable[str]) -> str:
     """Return " Did you mean 'NAME'?" for the closest known name, or an empty text if none is close."""
     guess = closest(str(name), known)
     return "" if guess is None else f" Did you mean {guess!r}?"
+
+
+def shell_word(word: str) -> str:
+    """Write a word so that it can be pasted. Double quotes suit both POSIX shells and those of Windows."""
+    return word if re.fullmatch(r"[\w=.,:/\\+~@-]+", word) else f'"{word}"'

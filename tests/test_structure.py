@@ -1,5 +1,9 @@
 import ast
 import re
+import subprocess
+import sys
+
+import numpy as np
 
 from almsim._jit import compiled_sources
 from almsim.config.shipped import choices
@@ -26,7 +30,7 @@ LAYERS = [
     {"distributions"},
     {"schema"},
     {"checks", "errors", "provenance", "yaml_text", "_types", "_discovery", "_jit", "_jit_cache", "_paths", "_threads"},
-    {"suggestions"},
+    {"suggestions", "_lazy"},
 ]
 SOURCES = sorted((ROOT / "almsim").rglob("*.py"))
 
@@ -75,3 +79,17 @@ def test_an_experiment_is_one_python_file_and_one_yaml_file():
                 node.value for node in ast.walk(ast.parse(source.read_text("utf-8"))) if isinstance(node, ast.Constant)
             ]
             assert not [value for value in constants if re.fullmatch(distinctive, str(value))], source
+
+
+def test_workers_need_no_pandas_and_a_verdict_no_arch(returns):
+    """Each would add to the start of every run, and to the memory of every worker."""
+    np.save("returns.npy", returns[:500])
+    script = """
+import sys, numpy, almsim
+import almsim.cluster.dask.worker_side, almsim.study.execution.isolation
+from almsim.designs import bootstrap, misspecified, nullsize, power, sizepower, verdict, warpspeed
+print(*{"pandas", "xarray", "numba"} & sys.modules.keys())
+almsim.verdict(numpy.load("returns.npy"), 2, cluster="serial", store="verdict")
+print(*{"arch", "statsmodels"} & sys.modules.keys())
+"""
+    assert not subprocess.check_output([sys.executable, "-c", script], text=True).split()

@@ -78,8 +78,8 @@ class MeanAndTrend:
         return returns.reshape(shocks.shape)
 
     def apply(self, simulated: Floats, burn: int) -> Floats:
-        """Turn y from the volatility model into returns, along the last axis. Drop the first `burn`, without a trend."""
-        if self.trend:
+        """Turn y from the volatility model into returns, along the last axis. The first `burn` are dropped."""
+        if self.trend:  # It spans only the returns that are kept.
             length = simulated.shape[-1] - burn
             factors = self.variance_factors(length, length)
             simulated = simulated * np.sqrt(np.append(np.full(burn, factors[0]), factors))

@@ -48,7 +48,9 @@ class Dgp:
         count = PATHS_TOGETHER if self.length <= MAX_LENGTH_TOGETHER else 1
         error = ExplosionError(f"The simulated variance exploded: it passed {EXPLOSION:g} times mu.")
         for first in range(0, len(rngs), count):
-            innovations = np.array([self.innovations.draw(rng, self.burn + self.length) for rng in rngs[first:][:count]])
+            innovations = np.array(
+                [self.innovations.draw(rng, self.burn + self.length) for rng in rngs[first:][:count]]
+            )
             paths, variances = run_forward(innovations, params.to_array(), params.p, params.mu, params.gamma_neg)
             is_stable = variances.max(axis=1) < EXPLOSION * params.mu
             samples = iter(self.mean_and_trend.apply(paths[is_stable], self.burn))

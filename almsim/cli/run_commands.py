@@ -7,7 +7,7 @@ from almsim.cli.console import parse_number, parse_pairs, print_lines
 from almsim.errors import InputError
 from almsim.report.context import ReportContext
 from almsim.report.render.terminal import describe, render
-from almsim.report.tables.layout import TextTable
+from almsim.report.tables.text_table import TextTable
 from almsim.schema.estimators import rate_error
 
 

@@ -16,7 +16,8 @@ from almsim.cli.console import parse_number, parse_pairs, print_lines
 from almsim.errors import InputError, StoreError
 from almsim.report.export import export_group, write_atomically
 from almsim.report.render.terminal import describe, render
-from almsim.report.tables.layout import TextTable, contrast_tables
+from almsim.report.tables.layout import contrast_tables
+from almsim.report.tables.text_table import TextTable
 from almsim.schema.labels import label_text
 from almsim.store.locate import stores_in
 from almsim.store.reader import Store

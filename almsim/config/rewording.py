@@ -10,13 +10,11 @@ from collections.abc import Collection, Sequence
 
 from almsim.config import shipped
 from almsim.config.unknown_keys import likely_keys, setting_keys
-from almsim.suggestions import closest
+from almsim.suggestions import closest, shell_word
 
 
 def command_text(words: Sequence[str]) -> str:
-    """Write a command so that it can be pasted. Double quotes suit both POSIX shells and those of Windows."""
-    quoted = [word if re.fullmatch(r"[\w=.,:/\\+~@-]+", word) else f'"{word}"' for word in words]
-    return " ".join(["python -m almsim", *quoted])
+    return " ".join(["python -m almsim", *map(shell_word, words)])
 
 
 def is_flag(word: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from almsim.config import shipped
 from almsim.config.descriptions import flattened
 from almsim.errors import InputError, first_few
-from almsim.suggestions import closest
+from almsim.suggestions import closest, shell_word
 
 # These say what an experiment is. They are not offered to users as settings.
 _DESCRIPTIVE_KEYS = ("name", "description", "code")
@@ -48,8 +48,7 @@ def _choices_with(key: str) -> list[str]:
 
 
 def _on_command_line(key: str, value: str) -> str:
-    word = f"{key}={value}"
-    return f'"{word}"' if re.search(r"[\s\[(<>&]", word) else word
+    return shell_word(f"{key}={value}")
 
 
 def _as_keyword(key: str, value: Any) -> str:

@@ -1,12 +1,13 @@
 """The settings with which a user says how to read a file, where the reader cannot tell or would guess wrongly."""
 
+from __future__ import annotations
+
 import re
 import zoneinfo
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
+from almsim._lazy import pd
 from almsim.checks import check_choice, check_number
 from almsim.data.names import composed
 from almsim.errors import InputError

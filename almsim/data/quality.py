@@ -1,12 +1,14 @@
 """Warn of returns that would mislead a fit: those from a wrong price, a split, a trading halt or stale prices."""
 
+from __future__ import annotations
+
 import calendar
 from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
+from almsim._lazy import pd
 from almsim._types import Floats
 from almsim.data.parsing.dates import Integers, weekday
 from almsim.errors import warn

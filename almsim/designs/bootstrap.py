@@ -1,10 +1,12 @@
 """Bootstrap p-values: simulate from the null as fitted to the data, with the estimator used on the data."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim.alm.params import FULL, INACTIVE_XI, RESTRICTIONS, from_array
 from almsim.designs.shared.base import DONE_COLUMN, Design, cell_options, cell_returns, cell_warnings, fit_source
 from almsim.designs.shared.dgp import prepare_dgp

@@ -1,13 +1,15 @@
 """How often each test rejects when the data come from another model, which is here called the process."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim._types import Floats
 from almsim.checks import check_count
 from almsim.designs.shared.base import Labels

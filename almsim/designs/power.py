@@ -1,9 +1,10 @@
 """The rejection rate of one test at chosen parameters."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.shared.base import DONE_COLUMN
 from almsim.designs.shared.dgp import prepare_given_dgp
 from almsim.designs.shared.lr_fields import NULL_IS_TRUE, rejection_statistics

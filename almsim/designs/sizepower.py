@@ -1,12 +1,14 @@
 """The accuracy of the estimator, and the size and power of the three tests, at chosen parameters."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim._types import Floats
 from almsim.alm.params import FULL, GAMMA_NEG, JOINT, TESTS, XI_NEG
 from almsim.designs.shared.base import Design

@@ -4,12 +4,14 @@ The warp-speed method takes one bootstrap draw from each sample, and pools the d
 value. With more `draws`, each sample gets its own p-value as well: that is the full double loop.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim._types import Floats
 from almsim.checks import check_choice, check_count
 from almsim.designs.shared.base import DONE_COLUMN

@@ -30,11 +30,12 @@ def must_compile(options: Options) -> bool:
 
 
 def load_kernels(options: Options, for_draws: bool = False) -> None:
-    """Load or compile a model's kernels. `for_draws` adds all that `optimiser/draws.py` needs besides."""
+    """Load or compile a model's kernels, and the simulation. `for_draws` adds what `optimiser/draws.py` needs."""
     returns = np.linspace(-1, 1, 100)
     likelihood = Likelihood([returns], options)
     likelihood.load_kernels(use_float32=True)
     likelihood.load_kernels(use_float32=False)
+    simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), 1, 0)
     if for_draws and options.shape_names:
         variance = VarianceLikelihood(likelihood, np.array([[*_POINT, *first_extras(returns, options)]]))
         Multistart(variance, 1.0).explore({0: np.array([[FULL, NO_BASE, *_POINT]])})
@@ -42,9 +43,8 @@ def load_kernels(options: Options, for_draws: bool = False) -> None:
 
 
 def load_estimator(options: Options, for_draws: bool = False) -> None:
-    """Load or compile everything that simulating and fitting need, by doing so for a short series."""
-    length = max(options.min_length, 100)
-    maximise(simulate(Params(1.0, 0.1, 0.1, 3.0, 3.0), length, np.random.default_rng(0)), options)
+    """Load or compile everything that simulating and fitting need, by fitting a short series."""
+    maximise(np.random.default_rng(0).standard_normal(max(options.min_length, 100)), options)
     load_kernels(options, for_draws)
 
 

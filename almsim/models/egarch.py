@@ -71,8 +71,11 @@ class Egarch(ArchModel):
         return EGARCH(o=1)
 
     def first_starts(self, scaled: Floats) -> list[Floats]:
-        """Return the best point of a grid on which the mean of log h is 0."""
-        return [self.best_of(map(np.array, product([0], WEIGHTS, (-0.1, 0, 0.1), PERSISTENCES)), scaled)]
+        """Return the best point of a grid on which the mean of log h is the log of the sample's variance."""
+        level = np.log(np.mean(scaled[1:] ** 2))
+        grid = product(WEIGHTS, (-0.1, 0, 0.1), PERSISTENCES)
+        points = [np.array([(1 - beta) * level, alpha, gamma, beta]) for alpha, gamma, beta in grid]
+        return self.best_first(points, scaled)[:1]
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         yield np.array([np.log(np.mean(scaled[1:] ** 2)), 0, 0, 0])

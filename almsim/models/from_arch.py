@@ -91,9 +91,9 @@ class ArchModel(VolatilityModel):
         """Return the starts that depend on the returns."""
         return [self.process().starting_values(scaled[1:])]
 
-    def best_of(self, points: Iterable[Floats], scaled: Floats) -> Floats:
-        """Return the point with the highest likelihood."""
-        return min(points, key=lambda point: self.criterion(point, scaled, False)[0])
+    def best_first(self, points: Iterable[Floats], scaled: Floats) -> list[Floats]:
+        """Sort points from the highest likelihood down."""
+        return sorted(points, key=lambda point: self.criterion(point, scaled, False)[0])
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         """Yield the fits of the simpler models that this one contains, in this one's parameters."""

@@ -87,13 +87,15 @@ class Garch(ArchModel):
 
     def first_starts(self, scaled: Floats) -> list[Floats]:
         """For each persistence, return the best point of a grid on which the model's variance is the sample's."""
+        mean_square = np.mean(scaled[1:] ** 2)
 
         def point(persistence: float, alpha: float, gamma: float) -> Floats:
-            values = np.array([1 - persistence, alpha, gamma, persistence - alpha - gamma / 2])
+            values = np.array([(1 - persistence) * mean_square, alpha, gamma, persistence - alpha - gamma / 2])
             return np.delete(values, 2) if self.is_symmetric else values
 
         weights = list(product(WEIGHTS, (0,) if self.is_symmetric else WEIGHTS))
-        return [self.best_of((point(persistence, *pair) for pair in weights), scaled) for persistence in PERSISTENCES]
+        grids = [[point(persistence, *pair) for pair in weights] for persistence in PERSISTENCES]
+        return self.best_first([self.best_first(grid, scaled)[0] for grid in grids], scaled)
 
     def nested_starts(self, scaled: Floats, unconditional: bool) -> Iterator[Floats]:
         yield np.array([np.mean(scaled[1:] ** 2), 0, 0])

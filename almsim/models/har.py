@@ -5,11 +5,13 @@ A trend adds its polynomials to them. The mean and the distribution of the retur
 likelihood given the regression's variances.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from almsim._lazy import pd
 from almsim._types import Floats
 from almsim.alm.mean_and_trend import TREND_NAMES, trend_basis
 from almsim.estimation.optimiser.extra_starts import first_extras

@@ -4,9 +4,9 @@ Cells are duplicates if they differ only in settings that have no effect in them
 with Gaussian innovations. The summary flags such settings in its variables `unused_SETTING`.
 """
 
-import pandas as pd
-import xarray as xr
+from __future__ import annotations
 
+from almsim._lazy import pd, xr
 from almsim.schema.selection import UNUSED
 
 

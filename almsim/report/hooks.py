@@ -1,12 +1,14 @@
 """Optional hooks through which built-in experiments adjust their reports."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import xarray as xr
+from almsim._lazy import xr
 
 if TYPE_CHECKING:
-    from almsim.report.tables.layout import TextTable
+    from almsim.report.tables.text_table import TextTable
 
 
 class ReportHooks:
@@ -19,7 +21,7 @@ class ReportHooks:
     # Names to display everywhere in place of those of some settings or labels.
     shown_names: Mapping[str, str] = {}
 
-    def brief(self, summary: xr.Dataset) -> "list[str | TextTable]":
+    def brief(self, summary: xr.Dataset) -> list[str | TextTable]:
         """Return the paragraphs and tables that a run prints in place of the full tables, if it has a short answer.
 
         `show` then prints the findings and the methods before the full tables.

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     Figures = Mapping[str, Figure] | Iterable[tuple[str, Figure]]
 
 Cell = Mapping[str, Any]  # a cell's settings, and whatever `Experiment.prepare` added to them
+FIRST_CHECKPOINT = 100  # No cell stops early with fewer replications than this.
 
 
 class Experiment:

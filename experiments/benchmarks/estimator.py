@@ -24,7 +24,7 @@ from almsim.config.request import request_from_config
 from almsim.estimation.first_use import load_estimator
 from almsim.estimation.kernel.layout import MAX_SAMPLES
 from almsim.estimation.kernel.likelihood import Likelihood
-from almsim.estimation.kernel.processor import vector_sizes
+from almsim.estimation.kernel.processor import kernel_widths
 from almsim.estimation.options import Options
 from almsim.estimation.qml import maximise_all
 from almsim.study.execution.streams import random_stream
@@ -38,7 +38,7 @@ def points_explored(samples: list[Any]) -> list[int]:
     """Fit the samples together, and return the number of points in each single-precision pass of the kernel."""
     with mock.patch.object(Likelihood, "sums", autospec=True, side_effect=Likelihood.sums) as sums:
         maximise_all(samples, Options())
-    return [call.args[2] for call in sums.call_args_list if call.kwargs["use_float32"]]
+    return [call.args[2] for call in sums.call_args_list if call.args[3]]
 
 
 def replications(samples: int) -> None:
@@ -46,7 +46,7 @@ def replications(samples: int) -> None:
     plan = make_plan(request_from_config(compose(["experiment=nullsize"])).study)
     experiment = plan.study.experiment
     count = 50 * samples
-    load_estimator()
+    load_estimator(Options())
     ordinary.both_fits(almsim.simulate(PARAMS, 200, 0), "joint")
     almsim_seconds = baseline_seconds = 0.0
     gaps: list[float] = []
@@ -74,7 +74,7 @@ def replications(samples: int) -> None:
         f"of {len(gaps)} optima, short by over 0.01: almsim {sum(gap < -0.01 for gap in gaps)}, "
         f"ordinary {sum(gap > 0.01 for gap in gaps)}"
     )
-    narrow = vector_sizes()[1] // 4
+    narrow = kernel_widths(True, 5)[-1].n_bytes // 4
     passes = sum(rounds)
     lanes = sum(narrow * math.ceil(n_points / narrow) for n_points in rounds)
     print(f"exploring: {passes / cells / MAX_SAMPLES:.0f} passes a replication, lanes {passes / lanes:.0%} occupied")

@@ -47,13 +47,20 @@ def test_a_read_only_install_on_another_cpu_gives_the_same_bits_and_caches(retur
 
 @pytest.mark.slow
 @pytest.mark.skipif(CPU_COUNT < 2, reason="needs a spare core")
-def test_on_first_use_a_second_process_compiles_the_kernel(tmp_path):
-    script = (
-        "from almsim.estimation import first_use; first_use.load_estimator();"
-        "from almsim.estimation.kernel import processor; from almsim.estimation.kernel.sweep import make_sweep;"
-        "sweep = make_sweep(0, 'gaussian', 0, 0, processor.vector_sizes()[0]);"
-        "print(len(sweep.dispatcher.stats.cache_hits), first_use.must_compile())"
-    )
+@pytest.mark.parametrize("model", ["", "distribution='t'"])
+def test_on_first_use_a_second_process_compiles_the_kernel_of_the_model_that_is_fitted(tmp_path, model):
+    script = f"""
+import almsim
+from almsim.estimation import first_use
+from almsim.estimation.kernel import compiling, likelihood, processor
+
+options = first_use.Options({model})
+print(first_use.must_compile(options))
+almsim.run("nullsize", replications=1, {model})
+kernel = compiling.make_kernel(likelihood.kernel_model(options), processor.kernel_widths(True, options.size)[0])
+print(bool(kernel.dispatcher.stats.cache_hits), first_use.must_compile(options))
+print(first_use.must_compile(first_use.Options()))
+"""
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    hits, is_cold = subprocess.check_output([sys.executable, "-c", script], env=env, text=True).split()
-    assert int(hits) > 0 and is_cold == "False"
+    printed = subprocess.check_output([sys.executable, "-c", script], env=env, text=True)
+    assert printed.split() == ["True", "True", "False", str(bool(model))]

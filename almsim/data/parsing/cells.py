@@ -3,13 +3,14 @@
 A cell is text, or a float where the file itself says that it is a number. An empty cell is "".
 """
 
+from __future__ import annotations
+
 import datetime
 import math
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
+from almsim._lazy import pd
 from almsim.errors import InputError, unknown
 
 Cell = str | float

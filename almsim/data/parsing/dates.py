@@ -4,6 +4,8 @@ One cell such as 01/02/03 does not say which of its numbers is the day. Each cel
 each of `ORDERS`, and the order is then chosen for the whole column. Times are seconds, and dates days, since 1970.
 """
 
+from __future__ import annotations
+
 import datetime
 import itertools
 import re
@@ -11,9 +13,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from almsim._lazy import pd
 from almsim.data.options import DAY, DAY_COUNTS, HOUR, ReadOptions
 from almsim.data.parsing.cells import Cell, as_text
 from almsim.data.parsing.vocabulary import fold

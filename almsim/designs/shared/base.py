@@ -1,5 +1,7 @@
 """The base class of the built-in experiments, and the fits of the data that their cells share."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -8,8 +10,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from almsim._lazy import pd
 from almsim._types import Floats
 from almsim.alm.params import AMPLITUDES, INACTIVE_XI, NAMES, RESTRICTIONS, TESTS, from_array
 from almsim.data.quality import position_describer

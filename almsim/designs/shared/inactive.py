@@ -1,7 +1,8 @@
 """Marking the estimates that mean nothing because a branch is inactive, that is, its amplitude is about zero."""
 
-import xarray as xr
+from __future__ import annotations
 
+from almsim._lazy import xr
 from almsim.alm.params import INACTIVE_XI
 
 NOT_IDENTIFIED = "not identified"

@@ -1,11 +1,13 @@
 """Figures of a simulated likelihood-ratio test."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import scipy
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim.alm.params import DEGREES_OF_FREEDOM
 from almsim.designs.shared.lr_fields import NULL_IS_TRUE
 from almsim.report.figures.grid_plots import plot_over_grid

@@ -1,10 +1,11 @@
 """The replication that most designs share: simulate, fit the null and the full model, compare."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim._types import Floats
 from almsim.alm.params import FULL, RESTRICTIONS, TESTS
 from almsim.checks import check_choice

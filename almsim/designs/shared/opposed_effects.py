@@ -1,8 +1,10 @@
 """A caveat for the designs that set both asymmetries, by `delta` and `ratio`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
-import xarray as xr
+from almsim._lazy import xr
 
 
 def describe_opposed_effects(summary: xr.Dataset) -> Iterator[str]:

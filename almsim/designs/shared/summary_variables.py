@@ -1,10 +1,12 @@
 """Adding variables to a summary that no `Statistic` can express, and filling them cell by cell."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim.schema.selection import Indexer
 
 

@@ -6,13 +6,15 @@ that help to interpret a test, and `conclusions.py` makes the summary. `result.p
 for the words (`answer.py`, `details.py`, `methods_paragraph.py`), `tables.py` and `figures.py`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim.alm.params import AMPLITUDES, FULL, INACTIVE_XI, MEMORY
 from almsim.alm.responses import LAGS
 from almsim.checks import check_choice, check_count, check_number
@@ -41,13 +43,12 @@ from almsim.inference.breaks import find_break
 from almsim.inference.diagnostics import bound_warnings, ljung_box_p_value, sign_bias_p_value
 from almsim.inference.effects import EFFECTS, HALF_LIFE_EFFECTS
 from almsim.report.figures.style import Plot
-from almsim.report.tables.layout import TextTable
+from almsim.report.tables.text_table import TextTable
 from almsim.schema.fields import Field, Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.statistics import Statistic
 from almsim.study.execution.following import FollowsStore
-from almsim.study.execution.stopping import FIRST_CHECKPOINT
-from almsim.study.experiment import BatchedExperiment, Cell, Sequential
+from almsim.study.experiment import FIRST_CHECKPOINT, BatchedExperiment, Cell, Sequential
 
 # For each value of `design.extras`, the range of chi-squared p-values in which a test gets the extras.
 EXTRAS_RANGES = {"all": (0.0, 1.0), "promising": (0.0, 0.25), "unclear": (0.001, 0.25), "none": (np.inf, np.inf)}

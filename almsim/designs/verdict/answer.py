@@ -1,10 +1,11 @@
 """The verdict's answer in plain sentences: what was found, how large it is, how sure, and what would change it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.verdict.conclusions import Conclusion
 from almsim.designs.verdict.formatting import LARGE, LOPSIDED, format_chance, format_range, format_size
 from almsim.designs.verdict.result import Interval, Result, Retest, is_near, results_by_series

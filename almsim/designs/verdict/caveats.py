@@ -1,10 +1,11 @@
 """Warnings of the cases in which a verdict's tests may not keep their size, or cannot yet decide."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.shared.base import PAPER_MODEL
 from almsim.designs.verdict.checks import Check
 from almsim.designs.verdict.conclusions import EXTRAS_SETTINGS, Conclusion, has_break

@@ -1,12 +1,13 @@
 """From a verdict's draws to its conclusions, and to the intervals, power and checks that go with them."""
 
+from __future__ import annotations
+
 from enum import StrEnum
 
 import numpy as np
-import pandas as pd
 import scipy
-import xarray as xr
 
+from almsim._lazy import pd, xr
 from almsim._types import Floats
 from almsim.designs.shared.corrections import HALF_LIVES
 from almsim.designs.shared.summary_variables import add_variables, drop_dimension, set_estimate
@@ -18,7 +19,7 @@ from almsim.schema.estimators import Estimate, adjusted_power, bootstrap_p_value
 from almsim.schema.fields import Sources
 from almsim.schema.selection import Indexer, finished, finished_cells, positions_where
 from almsim.store.manifest import NUMERICS_VARIABLE
-from almsim.study.execution.stopping import FIRST_CHECKPOINT
+from almsim.study.experiment import FIRST_CHECKPOINT
 
 # The settings that change what is drawn beside a test, and not the test itself.
 EXTRAS_SETTINGS = ("extras", "delta", "rho_gap")

@@ -1,10 +1,11 @@
 """What lies behind the answer for one series, in words: every check of each test, and the residuals."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.verdict.answer import list_retests, stated_effect
 from almsim.designs.verdict.checks import HALVES
 from almsim.designs.verdict.result import Result, results_by_series

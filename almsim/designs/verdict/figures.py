@@ -1,10 +1,12 @@
 """A verdict's figures: the responses to a rise and a fall, and the bootstrap distributions or a panel's q-values."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim.alm.responses import SHOCK_SIZE
 from almsim.designs.verdict.result import period_name
 from almsim.report.figures import style

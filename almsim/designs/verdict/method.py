@@ -1,11 +1,12 @@
 """The verdict's method: the mean, the distribution and the trend that it allows for."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.shared.base import PAPER_MODEL
 from almsim.errors import AlmsimWarning
 from almsim.schema.labels import Label

@@ -1,16 +1,17 @@
 """A paragraph on the verdict's methods, written from its settings, that can go into a paper."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.verdict.conclusions import EXTRAS_SETTINGS
 from almsim.designs.verdict.extras import DRAWS
 from almsim.designs.verdict.method import method_settings
 from almsim.estimation.options import RETURNS_PER_DEGREE, Options
 from almsim.report.narrative.phrases import join_with_and
 from almsim.schema.selection import finished_cells
-from almsim.study.execution.stopping import FIRST_CHECKPOINT
+from almsim.study.experiment import FIRST_CHECKPOINT
 
 _MEANS = {"zero": "a zero mean", "constant": "a constant mean", "ar1": "an AR(1) mean"}
 _LIKELIHOODS = {"gaussian": "Gaussian", "t": "Student's t", "skewt": "skewed t (Hansen, 1994)"}

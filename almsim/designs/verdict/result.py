@@ -1,12 +1,13 @@
 """One test of one series, read out of a verdict's summary, with what its checks say about it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.verdict.checks import HALVES, Check
 from almsim.designs.verdict.conclusions import Conclusion, has_old_half_lives
 from almsim.designs.verdict.extras import RIVALS, Variant, other_p

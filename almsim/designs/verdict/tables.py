@@ -1,15 +1,16 @@
 """A verdict's tables: a compact one that follows the answer, and the full ones for one series and for many."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
-import xarray as xr
-
+from almsim._lazy import xr
 from almsim.designs.verdict.answer import doubts
 from almsim.designs.verdict.conclusions import Conclusion
 from almsim.designs.verdict.formatting import LARGE, LOPSIDED, format_estimate, format_size
 from almsim.designs.verdict.result import Result, period_name, results_by_series
 from almsim.report.narrative.phrases import format_p_value
-from almsim.report.tables.layout import TextTable
+from almsim.report.tables.text_table import TextTable
 from almsim.report.view import cell_label, display_label
 from almsim.schema.tables import COUNT, GENERAL, P_VALUE, STATISTIC, Table
 

@@ -57,7 +57,7 @@ def loop(start: Integer | int, stop: Integer, step: int = 1) -> Iterator[Integer
 
 
 class _Memory:
-    """Room for `count` copies of `Vectors` with the shape of `like`. LLVM keeps a single copy in registers if it can."""
+    """Room for `count` copies of `Vectors` shaped as `like` is. LLVM keeps a single copy in registers if it can."""
 
     def __init__(self, kind: VectorType, like: Vectors, count: int = 1) -> None:
         self._kind = kind

@@ -14,7 +14,7 @@ TINY_SQUARE = 1e-24
 
 
 class Model(NamedTuple):
-    """The terms of a likelihood. Each model has a kernel of its own, which spends no time on the terms that it lacks."""
+    """The terms of a likelihood. Each model has a kernel of its own, which spends no time on terms that it lacks."""
 
     distribution: str
     n_means: int = 0

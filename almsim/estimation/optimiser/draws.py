@@ -101,7 +101,9 @@ def _scan(likelihood: Likelihood, null: int, rough: Floats, near: Floats) -> lis
     first, further = _tables(null, likelihood.options.p)
     tables = [
         np.concatenate([[[null, NO_BASE, *point], [FULL, NO_BASE, *full]], *([further] if is_weak else []), first])
-        for point, full, is_weak in zip(points.tolist(), near[:, FULL, :5].tolist(), _is_weak(variance, points), strict=True)
+        for point, full, is_weak in zip(
+            points.tolist(), near[:, FULL, :5].tolist(), _is_weak(variance, points), strict=True
+        )
     ]
     searches = Multistart(variance, SCAN_TOLERANCE).explore(dict(enumerate(tables)))
     modes = searches.take(_best_modes(searches))

@@ -1,10 +1,12 @@
 """Size-power curves (Davidson and MacKinnon, 1998): power against true size, as the nominal level varies."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
+from almsim._lazy import xr
 from almsim.report.duplicate_cells import mask_duplicate_cells
 from almsim.report.figures.style import GREY, Panels, Plot, line_dimension, line_style, panel_title
 from almsim.report.tables.marks import null_cells

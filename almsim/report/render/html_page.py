@@ -18,8 +18,9 @@ from almsim.report.figures.files import write_figure
 from almsim.report.narrative.findings import findings
 from almsim.report.render.latex import to_latex
 from almsim.report.render.templates import template
-from almsim.report.tables.layout import TextTable, text_tables
+from almsim.report.tables.layout import text_tables
 from almsim.report.tables.publication import for_paper
+from almsim.report.tables.text_table import TextTable
 from almsim.report.view import display_labels
 from almsim.schema.labels import label_text
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from almsim.report.render.printable import printable
 from almsim.report.render.symbols import Notation
 from almsim.report.render.typesetting import Entry, repeated_labels, typeset_heading, typeset_rows
-from almsim.report.tables.layout import TextTable
+from almsim.report.tables.text_table import TextTable
 
 PAGE_ROWS = 42  # the rows that fit on a page
 # Sizes of type, from the largest, each with the number of characters that fit across a page.

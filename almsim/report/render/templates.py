@@ -5,7 +5,7 @@ from markupsafe import Markup, escape
 
 from almsim.report.render.symbols import Notation, greek_letter
 from almsim.report.render.typesetting import typeset_heading, typeset_rows
-from almsim.report.tables.layout import TextTable
+from almsim.report.tables.text_table import TextTable
 
 
 def _symbol(name: str, sign: str, star: str) -> str:

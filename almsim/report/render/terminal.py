@@ -7,8 +7,9 @@ from rich.cells import cell_len
 from almsim.report.context import ReportContext
 from almsim.report.narrative.findings import findings
 from almsim.report.render.printable import printable
-from almsim.report.tables.layout import TextTable, text_tables
+from almsim.report.tables.layout import text_tables
 from almsim.report.tables.marks import MARK
+from almsim.report.tables.text_table import TextTable
 
 MAX_ROWS = 200
 

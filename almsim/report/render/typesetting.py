@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from almsim.report.narrative.phrases import capitalised
 from almsim.report.render.symbols import Notation
-from almsim.report.tables.layout import TextTable
+from almsim.report.tables.text_table import TextTable
 
 # Matches an entry that is a number, with or without a standard error or a mark. The group is its integer part.
 _NUMBER = re.compile(r"([-+<]?\d[\d,]*)[-+<\d,.e]*(?: .*|\W)?")

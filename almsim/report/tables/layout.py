@@ -1,7 +1,6 @@
 """Arranging a table's records in rows and columns, both as text and as numbers."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,6 +11,7 @@ from almsim.report.tables.entries import Column, Record, is_blank
 from almsim.report.tables.headings import statistic_headings
 from almsim.report.tables.marks import MARK, worse_than_nominal
 from almsim.report.tables.records import default_tables, table_records
+from almsim.report.tables.text_table import TextTable
 from almsim.report.view import SELF_EXPLAINING, display_label
 from almsim.schema.fields import COUNTS
 from almsim.schema.selection import UNUSED
@@ -21,23 +21,6 @@ from almsim.schema.tables import COUNT, GENERAL, P_VALUE, RATE, Table
 # These columns are added to a table if any of its cells has such replications.
 _UNFINISHED_COLUMNS = (Column("failed", "failed", COUNT), Column("pending", "to run", COUNT))
 NO_EFFECT = "-"  # stands for the label of a setting that has no effect in its row
-
-
-@dataclass(frozen=True, eq=False)
-class TextTable:
-    """A table whose entries are text, ready for any output format. The terminal needs only the first six fields."""
-
-    name: str
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
-    label_columns: int  # how many of the first columns say which cell a row is
-    note: str = ""
-    records: pd.DataFrame | None = None  # the numbers unrounded, in a row for each cell
-    frame: pd.DataFrame | None = None  # the same numbers in the printed shape
-    variables: Sequence[str] = ()  # for each column, the name of the dimension or variable that it shows
-    page_headings: Sequence[str] = ()  # the headings for a page, which has room for variables' long names
-    spread_headings: Mapping[str, str] = field(default_factory=dict)  # of variables that have a column for each label
 
 
 class _Layout:

@@ -1,8 +1,10 @@
 """Finding the cells that a table marks with a dagger: oversized tests, and intervals that cover too seldom."""
 
-import numpy as np
-import xarray as xr
+from __future__ import annotations
 
+import numpy as np
+
+from almsim._lazy import xr
 from almsim.schema.estimators import binomial_tail
 from almsim.schema.rules import holds, names_in
 from almsim.schema.selection import positions

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from almsim.errors import StoreError
 from almsim.report.context import ReportContext
 from almsim.report.narrative.phrases import join_with_and
-from almsim.report.tables.layout import NO_EFFECT, TextTable
+from almsim.report.tables.layout import NO_EFFECT
+from almsim.report.tables.text_table import TextTable
 
 # Variables that state a conclusion in words.
 _CONCLUSIONS = ("conclusion", "verdict")

@@ -63,39 +63,43 @@ class Runner(contextlib.ExitStack):
         for market, source in study.sources.items():
             if "return" in source.arrays:
                 observer.note(f"{market}: read {source.description}")
+        self._compile_for_workers: Callable[[], None] = study.experiment.warm_up
         self._has_prepared = False
         self.enter_context(global_generators_kept())  # Dask draws from them too.
         self.enter_context(request.code_context())
         self._signals = self.enter_context(raise_on_signals())
 
     def _connect(self, cluster: Cluster, client: Any) -> Executor:
-        """Start or join the cluster. While local workers start, a user's experiment may compile their code."""
+        """Start or join the cluster. While local workers start, compile the code that they will load."""
         self._in_process.is_allowed = False
         experiment = self.study.experiment
         preload = [type(experiment).__module__, "numba"] if self.study.built_in else []
         executor = self.enter_context(connect(cluster, client, self._observer.note, preload))
         if self._cluster_kind == "local":
-            experiment.warm_up()
+            self._compile_for_workers()
         return executor
 
-    def _compile_ahead(self, experiment: Experiment, settings: Cell) -> None:
+    def _compile_ahead(self, experiment: Experiment, settings: Cell, fits_data: bool) -> None:
         """If code has yet to be compiled for a cell with these settings, say so, and start on it."""
         is_cold = experiment.is_cold()
         if isinstance(experiment, CompilesAhead):
             self._in_process.warm_up = partial(experiment.load_code, settings)
             with contextlib.suppress(InputError):  # Preparing the cell will report a bad setting.
-                if is_cold := is_cold or experiment.must_compile(settings):
+                if experiment.must_compile(settings):
+                    is_cold = True
                     self.enter_context(experiment.compiling_on_a_spare_core(settings))
+                    if self.study.built_in and not fits_data:  # Fitting the data compiles it too.
+                        self._compile_for_workers = self._in_process.warm_up
         if is_cold:
-            self._observer.note("Code compiles on first use, which takes about 5 s. Later runs reuse it.")
+            self._observer.note("Code compiles on first use, which takes up to 10 s. Later runs reuse it.")
 
     def prepare(self, study: Study, grid: Grid) -> list[Cell]:
         """Prepare the grid's cells, on the cluster if the experiment allows it and there are many markets."""
+        fits_data = bool(study.built_in) and any("return" in source.arrays for source in study.sources.values())
         if grid and not self._has_prepared:
             self._has_prepared = True
-            self._compile_ahead(study.experiment, grid[0])
+            self._compile_ahead(study.experiment, grid[0], fits_data)
         # Preparing is slow if it fits data. If local workers are sure to be needed, they can start meanwhile.
-        fits_data = study.built_in and any("return" in source.arrays for source in study.sources.values())
         needs_workers = self._cluster_kind == "local" and not self._in_process.accepts(len(grid) * study.nominal_count)
         if fits_data and needs_workers and is_surely_new(self.location, study.name):
             self._get_executor()

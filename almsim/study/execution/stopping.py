@@ -15,10 +15,8 @@ from almsim.schema.statistics import PROPORTION_KINDS
 from almsim.store.manifest import Index, Manifest
 from almsim.store.reader import Store
 from almsim.study.analysis.summary import summarise
-from almsim.study.experiment import Experiment, Sequential
+from almsim.study.experiment import FIRST_CHECKPOINT, Experiment, Sequential
 from almsim.study.plan import PlannedCell
-
-FIRST_CHECKPOINT = 100
 
 
 def next_checkpoint(count: int, cap: int) -> int:

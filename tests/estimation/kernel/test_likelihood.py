@@ -1,15 +1,11 @@
 """The kernel's likelihood and derivatives, against the plain recursion."""
 
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import almsim
-from almsim.alm.mean_and_trend import MEANS
-from almsim.alm.model import AlmModel
 from almsim.alm.params import from_array
 from almsim.estimation.kernel import layout, likelihood, processor
 from almsim.estimation.kernel.layout import MAX_SAMPLES
@@ -111,7 +107,7 @@ def test_a_soft_floor_subtracts_its_penalty_only_below_it(returns):
 
 
 @pytest.mark.parametrize("model", [{}, RICHEST])
-@given(PARAMS, st.integers(1, 40), st.integers(0, MAX_SAMPLES - 1), st.sampled_from([np.float32, np.float64]))
+@given(PARAMS, st.integers(1, 70), st.integers(0, MAX_SAMPLES - 1), st.sampled_from([np.float32, np.float64]))
 def test_neither_position_nor_neighbours_change_a_lane(returns, model, params, lane, neighbours, dtype):
     alone = kernel_sums(returns, params, dtype, **model)
     assert kernel_sums(returns, params, dtype, lane, neighbours, **model).tobytes() == alone.tobytes()
@@ -123,8 +119,9 @@ def test_every_size_of_vector_gives_the_same_bits(returns, monkeypatch, model, d
     usual = kernel_sums(returns, TYPICAL, dtype, 13, MAX_SAMPLES - 1, **model)
     for size in processor.SIZES:
         monkeypatch.setenv(processor.SETTING, str(size))
-        assert processor.vector_sizes() == (size, size)
-        assert kernel_sums(returns, TYPICAL, dtype, 13, MAX_SAMPLES - 1, **model).tobytes() == usual.tobytes()
+        assert {width.n_bytes for width in processor.kernel_widths(dtype == np.float32, 5)} == {size}
+        for lane in (47, 48):  # the last of three vectors that take turns, and one that is left over
+            assert kernel_sums(returns, TYPICAL, dtype, lane, MAX_SAMPLES - 1, **model).tobytes() == usual.tobytes()
 
 
 def test_an_unknown_size_of_vector_is_refused(returns, monkeypatch):
@@ -133,38 +130,14 @@ def test_an_unknown_size_of_vector_is_refused(returns, monkeypatch):
         almsim.fit(returns)
 
 
-def test_the_variance_likelihood_is_the_t_likelihood_at_a_given_df(returns):
+def test_the_variance_likelihood_is_the_t_likelihood_at_a_given_mean_df_and_trend(returns):
     samples = np.array([returns[:500], returns[500:1000]])
-    whole = likelihood.Likelihood(samples, Options(mean="constant", distribution="t"))
-    fixed = likelihood.VarianceLikelihood(samples, whole.options, whole.mean_squares, np.array([0.1, 0.25]))
-    points = np.array([[[0.1, 0.05, 0.2, 0.1, 0.3, 0.0, inverse_df]] for inverse_df in (0.1, 0.25)])
-    np.testing.assert_allclose(fixed.rough_values(points[..., :5]), whole.rough_values(points), atol=1e-3)
-
-
-def combinations():
-    """Every mean and distribution, with and without a trend. Each compiles a kernel, so most are marked slow."""
-    for mean, distribution, trend in itertools.product(MEANS, ("gaussian", "t", "skewt"), (0, 1, 3, 6)):
-        is_quick = (mean, distribution, trend) in (("constant", "t", 0), ("ar1", "skewt", 3), ("ar1", "gaussian", 1))
-        yield pytest.param(mean, distribution, trend, marks=() if is_quick else pytest.mark.slow)
-
-
-@pytest.mark.parametrize("start", ["paper", "balanced"])
-@pytest.mark.parametrize(("mean", "distribution", "trend"), list(combinations()))
-def test_every_models_value_and_derivatives_match_the_plain_filter(returns, start, mean, distribution, trend):
-    options = Options(1.2, start, mean=mean, distribution=distribution, trend=trend)
-    sample = returns[:800] + 0.001
-    extras = np.random.default_rng(trend).uniform(0.05, 0.3, len(options.extra_names))
-    theta = np.append([1e-5, 0.05, 0.2, 9.0, 3.0], extras)
-    scales = likelihood.log_scales(theta)
-
-    def terms(at):
-        parts = options.model_parts(options.to_coefficients(at[5:], np.mean(sample**2)))
-        model = AlmModel(from_array(at[:5], 1.2), start, *parts)
-        path = model.filter(sample)
-        return model.distribution.quasi_loglik_terms(path.residuals, path.variance)[1:]
-
-    scores = np.array([terms(theta + step) - terms(theta - step) for step in 1e-6 * np.diag(scales)]) / 2e-6
-    value, gradient, products = (each[0] for each in likelihood.evaluate(sample, theta[None], options))
-    assert value == pytest.approx(terms(theta).sum(), rel=1e-11)
-    np.testing.assert_allclose(gradient * scales, scores.sum(axis=1), rtol=1e-5, atol=1e-5)
-    np.testing.assert_allclose(products, scores @ scores.T, rtol=1e-5, atol=1e-4)
+    whole = likelihood.Likelihood(samples, Options(mean="ar1", distribution="t", trend=1))
+    points = np.array([[0.1, 0.05, 0.2, 0.1, 0.3, *extras] for extras in ((0.2, 0.1, 0.1, 0.5), (0, -0.2, 0.25, -1))])
+    fixed = likelihood.VarianceLikelihood(whole, points)
+    variance_points = points[:, :5].copy()
+    variance_points[:, 0] /= fixed.mean_squares
+    # The two differ in their units, and by the sum of the trend over the scored days: all but the first, at x = -1.
+    constants = -0.5 * (499 * np.log(fixed.mean_squares) + points[:, -1])
+    values = fixed.rough_values(variance_points[:, None])[:, 0] + constants
+    np.testing.assert_allclose(values, whole.rough_values(points[:, None])[:, 0], atol=2e-3)

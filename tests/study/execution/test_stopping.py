@@ -7,6 +7,7 @@ from scipy.stats import norm
 import almsim
 from almsim import Statistic
 from almsim.schema.estimators import adjusted_power
+from almsim.study.experiment import Sequential
 from tests.support import ZTEST, assert_same, serial, summary
 
 
@@ -57,3 +58,23 @@ def test_precision_covers_a_rate_that_the_summary_adds():
 def test_precision_covers_the_built_in_derived_rates(experiment, rate):
     result = almsim.run(experiment, design={"n": 2000, "ratio": 1.0}, precision=0.03, replications=5000)["summary"]
     assert 0.015 < result[f"{rate}_mcse"].max() <= 0.03
+
+
+class SettlesAt450(almsim.Experiment, Sequential):
+    fields = {"z": almsim.Field("statistic")}
+    checkpoints = []
+
+    def replicate(self, cell, rng):
+        return {"z": rng.normal()}
+
+    def settled(self, summary, cap):
+        self.checkpoints.append(summary["done"].item())
+        return summary["done"] >= 450
+
+    def expected_count(self, summary, cap):
+        return 0 * summary["done"] + 350
+
+
+def test_a_cell_skips_the_checkpoints_before_its_expected_count():
+    results = almsim.run(SettlesAt450, replications=999, cluster="serial")
+    assert SettlesAt450.checkpoints == [100, 400, 500] and results["summary"]["done"].item() == 500
