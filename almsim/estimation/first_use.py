@@ -5,6 +5,7 @@ wait, a second process meanwhile compiles what comes after it into the on-disk c
 """
 
 import contextlib
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -54,15 +55,14 @@ def compiling_on_a_spare_core(options: Options, for_draws: bool = False) -> Iter
 
     That process only fills the cache, so it may fail. Whatever it has not put there is compiled where it is needed.
     """
-    from dask.system import CPU_COUNT
-
+    n_cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     # Its arguments are this process's sys.path, so that it imports the same almsim.
     imports = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import Options, load_kernels"
     command = [sys.executable, "-c", f"{imports}; load_kernels({options!r}, {for_draws})", *map(str, sys.path)]
     silent = subprocess.DEVNULL
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
-            if CPU_COUNT > 1:
+            if n_cores > 1:
                 process = stack.enter_context(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent))
                 stack.callback(process.kill)
         yield

@@ -33,7 +33,7 @@ class Width(NamedTuple):
 # A narrower one costs more for each lane, and serves the points that are left over.
 _WIDTHS = {
     64: ([Width(64, 2), Width(64), Width(32)], [Width(64), Width(32)]),
-    32: ([Width(32, 3), Width(32)], [Width(64), Width(32)]),
+    32: ([Width(32, 4), Width(32, 2), Width(32)], [Width(64), Width(32)]),
     16: ([Width(16)], [Width(16)]),
 }
 
