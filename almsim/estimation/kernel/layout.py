@@ -53,7 +53,7 @@ MAX_EXCESS = 4
 GRADIENT = 5  # From here on come twice the gradient, and then the lower triangle of twice the Fisher matrix.
 
 # The most samples that one pass of the kernel can serve. It must be a power of two.
-MAX_SAMPLES = 8
+MAX_SAMPLES = 16
 # The most lanes on any processor. A table's width is a multiple of it, so that no vector reaches past the end.
 MAX_LANES = 16
 

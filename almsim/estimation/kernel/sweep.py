@@ -33,6 +33,7 @@ import numpy as np
 from almsim.estimation.kernel import layout
 from almsim.estimation.kernel.control import Integer, Variables
 from almsim.estimation.kernel.densities import DENSITIES
+from almsim.estimation.kernel.gather import gather
 from almsim.estimation.kernel.lanes import (
     Vectors,
     VectorType,
@@ -47,7 +48,7 @@ from almsim.estimation.kernel.lanes import (
     where_less,
 )
 from almsim.estimation.kernel.layout import TINY_SQUARE, Model
-from almsim.estimation.kernel.tables import Columns, broadcast, gather
+from almsim.estimation.kernel.tables import Columns, broadcast
 
 
 class Inputs(NamedTuple):
