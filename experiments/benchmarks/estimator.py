@@ -38,7 +38,7 @@ def points_explored(samples: list[Any]) -> list[int]:
     """Fit the samples together, and return the number of points in each single-precision pass of the kernel."""
     with mock.patch.object(Likelihood, "sums", autospec=True, side_effect=Likelihood.sums) as sums:
         maximise_all(samples, Options())
-    return [call.args[2] for call in sums.call_args_list if call.args[3]]
+    return [call.args[2] for call in sums.call_args_list if call.args[3:] == (True,)]
 
 
 def replications(samples: int) -> None:

@@ -48,7 +48,7 @@ def _align_stack(function: Any) -> None:
 
 
 @intrinsic(prefer_literal=True)
-def _sweep(_: Any, description: Any, arguments: Any) -> Any:
+def _sweep(_: Any, description: Any, input_types: Any, table_types: Any) -> Any:
     """Put the kernel's instructions in place of the call.
 
     numba gives an intrinsic the *types* of its arguments. It returns the signature of the call, and a function that
@@ -58,22 +58,30 @@ def _sweep(_: Any, description: Any, arguments: Any) -> Any:
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         _align_stack(builder.function)
-        kind = VectorType(builder, arguments[0].dtype.bitwidth, n_bytes)
-        data, by_sample, basis, n_samples, n_days, p, series, balanced, points, first, end, sums = (
-            context.make_array(type_)(context, builder, value) if isinstance(type_, types.Array) else value
-            for type_, value in zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True)
-        )
-        is_exact = types.none in arguments.types
+
+        def unpack(position: int) -> list[Any]:
+            """Return the items of a tuple among the arguments, with each array in a form that tells its address."""
+            items = zip(signature.args[position], cgutils.unpack_tuple(builder, values[position]), strict=True)
+            return [
+                context.make_array(type_)(context, builder, value) if isinstance(type_, types.Array) else value
+                for type_, value in items
+            ]
+
+        data, by_sample, basis, n_samples, n_days, p, series, balanced, values_only = unpack(1)
+        points, first, end, sums = unpack(2)
+        kind = VectorType(builder, input_types[0].dtype.bitwidth, n_bytes)
+        is_exact = types.none in input_types.types
         series = None if is_exact else [kind.repeated(each) for each in cgutils.unpack_tuple(builder, series)]
         counts = Integer(builder, n_samples), Integer(builder, n_days)
-        inputs = Inputs(data, by_sample, basis, *counts, kind.repeated(p), series, Integer(builder, balanced))
+        flags = Integer(builder, balanced), Integer(builder, values_only)
+        inputs = Inputs(data, by_sample, basis, *counts, kind.repeated(p), series, *flags)
         for column in loop(Integer(builder, first), Integer(builder, end), n_vectors * kind.width):
             starts = [column + k * kind.width for k in range(n_vectors)]
             tables = ([Columns(kind, table, start) for start in starts] for table in (points, sums))
             write_pass(kind, Model(*model_fields), inputs, *tables)
         return context.get_dummy_value()
 
-    return types.void(description, arguments), write
+    return types.void(description, input_types, table_types), write
 
 
 @cache
@@ -90,6 +98,7 @@ def make_kernel(model: Model, width: Width) -> Callable[..., None]:
         p: float,
         series: tuple[float, ...] | None,
         balanced: bool,
+        values_only: bool,
         points: Floats,
         first: int,
         end: int,
@@ -99,7 +108,8 @@ def make_kernel(model: Model, width: Width) -> Callable[..., None]:
 
         `sweep.Inputs` describes the other arguments. The precision of `data` is that of the computation.
         """
-        _sweep(description, (data, by_sample, basis, n_samples, n_days, p, series, balanced, points, first, end, sums))
+        inputs = (data, by_sample, basis, n_samples, n_days, p, series, balanced, values_only)
+        _sweep(description, inputs, (points, first, end, sums))
 
     kernel.__name__ = kernel.__qualname__ = model.kernel_name
     return compiled(kernel)

@@ -118,7 +118,7 @@ class Likelihood:
     def load_kernels(self, use_float32: bool) -> None:
         """Load or compile every width of the kernel, by running it on no points."""
         for _, kernel in self._prepare_kernels(use_float32):
-            kernel(self.blank_points(1), 0, 0, self.blank_points(1))
+            kernel(False, self.blank_points(1), 0, 0, self.blank_points(1))
 
     @cached_property
     def _fill_constants(self) -> Callable[[Floats, int, Floats], None]:
@@ -126,10 +126,11 @@ class Likelihood:
 
         return DENSITIES[self.model.distribution].fill_constants
 
-    def sums(self, points: Floats, n_points: int, use_float32: bool = False) -> Floats:
+    def sums(self, points: Floats, n_points: int, use_float32: bool = False, values_only: bool = False) -> Floats:
         """Run the kernel at the first `n_points` columns of `points`, and return the table of sums (see `layout`).
 
         `points` must come from `blank_points`. The density's constants are written below its coordinates.
+        With `values_only`, the rows of the derivatives may be left at zero.
         """
         model, size = self.model, self.model.size
         if model.n_shapes:
@@ -144,7 +145,7 @@ class Likelihood:
         for n_lanes, kernel in kernels:
             end = last - (last - first) % n_lanes
             if end > first:
-                kernel(points, first, end, sums)
+                kernel(values_only, points, first, end, sums)
             first = end
         return sums
 
@@ -155,7 +156,7 @@ class Likelihood:
         points = self.blank_points(n_points)
         points[layout.SAMPLE, :n_points] = np.repeat(range(n_samples), count)
         points[layout.COORDINATES :][:size, :n_points] = grid.reshape(n_points, size).T
-        sums = self.sums(points, n_points, use_float32=True)[:, :n_points]
+        sums = self.sums(points, n_points, use_float32=True, values_only=True)[:, :n_points]
         values = -0.5 * (LOG_2 * sums[layout.SUM_LOG2_H] + sums[layout.SUM_LOSS] + self.n_days)
         return np.asarray(values.reshape(n_samples, count))
 

@@ -62,6 +62,7 @@ class Inputs(NamedTuple):
     p: Any
     series: list[Any] | None  # see `power_series`; None asks for the exact power
     balanced: Integer  # whether the filter has the balanced start
+    values_only: Integer  # whether the derivatives may be left out
 
 
 class DayTerms(NamedTuple):
@@ -125,20 +126,22 @@ class Sweep:
     def _data(self, row: Integer) -> Vectors:
         return gather(self._inputs.data, row * self._inputs.n_samples, self._sample)
 
-    def _residual(self, day: Integer) -> tuple[Vectors, Vectors]:
-        """Return y and its `regressors`. Add g to the loss."""
+    def residual(self, day: Integer) -> tuple[Vectors, Vectors]:
+        """Return a day's y and its regressors (see `DayTerms`). Add up its g."""
+        if self._model.size == 5:  # Only the squares are needed, and `data` has them.
+            return self._kind.vector(0), np.empty(0)
         regressors = np.array([1.0, self._data(day)])[: self._model.n_means]
         residual = self._data(day + 1) - dot(self._means, regressors)
         if not self._model.n_trends:
             return residual, regressors
         trend = dot(self._trends, self._polynomials(day))
-        self._sums.loss += trend
+        self._sums.trend += trend
         deflator = exp2(trend * (-0.5 / math.log(2)))
         return residual * deflator, regressors * deflator
 
     def _squares(self, day: Integer, residual: Vectors) -> tuple[Vectors, Vectors]:
         """Return z, and a pair that has z first if y is not negative, second if it is, and 0 in its other place."""
-        if self._model.size == 5:  # The squares do not depend on the point, so they are ready made.
+        if self._model.size == 5:
             pair = np.array([self._data(day * 2), self._data(day * 2 + 1)])
             return pair.sum(), pair
         z = fma(residual, residual, TINY_SQUARE)
@@ -147,14 +150,13 @@ class Sweep:
     def start_sums(self) -> None:
         """Set the running sums to zero."""
         size = self._model.size
-        zeros = dict.fromkeys(("h_exponent", "loss", "excess", "excess_squared"), 0.0)
+        zeros = dict.fromkeys(("h_exponent", "trend", "loss", "excess", "excess_squared"), 0.0)
         gradient, products = np.zeros(size), np.zeros(size * (size + 1) // 2)
         self._sums = Variables(self._kind, h_product=1.0, gradient=gradient, products=products, **zeros)
 
-    def add_value(self, day: Integer) -> DayTerms:
+    def add_value(self, day: Integer, residual: Vectors, regressors: Vectors) -> DayTerms:
         """Add a day to the value, and move X and Y to the next day."""
         state, sums, series = self._state, self._sums, self._inputs.series
-        residual, regressors = self._residual(day) if self._model.size > 5 else (self._kind.vector(0), np.empty(0))
         z, squares = self._squares(day, residual)
         x = state.x
         w = x / (x + state.y)
@@ -198,18 +200,16 @@ class Sweep:
         self._state.dx = fma(fma(dv, p, d), dx, fma(dw * (-1 * p), dy, added_to_x))
         self._state.dy = fma(dv * pv, dx, fma(dw * (1 - pv), dy, added_to_y))
 
-    def add_gradient(self, day: Integer, terms: DayTerms) -> Vectors:
-        """Add a day to the gradient. Return the factors whose outer product is that day's Fisher matrix."""
+    def differentiate(self, day: Integer, terms: DayTerms) -> Vectors:
+        """Compute a day's gradient. Return the factors whose outer product is that day's Fisher matrix."""
         n_means, sums = self._model.n_means, self._sums
         dx_variance, dx_mean, dx_trend = np.split(self._state.dx, [4, 4 + n_means])
         inverse_h, e, polynomials = terms.inverse_h, terms.e, self._polynomials(day)
         direct = terms.by_mean * terms.regressors
-        if self._model.has_score_products:  # The factors are twice the scores.
+        if self._model.has_score_products:  # The factors are twice the scores, and `add_products` adds them up.
             by_h = e * inverse_h
             score_mean, score_trend = fma(by_h, dx_mean, direct), fma(by_h, dx_trend, e * polynomials)
-            factors = np.array([by_h, *(by_h * dx_variance), *score_mean, *terms.by_shape, *score_trend])
-            sums.gradient += factors
-            return factors
+            return np.array([by_h, *(by_h * dx_variance), *score_mean, *terms.by_shape, *score_trend])
         s_mean, s_trend = inverse_h * dx_mean, fma(inverse_h, dx_trend, polynomials)
         s = np.array([inverse_h, *(inverse_h * dx_variance), *s_mean, *s_trend])
         gradient = fma(e, s, sums.gradient)
@@ -224,12 +224,16 @@ class Sweep:
         products = self._sums.products
         products[entries] = fma(factors[rows], factors[columns], products[entries])
         self._sums.products = products
+        if self._model.has_score_products:  # Each score goes into the gradient along with its square.
+            gradient, diagonal = self._sums.gradient, rows[rows == columns]
+            gradient[diagonal] += factors[diagonal]
+            self._sums.gradient = gradient
 
     def store_sums(self, table: Columns) -> None:
         """Add the running sums to the table of sums."""
         sums, model = self._sums, self._model
         log2_h = sums.h_exponent + log2(sums.h_product)
-        table.add(layout.SUM_LOG2_H, [log2_h, sums.loss, sums.excess, sums.excess_squared])
+        table.add(layout.SUM_LOG2_H, [log2_h, sums.loss + sums.trend, sums.excess, sums.excess_squared])
         table.add(layout.GRADIENT, sums.gradient)
         # The outer product of twice the scores is four times the Fisher matrix, and the rows hold twice it.
         table.add(layout.GRADIENT + model.size, sums.products * (0.5 if model.has_score_products else 1.0))

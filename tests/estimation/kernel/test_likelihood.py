@@ -113,7 +113,7 @@ def test_neither_position_nor_neighbours_change_a_lane(returns, model, params, l
     assert kernel_sums(returns, params, dtype, lane, neighbours, **model).tobytes() == alone.tobytes()
 
 
-@pytest.mark.parametrize("model", [{}, pytest.param(RICHEST, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("model", [{}, RICHEST])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_every_size_of_vector_gives_the_same_bits(returns, monkeypatch, model, dtype):
     usual = kernel_sums(returns, TYPICAL, dtype, 13, MAX_SAMPLES - 1, **model)
