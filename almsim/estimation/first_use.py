@@ -62,7 +62,7 @@ def compiling_on_a_spare_core(options: Options, for_draws: bool = False) -> Iter
     silent = subprocess.DEVNULL
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
-            if n_cores > 1:
+            if n_cores > 1 and sys.executable and not getattr(sys, "frozen", False):
                 process = stack.enter_context(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent))
                 stack.callback(process.kill)
         yield

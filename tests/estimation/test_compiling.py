@@ -56,7 +56,7 @@ from almsim.estimation.kernel import compiling, likelihood, processor
 
 options = first_use.Options({model})
 print(first_use.must_compile(options))
-almsim.run("nullsize", replications=1, {model})
+almsim.run("nullsize", replications=1, design=dict({model}))
 kernel = compiling.make_kernel(likelihood.kernel_model(options), processor.kernel_widths(True, options.size)[0])
 print(bool(kernel.dispatcher.stats.cache_hits), first_use.must_compile(options))
 print(first_use.must_compile(first_use.Options()))

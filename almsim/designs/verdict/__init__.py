@@ -238,8 +238,11 @@ class Verdict(Design, FollowsStore, Sequential, BatchedExperiment):
         return xr.DataArray((1 + exceeding) / (1 + cap) > summary.attrs["level"])
 
     def expected_count(self, summary: xr.Dataset, cap: int) -> xr.DataArray:
-        """A test settles once `level` times `cap` draws exceed its statistic. The p-value is their share so far."""
-        return xr.DataArray(cap * summary.attrs["level"] / summary["p_value"])
+        """A test settles once `level` times `cap` draws exceed its statistic. The p-value is their share so far.
+
+        Adding its standard error makes the count too low rather than too high, which would waste draws.
+        """
+        return xr.DataArray(cap * summary.attrs["level"] / (summary["p_value"] + summary["p_value_mcse"]))
 
     def summarise(self, summary: xr.Dataset, replications: xr.Dataset, sources: Sources) -> xr.Dataset:
         for name in ("p_value_low", "p_value_high"):

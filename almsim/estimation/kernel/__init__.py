@@ -4,6 +4,8 @@ Each step of the variance filter depends on the step before, so one evaluation c
 instruction applies one operation to a short vector of numbers, and each position in that vector, a *lane*, can follow
 its own parameters and its own sample. Up to 16 evaluations then take about the time of one.
 
-`likelihood` is the entry point, `sweep` the loop over the days, `lanes` the vector type in which that loop is written,
-`processor` chooses its size, and `layout` names the rows of the tables that pass between them.
+`likelihood` is the entry point, and `layout` names the rows of the tables that it exchanges with the kernel.
+`sweep` and `densities` have the mathematics, which `passes` arranges in loops and `compiling` hands to numba.
+They are written with the vectors of `lanes`, the loops of `control`, and the arrays of `tables` and `gather`.
+`processor` chooses the vectors' size.
 """

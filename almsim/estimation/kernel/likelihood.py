@@ -122,6 +122,7 @@ class Likelihood:
 
     @cached_property
     def _fill_constants(self) -> Callable[[Floats, int, Floats], None]:
+        """The function that computes the density's constants from its shape parameters."""
         from almsim.estimation.kernel.densities import DENSITIES
 
         return DENSITIES[self.model.distribution].fill_constants

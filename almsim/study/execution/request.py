@@ -85,11 +85,11 @@ class Runner(contextlib.ExitStack):
         if isinstance(experiment, CompilesAhead):
             self._in_process.warm_up = partial(experiment.load_code, settings)
             with contextlib.suppress(InputError):  # Preparing the cell will report a bad setting.
-                if experiment.must_compile(settings):
-                    is_cold = True
+                is_cold |= experiment.must_compile(settings)
+                if is_cold and self._cluster_kind == "local":
                     self.enter_context(experiment.compiling_on_a_spare_core(settings))
-                    if self.study.built_in and not fits_data:  # Fitting the data compiles it too.
-                        self._compile_for_workers = self._in_process.warm_up
+            if is_cold and self.study.built_in and not fits_data:  # Fitting the data compiles it too.
+                self._compile_for_workers = self._in_process.warm_up
         if is_cold:
             self._observer.note("Code compiles on first use, which takes up to 10 s. Later runs reuse it.")
 
