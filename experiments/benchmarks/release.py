@@ -12,6 +12,7 @@ import sys
 import tempfile
 import uuid
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,11 +23,13 @@ from measure import fresh_python
 from verdict import write_series
 
 ROOT = Path(__file__).resolve().parents[2]
+# For each line that it reads, this runs a few cells of `nullsize`, and prints the milliseconds of a replication.
 TIMED = """
-import sys, almsim
-almsim.run("nullsize", ["cluster=serial", "replications=9", "store=loading"])
-results = almsim.run("nullsize", ["cluster=serial", *sys.argv[1:]])
-print(1e3 * results.attrs["runs"][-1]["worker_seconds"] / int(results["summary"]["done"].sum()))
+import itertools, sys, almsim
+markets = itertools.cycle(["sp500", "ftse100", "dax", "nikkei225", "kospi", "bitcoin"])
+for line, market in zip(sys.stdin, markets):
+    results = almsim.run("nullsize", ["cluster=serial", "replications=100", f"design.market={market}", line.strip()])
+    print(1e3 * results.attrs["runs"][-1]["worker_seconds"] / int(results["summary"]["done"].sum()), flush=True)
 """
 # With these settings numba compiles for a processor that has AVX2, and no AVX-512.
 AVX2 = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
@@ -56,28 +59,44 @@ class Code:
     def first_run(self, settings: list[str]) -> tuple[float, float]:
         return self.command(*settings, new_store(), NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=self.folder))
 
-    def replication(self, env: dict[str, str]) -> tuple[float]:
-        """Return the milliseconds of a replication of `nullsize`."""
-        with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-c", TIMED, "replications=100", new_store()]
-            return (float(subprocess.check_output(command, cwd=folder, env=os.environ | self.env | env)),)
+    def start_timed(self, env: dict[str, str]) -> subprocess.Popen[str]:
+        """Start a process that runs TIMED."""
+        command, pipe = [sys.executable, "-c", TIMED], subprocess.PIPE
+        env = os.environ | self.env | env
+        return subprocess.Popen(command, cwd=self.folder, env=env, stdin=pipe, stdout=pipe, text=True)
 
 
 def compare(
     subject: str, codes: list[Code], rounds: int, measure: Callable[[Code], tuple[float, ...]], units: str = "s MB"
 ) -> None:
-    """Print each code's median, and the median and the range of the ratios of the rounds."""
+    """Print each code's median, and that of the ratios, with their range or, for many rounds, their quartiles."""
     figures = np.array([[measure(code) for code in codes] for _ in range(rounds)])
     for unit, (theirs, ours) in zip(units.split(), figures.T, strict=True):
-        low, middle, high = np.quantile(ours / theirs, [0, 0.5, 1])
+        low, middle, high = np.quantile(ours / theirs, [0.25, 0.5, 0.75] if rounds > 5 else [0, 0.5, 1])
         medians = f"{np.median(ours):.4g} {unit} against {np.median(theirs):.4g}"
         print(f"{subject}: {medians}, a ratio of {middle:.2f} ({low:.2f} to {high:.2f})", flush=True)
 
 
+def compare_replications(subject: str, codes: list[Code], env: dict[str, str]) -> None:
+    """Compare the time of a replication. Each code's process stays open, so that they can take turns every second."""
+    with ExitStack() as stack:
+        processes = {code: stack.enter_context(code.start_timed(env)) for code in codes}
+
+        def replication(code: Code) -> tuple[float]:
+            process = processes[code]
+            assert process.stdout
+            print(new_store(), file=process.stdin, flush=True)
+            return (float(process.stdout.readline()),)
+
+        for code in codes:
+            replication(code)  # It compiles or loads the code.
+        compare(subject, codes, 60, replication, "ms")
+
+
 def throughput(codes: list[Code]) -> None:
-    compare("a replication of nullsize", codes, 5, partial(Code.replication, env={}), "ms")
+    compare_replications("a replication of nullsize", codes, {})
     if binding.get_host_cpu_features().get("avx512f"):
-        compare("the same with AVX2 alone", codes, 5, partial(Code.replication, env=AVX2), "ms")
+        compare_replications("the same with AVX2 alone", codes, AVX2)
 
 
 def verdict(codes: list[Code], files: list[Path]) -> None:
