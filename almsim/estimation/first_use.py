@@ -4,11 +4,7 @@ On first use, that code has to be compiled, which takes several seconds. A fit b
 wait, a second process meanwhile compiles what comes after it into the on-disk cache.
 """
 
-import contextlib
-import os
-import subprocess
-import sys
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -49,20 +45,6 @@ def load_estimator(options: Options, for_draws: bool = False) -> None:
     load_kernels(options, for_draws)
 
 
-@contextlib.contextmanager
-def compiling_on_a_spare_core(options: Options, for_draws: bool = False) -> Iterator[None]:
-    """Run `load_kernels` in a second process, until it is done or the block ends.
-
-    That process only fills the cache, so it may fail. Whatever it has not put there is compiled where it is needed.
-    """
-    n_cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    # Its arguments are this process's sys.path, so that it imports the same almsim.
-    imports = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import Options, load_kernels"
-    command = [sys.executable, "-c", f"{imports}; load_kernels({options!r}, {for_draws})", *map(str, sys.path)]
-    silent = subprocess.DEVNULL
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):
-            if n_cores > 1 and sys.executable and not getattr(sys, "frozen", False):
-                process = stack.enter_context(subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent))
-                stack.callback(process.kill)
-        yield
+def fill_cache(settings: dict[str, Any], for_draws: bool) -> None:
+    """Run `load_kernels` as the second process does, which is given the fields of `Options` as plain values."""
+    load_kernels(Options(**settings), for_draws)

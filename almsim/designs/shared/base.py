@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import fields
+from dataclasses import asdict, fields
 from functools import lru_cache
 from typing import Any
 
@@ -30,7 +30,7 @@ from almsim.schema.corrections import Correction
 from almsim.schema.fields import Source, Sources
 from almsim.schema.labels import Label
 from almsim.schema.tables import COUNT
-from almsim.study.execution.compiling import CompilesAhead
+from almsim.study.execution.compiling import CompilesAhead, on_a_spare_core
 from almsim.study.experiment import Cell
 from almsim.study.maintenance.corrections import SAME_OPTIMUM, VersionedExperiment
 
@@ -122,7 +122,7 @@ class Design(VersionedExperiment, CompilesAhead, ReportHooks):
         return first_use.must_compile(cell_options(settings))
 
     def compiling_on_a_spare_core(self, settings: Cell) -> AbstractContextManager[None]:
-        return first_use.compiling_on_a_spare_core(cell_options(settings), self.fits_draws)
+        return on_a_spare_core(first_use.fill_cache, asdict(cell_options(settings)), self.fits_draws)
 
     def load_code(self, settings: Cell) -> None:
         first_use.load_estimator(cell_options(settings), self.fits_draws)
