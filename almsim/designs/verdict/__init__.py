@@ -16,7 +16,7 @@ import numpy as np
 
 from almsim._lazy import xr
 from almsim.alm.params import AMPLITUDES, FULL, INACTIVE_XI, MEMORY
-from almsim.alm.responses import LAGS
+from almsim.alm.responses import LAGS, Responses
 from almsim.checks import check_choice, check_count, check_number
 from almsim.designs.shared.base import PAPER_MODEL, Design, cell_options, fit_source, fit_warnings
 from almsim.designs.shared.corrections import HALF_LIVES
@@ -41,7 +41,7 @@ from almsim.estimation.qml import Optima
 from almsim.inference.bootstrap import Bootstrap, bootstrap_dgp, bootstrap_fits
 from almsim.inference.breaks import find_break
 from almsim.inference.diagnostics import bound_warnings, ljung_box_p_value, sign_bias_p_value
-from almsim.inference.effects import EFFECTS, HALF_LIFE_EFFECTS
+from almsim.inference.effects import EFFECTS, HALF_LIFE_EFFECTS, effects
 from almsim.report.figures.style import Plot
 from almsim.report.tables.text_table import TextTable
 from almsim.schema.fields import Field, Source, Sources
@@ -86,13 +86,14 @@ def _check_fields(checks: Mapping[Check, Altered], test: str) -> dict[str, Any]:
         if altered := checks.get(check):
             statistics[index] = altered.optima.lr_robust(test)
             days[index] = altered.day
-            estimates[index] = _relevant(extras.effects_and_responses(altered.returns, altered.optima)[0], test)
+            model = altered.optima.model("full")
+            estimates[index] = _relevant(effects(model.params, Responses(model, altered.returns)), test)
     return {"check_lr_robust": statistics, "check_day": days, "check_estimate": estimates}
 
 
-def _relevant(effects: np.ndarray, test: str) -> np.ndarray:
+def _relevant(values: np.ndarray, test: str) -> np.ndarray:
     """Put NaN in place of the effects that do not belong to the test."""
-    return np.where(np.isin(EFFECTS, extras.EFFECTS_BY_TEST[test]), effects, np.nan)
+    return np.where(np.isin(EFFECTS, extras.EFFECTS_BY_TEST[test]), values, np.nan)
 
 
 def _per_cell(long_name: str, *dims: str) -> Field:
